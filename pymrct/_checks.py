@@ -1,0 +1,105 @@
+"""Argument checks whose errors name the argument, the value and the way out."""
+
+import difflib
+import math
+from collections.abc import Iterable
+from typing import Any, TypeVar
+
+import numpy as np
+
+from pymrct.errors import InputError
+
+_Option = TypeVar("_Option", bound=str)
+
+
+def number(name: str, value: Any) -> float:
+    """A finite real number."""
+    if type(value) is not float:
+        try:
+            if isinstance(value, (bool, np.bool_, str, bytes)) or getattr(value, "ndim", 0):
+                raise TypeError
+            value = float(value)
+        except (TypeError, ValueError, OverflowError):
+            raise InputError(f"{name} must be a number, but is {value!r}.") from None
+    if not math.isfinite(value):
+        shown = "NaN (a missing value)" if math.isnan(value) else value
+        raise InputError(f"{name} is {shown}. Give a finite number.")
+    return value
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite number above 0."""
+    checked = number(name, value)
+    if checked <= 0:
+        raise InputError(f"{name} must be above 0, but is {checked:g}.")
+    return checked
+
+
+def non_negative(name: str, value: Any) -> float:
+    """A finite number that is 0 or more."""
+    checked = number(name, value)
+    if checked < 0:
+        raise InputError(f"{name} must be 0 or more, but is {checked:g}.")
+    return checked
+
+
+def probability(name: str, value: Any) -> float:
+    """A number strictly between 0 and 1."""
+    checked = number(name, value)
+    if not 0 < checked < 1:
+        hint = f" For {checked:g}%, write {checked / 100:g}." if 1 < checked < 100 else ""
+        raise InputError(f"{name} must lie strictly between 0 and 1, but is {checked:g}.{hint}")
+    return checked
+
+
+def one_sided_alpha(value: Any, name: str = "alpha") -> float:
+    """A one-sided significance level."""
+    checked = number(name, value)
+    if not 0 < checked < 0.5:
+        raise InputError(
+            f"{name} is the one-sided significance level and must lie between 0 and 0.5, but is "
+            f"{checked:g}. For a two-sided 5% test, write 0.025."
+        )
+    return checked
+
+
+def retention(value: Any, name: str = "retention") -> float:
+    """The share of the overall effect that a region must retain (the paper's π)."""
+    checked = number(name, value)
+    if not 0 <= checked < 1:
+        raise InputError(
+            f"{name} is the share of the overall effect that a region must retain, from 0 to below 1, "
+            f"but is {checked:g}. The usual value is 0.5."
+        )
+    return checked
+
+
+def whole(name: str, value: Any, minimum: int = 1) -> int:
+    """A whole number of at least ``minimum``."""
+    checked = number(name, value)
+    if not checked.is_integer() or checked < minimum:
+        raise InputError(f"{name} must be a whole number of at least {minimum}, but is {checked:g}.")
+    return int(value)
+
+
+def flag(name: str, value: Any) -> bool:
+    """True or False, and nothing that merely converts to one."""
+    if not isinstance(value, (bool, np.bool_)):
+        raise InputError(f"{name} must be True or False, but is {value!r}.")
+    return bool(value)
+
+
+def suggestion(word: object, options: Iterable[object]) -> str:
+    """`` Did you mean 'x'?`` for the option nearest to ``word``, or nothing if none is near."""
+    by_folded = {str(option).casefold(): str(option) for option in options}
+    nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
+    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+
+
+def choice(name: str, value: object, options: Iterable[_Option]) -> _Option:
+    """One of ``options``."""
+    known = list(options)
+    if isinstance(value, str) and value in known:
+        return known[known.index(value)]  # type: ignore[arg-type]
+    listed = ", ".join(map(repr, known))
+    raise InputError(f"{name} is {value!r}, but must be one of {listed}.{suggestion(value, known)}")

@@ -1,0 +1,1 @@
+"""Normal probabilities, quadrature, roots and rounding."""

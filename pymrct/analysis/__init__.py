@@ -1,0 +1,1 @@
+"""After the trial: from an estimate and a variance per region to the verdicts."""

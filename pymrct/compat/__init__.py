@@ -1,0 +1,1 @@
+"""R's function names and conventions over pymrct's own statistics."""

@@ -1,0 +1,1 @@
+"""Before the trial: sample sizes, consistency probabilities and allocations."""

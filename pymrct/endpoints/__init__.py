@@ -1,0 +1,1 @@
+"""Assumptions about an endpoint, reduced to an effect and an Ω per region."""
