@@ -1,0 +1,120 @@
+"""How far a value may lie from its reference, and why."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fnmatch import fnmatchcase
+from typing import Any
+
+from pymrct import _checks
+
+
+@dataclass(frozen=True)
+class Place:
+    """One number under comparison, with all that a varying tolerance may depend on."""
+
+    case: Mapping[str, Any]
+    expected: float
+    """The reference's value of this number."""
+    reference: Any
+    """The reference's whole answer, as dicts and lists."""
+    ours: Any
+    """The whole answer under test, as dicts and lists."""
+    path: tuple[str | int, ...]
+    """The keys and positions that lead to this number."""
+
+
+@dataclass(frozen=True)
+class Tolerance:
+    """A number agrees if it is within ``absolute + relative * |expected|`` of the expected one.
+
+    ``Tolerance()`` demands equality. Text, missing values and infinities must always be equal.
+
+    >>> print(Tolerance(absolute=1e-12, relative=1e-8, reason="Rounding error only."))
+    1e-12 absolute + 1e-08 relative
+    """
+
+    absolute: float = 0.0
+    relative: float = 0.0
+    reason: str = ""
+
+    def __post_init__(self) -> None:
+        _checks.non_negative("absolute", self.absolute)
+        _checks.non_negative("relative", self.relative)
+
+    def _allowed(self, at: Place) -> float:
+        return self.absolute + self.relative * abs(at.expected)
+
+    def __str__(self) -> str:
+        parts = {"absolute": self.absolute, "relative": self.relative}
+        return " + ".join(f"{size:g} {name}" for name, size in parts.items() if size) or "exact"
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Varying(Tolerance):
+    bound: Callable[[Place], float]
+    rule: str
+
+    def _allowed(self, at: Place) -> float:
+        allowed = float(self.bound(at))
+        if not 0 <= allowed < math.inf:
+            raise ArithmeticError(f"The tolerance {self.rule!r} came to {allowed}.")
+        return allowed
+
+    def __str__(self) -> str:
+        return self.rule
+
+
+class Ignored(Tolerance):
+    """Marks a field that is not compared."""
+
+    def __str__(self) -> str:
+        return "not compared"
+
+
+Tolerances = Tolerance | Mapping[str, Tolerance]
+"""One tolerance for all fields, or one for each name or path (``"regions/se"``); ``*`` is a wildcard."""
+
+_UNLISTED = Tolerance(reason="A field with no tolerance of its own must be equal.")
+
+
+def exact(reason: str) -> Tolerance:
+    """No difference at all."""
+    return Tolerance(reason=reason)
+
+
+def absolute(size: float, reason: str) -> Tolerance:
+    """A difference of at most ``size``."""
+    return Tolerance(absolute=size, reason=reason)
+
+
+def relative(size: float, reason: str, *, floor: float = 0.0) -> Tolerance:
+    """A difference of at most ``size`` times the expected value, plus ``floor`` for values near 0."""
+    return Tolerance(absolute=floor, relative=size, reason=reason)
+
+
+def varying(bound: Callable[[Place], float], rule: str, reason: str) -> Tolerance:
+    """A difference of at most ``bound(place)``. ``rule`` says the same in words."""
+    return _Varying(bound=bound, rule=rule, reason=reason)
+
+
+def ignored(reason: str) -> Tolerance:
+    """No comparison. The report lists the field with the reason."""
+    return Ignored(reason=reason)
+
+
+def by_pattern(tolerances: Tolerances) -> Mapping[str, Tolerance]:
+    """Either form of ``tolerances`` as a mapping."""
+    return {"*": tolerances} if isinstance(tolerances, Tolerance) else tolerances
+
+
+def select(tolerances: Tolerances, names: Sequence[str]) -> tuple[str, Tolerance]:
+    """The first pattern, with its tolerance, that fits the path or a name on it. ``*`` is tried last."""
+    patterns = by_pattern(tolerances)
+    candidates = ["/".join(names), *names]
+    for pattern, tolerance in patterns.items():
+        if pattern != "*" and any(name == pattern or fnmatchcase(name, pattern) for name in candidates):
+            return pattern, tolerance
+    return "*", patterns.get("*", _UNLISTED)
