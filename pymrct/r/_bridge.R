@@ -1,0 +1,137 @@
+# R's half of pymrct.r. Python evaluates this file once, in a child of the namespace of utils.
+
+scripts <- new.env()
+argument_names <- new.env()
+
+# The functions of an R file, which is read again when it changes.
+script <- function(path) {
+  stamp <- file.info(path, extra_cols = FALSE)[c("mtime", "size")]
+  if (!identical(scripts[[path]]$stamp, stamp)) {
+    functions <- new.env(parent = globalenv())
+    source(path, local = functions, encoding = "UTF-8")
+    scripts[[path]] <- list(stamp = stamp, functions = functions)
+  }
+  scripts[[path]]$functions
+}
+
+refuse <- function(reason, detail) {
+  stop(structure(list(message = reason, detail = detail), class = c("pymrct_refusal", "condition")))
+}
+
+find_function <- function(origin, name, is_script) {
+  if (is_script) {
+    found <- script(origin)[[name]]
+    if (!is.function(found)) refuse("no function", ls(script(origin)))
+  } else {
+    if (!isNamespaceLoaded(origin) && is.null(describe(origin))) refuse("no package", .libPaths())
+    suppressPackageStartupMessages(loadNamespace(origin))
+    found <- tryCatch(getExportedValue(origin, name), error = function(e) NULL)
+    if (!is.function(found)) refuse("no function", getNamespaceExports(origin))
+  }
+  found
+}
+
+# `conf_level` means `conf.level` where the function, or one of its methods, knows only the latter.
+restore_dots <- function(given, fun, name, key) {
+  if (!any(grepl("_", given, fixed = TRUE))) return(given)
+  if (!identical(argument_names[[key]]$fun, fun)) {
+    home <- if (is.primitive(fun)) baseenv() else environment(fun)
+    methods <- tryCatch(suppressWarnings(.S3methods(name, envir = home)), error = function(e) NULL)
+    methods <- lapply(methods, function(method) getAnywhere(method)$objs[[1L]])
+    known <- unlist(lapply(Filter(is.function, c(fun, methods)), function(f) names(formals(f))))
+    argument_names[[key]] <- list(fun = fun, known = as.character(known))
+  }
+  known <- argument_names[[key]]$known
+  meant <- known[match(given, chartr(".", "_", known))]
+  ifelse(given %in% known | is.na(meant), given, meant)
+}
+
+with_formulas <- function(value, scope) {
+  if (inherits(value, "pymrct_formula")) {
+    parsed <- str2lang(unclass(value))
+    if (!is.call(parsed) || !identical(parsed[[1L]], as.name("~"))) stop("not a formula: ", unclass(value))
+    return(eval(parsed, scope))
+  }
+  if (typeof(value) == "list" && !is.object(value)) value[] <- lapply(value, with_formulas, scope)
+  value
+}
+
+# All but scalars are passed by name, so that R neither evaluates them nor deparses them into its results.
+evaluate <- function(origin, name, is_script, arguments) {
+  fun <- find_function(origin, name, is_script)
+  scope <- new.env(parent = if (is.primitive(fun)) globalenv() else environment(fun))
+  assign(name, fun, scope)
+  names(arguments) <- restore_dots(names(arguments), fun, name, paste(origin, name))
+  for (i in seq_along(arguments)) {
+    value <- with_formulas(arguments[[i]], scope)
+    if (!is.null(value) && !(is.atomic(value) && length(value) == 1L) && !inherits(value, "formula")) {
+      symbol <- paste0(".arg", i)
+      assign(symbol, value, scope)
+      value <- as.name(symbol)
+    }
+    arguments[i] <- list(value)
+  }
+  eval(as.call(c(as.name(name), arguments)), scope)
+}
+
+opaque <- function(value) structure(list(value, class(value)[[1L]]), class = "pymrct_opaque")
+
+text_of <- function(code) paste(trimws(deparse(code, width.cutoff = 500L)), collapse = " ")
+
+# Reduce a value to vectors with the few attributes that Python reads.
+reduce <- function(value) {
+  if (is.null(value)) return(NULL)
+  if (inherits(value, "formula")) return(structure(enc2utf8(text_of(value)), class = "pymrct_formula"))
+  if (is.language(value) && !is.expression(value)) return(enc2utf8(text_of(value)))
+  if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
+  if (inherits(value, "difftime")) units(value) <- "secs"
+  if (inherits(value, "numeric_version")) value <- as.character(value)
+  if (is.pairlist(value)) value <- as.list(value)
+  if (!is.atomic(value) && !typeof(value) %in% c("list", "expression")) return(opaque(value))
+  kept <- attributes(value)
+  kept <- kept[names(kept) %in% c("names", "dim", "dimnames", "levels", "class", "row.names")]
+  if (is.data.frame(value) && .row_names_info(value) <= 0L) {
+    kept$row.names <- NULL
+    kept$rows <- nrow(value)
+  }
+  if (!is.null(kept$dim)) kept$names <- NULL
+  attributes(value) <- NULL
+  if (is.character(value)) value <- enc2utf8(value)
+  if (!is.atomic(value)) value <- lapply(value, reduce)
+  if (length(kept)) attr(value, "pymrct") <- lapply(kept, reduce)
+  value
+}
+
+# Never stops: returns how the call ended, its value or message, and what R said on the way.
+invoke <- function(origin, name, is_script, arguments, keep) {
+  warnings <- messages <- character()
+  outcome <- tryCatch(
+    withCallingHandlers(
+      {
+        value <- evaluate(origin, name, is_script, arguments)
+        list("value", if (keep) opaque(value) else reduce(value))
+      },
+      warning = function(w) {
+        warnings <<- c(warnings, conditionMessage(w))
+        tryInvokeRestart("muffleWarning")
+      },
+      message = function(m) {
+        if (!inherits(m, "packageStartupMessage")) messages <<- c(messages, conditionMessage(m))
+        tryInvokeRestart("muffleMessage")
+      }
+    ),
+    pymrct_refusal = function(e) list(e$message, reduce(e$detail)),
+    error = function(e) list("error", reduce(paste(conditionMessage(e), collapse = "\n")))
+  )
+  c(outcome, list(reduce(unique(warnings)), reduce(messages)))
+}
+
+describe <- function(package) {
+  path <- find.package(package, quiet = TRUE)
+  if (!length(path)) return(NULL)
+  fields <- read.dcf(file.path(path[[1L]], "DESCRIPTION"), c("Package", "Version", "Provenance"))[1L, ]
+  if (!identical(fields[["Package"]], package)) return(NULL)
+  reduce(c(fields[["Version"]], dirname(path[[1L]]), gsub("\\s+", " ", fields[["Provenance"]])))
+}
+
+reseed <- function() set.seed(NULL)

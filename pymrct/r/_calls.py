@@ -1,0 +1,84 @@
+"""Calling R functions by name."""
+
+from __future__ import annotations
+
+import sys
+import warnings
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from pymrct._checks import suggestion
+from pymrct.errors import InputError
+from pymrct.r import _session
+from pymrct.r._errors import RError, RUnavailableError, RWarning
+from pymrct.r._from_r import from_r
+from pymrct.r._to_r import strings, to_r
+from pymrct.r._values import RObject, Value, Vector
+
+
+def call(function: str, /, *args: Any, **kwargs: Any) -> Any:
+    """Call an R function with Python values, and return plain Python, numpy and pandas.
+
+    ``function`` is ``"package::name"``, or ``"path/to/file.R::name"`` for a function in a file of your own.
+    Arguments reach R as data, never as source text. ``conf_level=`` stands for ``conf.level=`` where the
+    function has such an argument. Threads may call at any time, and take turns.
+
+    Raises :class:`RError` when R stops, and :class:`RUnavailableError` without R or the package. Each of R's
+    warnings is given again as an :class:`RWarning`.
+    """
+    return from_r(_invoke(function, args, kwargs, keep=False))
+
+
+def keep(function: str, /, *args: Any, **kwargs: Any) -> RObject:
+    """Like :func:`call`, but leave the result in R, whole, to be passed to later calls."""
+    kept: RObject = _invoke(function, args, kwargs, keep=True)
+    return kept
+
+
+def split_name(function: str) -> tuple[str, str, bool]:
+    """The package or file, the function's own name, and whether the first is a file."""
+    origin, _, name = function.rpartition("::") if isinstance(function, str) else ("", "", "")
+    if not origin or not name or origin.endswith(":"):
+        raise InputError(
+            f"function is {function!r}, but must name a package and one of its exports, as in "
+            "'stats::qnorm', or a file and a function, as in 'legacy/power.R::sample_size'."
+        )
+    is_script = origin.lower().endswith(".r") and (Path(origin).is_file() or not _could_be_package(origin))
+    return origin, name, is_script
+
+
+def _could_be_package(origin: str) -> bool:
+    return origin.endswith(".r") and origin.replace(".", "").isalnum()
+
+
+def _argument(label: object, value: Any) -> Value:
+    try:
+        return to_r(value)
+    except InputError as error:
+        raise InputError(f"Argument {label}: {error}") from None
+
+
+def _invoke(function: str, args: Sequence[Any], kwargs: Mapping[str, Any], keep: bool) -> Any:
+    origin, name, is_script = split_name(function)
+    if is_script and not Path(origin).is_file():
+        raise InputError(f"There is no R file {origin}. Relative paths start from {Path.cwd()}.")
+    values = [_argument(*pair) for pair in [*enumerate(args, 1), *kwargs.items()]]
+    arguments = Vector("list", values, {"names": strings([""] * len(args) + list(kwargs))})
+    place = str(Path(origin).resolve()) if is_script else origin
+    outcome = _session.run("invoke", to_r(place), to_r(name), to_r(is_script), arguments, to_r(keep))
+    ending, value, cautions, messages = outcome.data
+    sys.stderr.writelines(messages.data)
+    for caution in cautions.data:
+        warnings.warn(f"{function}: {caution}", RWarning, stacklevel=3)
+    match ending.data[0]:
+        case "error":
+            raise RError(value.data[0])
+        case "no package":
+            raise RUnavailableError(
+                f"The R package {origin!r} is not in {', '.join(value.data)}. Install it from R, or set "
+                "R_LIBS to the library that holds it before Python starts."
+            )
+        case "no function":
+            raise InputError(f"{origin} has no function {name!r}.{suggestion(name, value.data)}")
+    return value
