@@ -175,7 +175,10 @@ def as_text(summary: Summary, width: int = 100) -> str:
         )
     blocks.extend(_text_table(table) for table in summary.tables)
     blocks.append(
-        [textwrap.fill(printable(n), width, initial_indent="* ", subsequent_indent="  ") for n in summary.notes]
+        [
+            textwrap.fill(printable(n), width, initial_indent="* ", subsequent_indent="  ")
+            for n in summary.notes
+        ]
     )
     return "\n\n".join("\n".join(block) for block in blocks if block)
 

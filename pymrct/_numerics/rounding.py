@@ -1,0 +1,11 @@
+"""Rounding patient counts."""
+
+import math
+
+_NOISE = 1e-15
+"""Relative error that a product of two correctly rounded numbers can carry, with room to spare."""
+
+
+def round_up(count: float) -> int:
+    """The ceiling of a product, ignoring its rounding error: 1.1 × 100 is 110 patients, not 111."""
+    return math.ceil(count - count * _NOISE)

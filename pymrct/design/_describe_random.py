@@ -1,0 +1,53 @@
+"""The summary of a random-effects plan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pymrct._result import Summary, percent
+from pymrct.design import _describe
+
+if TYPE_CHECKING:
+    from pymrct.design._random import RandomEffectsPlan
+
+
+def _methods(plan: RandomEffectsPlan) -> str:
+    shifted = "" if plan.margin is None else ", both measured from the margin"
+    probabilities = ", ".join(f"{percent(cp)} in {region}" for region, cp in plan.consistency.items())
+    return (
+        f"{_describe.protocol_opening(plan)} Following the random-effects method of Ren and Xu (Pharmaceutical "
+        f"Statistics 25(3), e70090), the regional effects are normally distributed with mean {plan.delta:.4g} "
+        f"and standard deviation {plan.tau:.4g}, which is treated as known, and their inverse-variance "
+        f"weighted mean is tested with a z test. {_describe.protocol_size(plan)} A region is consistent if its "
+        f"empirical Bayes shrinkage estimate is at least {100 * plan.retention:g}% of the overall "
+        f"estimate{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
+        f"significant overall test, the probability of this is {probabilities}."
+    )
+
+
+def summarise(plan: RandomEffectsPlan) -> Summary:
+    """Inputs, sizes, and each region's CP beside what it owes to shrinkage."""
+    origin = "given" if plan.tau_given else "derived: the SD of the regional effects"
+    columns = {
+        "CP": _describe.percentages(plan.consistency),
+        "Weight on own data": _describe.percentages(plan.own_weight),
+        "CP of raw estimate": _describe.percentages(plan.raw_consistency),
+    }
+    return Summary(
+        title="Random-effects design",
+        inputs=[
+            *_describe.inputs(plan),
+            ("Mean effect (δ)", f"{plan.delta:.4g} ({plan.endpoint._effect_label})"),
+            ("Regional SD (τ)", f"{plan.tau:.4g}, so τ² = {plan.tau**2:.4g} ({origin})"),
+        ],
+        findings=_describe.sizes(plan),
+        tables=[_describe.regional_table(plan, columns)],
+        notes=[
+            "CP is the probability that a region's shrunken estimate retains π of the overall effect, given a "
+            "significant overall test. Where the weight on the region's own data is low, a high CP comes from "
+            "shrinkage: compare the CP of its raw estimate.",
+            "These figures treat τ as known. Estimating it from few regions raises the z test's type I error "
+            "and lowers its power: simulate the design to see by how much.",
+        ],
+        methods=_methods(plan),
+    )

@@ -1,0 +1,124 @@
+"""What the plans of one trial share, whatever their model."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from pymrct._numerics.rounding import round_up
+from pymrct._result import ByRegion, Plottable, Result
+from pymrct.design._setup import Assumptions
+from pymrct.design._timing import Timeline, timeline
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True, repr=False)
+class Plan(Assumptions, Result, Plottable):
+    """A designed trial. It keeps its inputs, under the names of :class:`Assumptions`."""
+
+    model: ClassVar[str]
+    """``"random"`` or ``"fixed"``."""
+
+    n_control: int
+    """The paper's n₀: the control arm, before it is split into regions."""
+    size_given: bool
+    """Whether the size was set by the user or by a number of events, and not solved for the power."""
+    power: float
+    """The power at which ``consistency`` is computed: the target, or that of a given size."""
+    consistency: ByRegion[float]
+    """Each region's probability of meeting Method 1, given that the overall test is significant."""
+    _events: int | None
+
+    @property
+    def n_treatment(self) -> int:
+        """The treatment arm, before it is split into regions."""
+        return round_up(self.ratio * self.n_control)
+
+    @property
+    def n_total(self) -> int:
+        """``n_control + n_treatment``."""
+        return self.n_control + self.n_treatment
+
+    @cached_property
+    def _arms(self) -> tuple[list[int], list[int]]:
+        return self._counts(self.n_control)
+
+    @property
+    def regional_control(self) -> ByRegion[int]:
+        """Each region's control arm, rounded up."""
+        return self._by_region(self._arms[0])
+
+    @property
+    def regional_treatment(self) -> ByRegion[int]:
+        """Each region's treatment arm, rounded up."""
+        return self._by_region(self._arms[1])
+
+    @property
+    def n_enrolled(self) -> int:
+        """The sum of the regional counts, which rounding can put a little above ``n_total``."""
+        return sum(map(sum, self._arms))
+
+    @cached_property
+    def timeline(self) -> Timeline | None:
+        """Expected events and duration, for a trial with a hazard ratio or a schedule."""
+        return timeline(self, *self._arms, self._events)
+
+    @property
+    @abstractmethod
+    def achieved_power(self) -> float:
+        """The power at the regional counts."""
+
+    @property
+    @abstractmethod
+    def achieved_consistency(self) -> ByRegion[float]:
+        """``consistency`` at the regional counts."""
+
+    @abstractmethod
+    def _model_columns(self) -> dict[str, ByRegion[Any]]:
+        """The model's own columns of :meth:`to_frame`."""
+
+    @abstractmethod
+    def _model_fields(self) -> dict[str, Any]:
+        """The model's own keys of :meth:`to_dict`."""
+
+    def _rows(self) -> list[dict[str, Any]]:
+        columns: dict[str, Any] = {
+            "fraction": self.fractions,
+            "n_control": self.regional_control,
+            "n_treatment": self.regional_treatment,
+            "consistency": self.consistency,
+            **self._model_columns(),
+            "achieved_consistency": self.achieved_consistency,
+            "effect": self.effects,
+            "omega": self.omega,
+        }
+        if self.timeline is not None:
+            columns["expected_events"] = self.timeline.events
+        return [
+            {"region": region, **{name: values[region] for name, values in columns.items()}}
+            for region in self.regions
+        ]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per region."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows())
+
+    def _fields(self) -> dict[str, Any]:
+        names = (
+            *("model", "n_control", "n_treatment", "n_total", "n_enrolled", "power", "achieved_power"),
+            *("size_given", "endpoint", "alpha", "target_power", "retention", "ratio", "margin"),
+        )
+        fields = {name: getattr(self, name) for name in names} | self._model_fields()
+        if self.timeline is not None:
+            fields |= {
+                "expected_events": self.timeline.total_events,
+                "duration": self.timeline.duration,
+                "stop_at_events": self.timeline.stop_at_events,
+            }
+        return fields | {"regions": self._rows()}

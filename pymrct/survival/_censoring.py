@@ -1,0 +1,141 @@
+"""How long patients are followed."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Literal, NamedTuple
+
+from pymrct import _checks
+from pymrct._regional import RegionalNumber, check_fields, describe, per_region
+from pymrct.errors import InputError
+
+
+class FollowUp(NamedTuple):
+    """Follow-up ends at a time uniform on [low, high], or earlier by exponential dropout.
+
+    Every kind of censoring reduces to this. The default is no censoring at all.
+    """
+
+    low: float = math.inf
+    high: float = math.inf
+    dropout: float = 0.0
+
+
+@dataclass(frozen=True)
+class UniformCensoring:
+    """Censoring at a time that is uniform between ``low`` and ``high``."""
+
+    low: float
+    high: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "low", _checks.non_negative("low", self.low))
+        object.__setattr__(self, "high", _checks.positive("high", self.high))
+        if self.high < self.low:
+            raise InputError(f"Censoring runs from low = {self.low:g} to high = {self.high:g}. Swap them.")
+
+    def _follow_up(self) -> FollowUp:
+        return FollowUp(self.low, self.high)
+
+    def _fields(self) -> dict[str, Any]:
+        return {"type": "uniform", **vars(self)}
+
+    def __str__(self) -> str:
+        return f"uniform from {self.low:g} to {self.high:g}"
+
+
+@dataclass(frozen=True)
+class ExponentialCensoring:
+    """Censoring at a constant ``rate`` per patient and unit of time."""
+
+    rate: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "rate", _checks.non_negative("rate", self.rate))
+
+    def _follow_up(self) -> FollowUp:
+        return FollowUp(dropout=self.rate)
+
+    def _fields(self) -> dict[str, Any]:
+        return {"type": "exponential", **vars(self)}
+
+    def __str__(self) -> str:
+        return f"exponential (rate {self.rate:g})"
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The calendar of a survival trial. Time 0 is the opening of the study.
+
+    Parameters
+    ----------
+    accrual
+        When enrolment closes. Each region enrols evenly from its ``start`` until then.
+    end
+        When the study ends. With ``events`` it is the date that the sample size aims at.
+    events
+        End the study at this many events in all, or at the number that the power needs (``"required"``).
+        Such a trial takes either ``end``, which then sets the sample size, or the design's ``n_control``,
+        which then sets the duration.
+    start
+        When a region opens. Regions that a mapping leaves out open at 0.
+    dropout
+        The hazard of loss to follow-up, in both arms. Losing a share p per unit of time is −ln(1 − p).
+    """
+
+    accrual: float
+    _: KW_ONLY
+    end: float | None = None
+    events: int | Literal["required"] | None = None
+    start: RegionalNumber = 0.0
+    dropout: RegionalNumber = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "accrual", _checks.non_negative("accrual", self.accrual))
+        check_fields(self, start=_checks.non_negative, dropout=_checks.non_negative)
+        if isinstance(self.events, str):
+            _checks.choice("events, if not a number,", self.events, ["required"])
+        elif self.events is not None:
+            object.__setattr__(self, "events", _checks.whole("events", self.events))
+        if self.end is None and self.events is None:
+            raise InputError("A schedule must say when the study ends: give end (a time) or events.")
+        if self.end is not None:
+            object.__setattr__(self, "end", _checks.positive("end", self.end))
+            if self.end < self.accrual:
+                raise InputError(
+                    f"end is {self.end:g}, before enrolment closes at {self.accrual:g}. Count end from the "
+                    "opening of the study: it is the accrual period plus the shortest follow-up."
+                )
+
+    def _starts(self, regions: Sequence[str]) -> list[float]:
+        starts = per_region("start", self.start, regions, default=0.0)
+        for region, start in zip(regions, starts, strict=True):
+            if start > 0 and start >= self.accrual:
+                raise InputError(
+                    f"{region} starts at {start:g}, but enrolment closes at {self.accrual:g}. "
+                    "Start it earlier or lengthen accrual."
+                )
+        return starts
+
+    def _follow_ups(self, regions: Sequence[str], end: float) -> list[FollowUp]:
+        dropouts = per_region("dropout", self.dropout, regions)
+        return [
+            FollowUp(end - self.accrual, end - start, dropout)
+            for start, dropout in zip(self._starts(regions), dropouts, strict=True)
+        ]
+
+    def _fields(self) -> dict[str, Any]:
+        return {"type": "schedule", **vars(self)}
+
+    def __str__(self) -> str:
+        parts = [f"enrolment until {self.accrual:g}"]
+        if self.start != 0:
+            parts.append(f"regional starts ({describe(self.start)})")
+        if self.dropout != 0:
+            parts.append(f"dropout hazard ({describe(self.dropout)})")
+        if self.events is not None:
+            count = "the required number of" if self.events == "required" else self.events
+            parts.append(f"end at {count} events")
+        if self.end is not None:
+            parts.append(f"{'end' if self.events is None else 'aiming'} at time {self.end:g}")
+        return ", ".join(parts)

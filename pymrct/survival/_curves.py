@@ -1,0 +1,120 @@
+"""Survival curves that a design can assume."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymrct import _checks
+from pymrct._numerics.arrays import FloatArray
+from pymrct._regional import checked, describe
+from pymrct.errors import InputError
+
+
+class Curve(ABC):
+    """The distribution of the time to an event in one arm of one region."""
+
+    @abstractmethod
+    def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
+        """Λ(t), for times of 0 or more."""
+
+    def survival(self, time: ArrayLike) -> FloatArray:
+        """S(t): the probability of having had no event by each time."""
+        return np.exp(-self.cumulative_hazard(time))
+
+
+@dataclass(frozen=True)
+class Exponential(Curve):
+    """A constant ``hazard``, in events per patient and unit of time. A median m is a hazard of ln 2 / m."""
+
+    hazard: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "hazard", _checks.positive("hazard", self.hazard))
+
+    def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
+        return self.hazard * np.asarray(time, dtype=float)
+
+    def _fields(self) -> dict[str, Any]:
+        return {"type": "exponential", **vars(self)}
+
+    def __str__(self) -> str:
+        return f"exponential (hazard {self.hazard:g})"
+
+
+@dataclass(frozen=True)
+class PiecewiseExponential(Curve):
+    """``hazards`` that change at the times ``breaks``, so there is one more hazard than there are breaks.
+
+    >>> round(float(PiecewiseExponential([0.07, 0.03], breaks=[10]).survival(20)), 4)
+    0.3679
+    """
+
+    hazards: Sequence[float]
+    breaks: Sequence[float]
+
+    def __post_init__(self) -> None:
+        for name, check in (("hazards", _checks.non_negative), ("breaks", _checks.positive)):
+            values = checked(name, getattr(self, name), check)
+            if isinstance(values, dict):
+                raise InputError(
+                    f"{name} is a list over time. For regions that differ, give a curve for each."
+                )
+            object.__setattr__(self, name, values if isinstance(values, tuple) else (values,))
+        if len(self.hazards) != len(self.breaks) + 1:
+            raise InputError(
+                f"{len(self.hazards)} hazards need {max(len(self.hazards) - 1, 0)} breaks between them, but "
+                f"breaks has {len(self.breaks)}. List only the times at which the hazard changes."
+            )
+        if any(later <= earlier for earlier, later in pairwise(self.breaks)):
+            raise InputError(f"breaks must increase, but are {describe(self.breaks)}. Put them in order.")
+
+    def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
+        edges = np.array([0, *self.breaks, np.inf])
+        exposure = np.clip(np.asarray(time, dtype=float)[..., None] - edges[:-1], 0, np.diff(edges))
+        return np.asarray(exposure @ np.array(self.hazards))
+
+    def _fields(self) -> dict[str, Any]:
+        return {"type": "piecewise_exponential", **vars(self)}
+
+    def __str__(self) -> str:
+        return f"piecewise exponential (hazards {describe(self.hazards)}; breaks {describe(self.breaks)})"
+
+
+@dataclass(frozen=True)
+class Weibull(Curve):
+    """S(t) = exp(−(t / ``scale``) ^ ``shape``), as in R's ``pweibull``."""
+
+    shape: float
+    scale: float
+
+    def __post_init__(self) -> None:
+        for name in ("shape", "scale"):
+            object.__setattr__(self, name, _checks.positive(name, getattr(self, name)))
+        if not 0.01 <= self.shape <= 1000:
+            raise InputError(
+                f"shape must lie between 0.01 and 1000, but is {self.shape:g}. "
+                "Check that shape and scale are not swapped."
+            )
+
+    def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
+        return (np.asarray(time, dtype=float) / self.scale) ** self.shape
+
+    def _fields(self) -> dict[str, Any]:
+        return {"type": "weibull", **vars(self)}
+
+    def __str__(self) -> str:
+        return f"Weibull (shape {self.shape:g}, scale {self.scale:g})"
+
+
+def check_curve(name: str, value: Any) -> Curve:
+    """One of the curves above."""
+    if not isinstance(value, (Exponential, PiecewiseExponential, Weibull)):
+        raise InputError(
+            f"{name} must be an Exponential, PiecewiseExponential or Weibull curve, but is {value!r}."
+        )
+    return value
