@@ -7,6 +7,8 @@ from .design._bounds import consistency_bound as consistency_bound
 from .design._bounds import equal_allocation_consistency as equal_allocation_consistency
 from .design._random import RandomEffectsPlan as RandomEffectsPlan
 from .design._random import design_random_effects as design_random_effects
+from .design._sweep import Sweep as Sweep
+from .design._sweep import sweep as sweep
 from .endpoints._simple import Binary as Binary
 from .endpoints._simple import Normal as Normal
 from .endpoints._simple import RateRatio as RateRatio
