@@ -2,6 +2,12 @@ from . import compat as compat
 from . import io as io
 from . import r as r
 from . import report as report
+from .analysis._analysis import Analysis as Analysis
+from .analysis._analyze import analyze as analyze
+from .analysis._contrasts import mean_difference as mean_difference
+from .analysis._contrasts import rate_ratio as rate_ratio
+from .analysis._contrasts import risk_difference as risk_difference
+from .analysis._contrasts import rmst_difference as rmst_difference
 from .design._bounds import ConsistencyBound as ConsistencyBound
 from .design._bounds import consistency_bound as consistency_bound
 from .design._bounds import equal_allocation_consistency as equal_allocation_consistency
@@ -21,8 +27,11 @@ from .errors import PymrctWarning as PymrctWarning
 from .survival._censoring import ExponentialCensoring as ExponentialCensoring
 from .survival._censoring import Schedule as Schedule
 from .survival._censoring import UniformCensoring as UniformCensoring
+from .survival._cox import cox as cox
 from .survival._curves import Exponential as Exponential
 from .survival._curves import PiecewiseExponential as PiecewiseExponential
 from .survival._curves import Weibull as Weibull
+from .survival._kaplan_meier import kaplan_meier as kaplan_meier
+from .survival._restricted_mean import rmst as rmst
 
 __version__: str

@@ -1,0 +1,190 @@
+"""Finding the columns of a DataFrame, reading their cells, and reporting the rows that are at fault."""
+
+import re
+import unicodedata
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pymrct import _checks
+from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
+from pymrct.errors import InputError
+from pymrct.survival._sample import abridged
+
+MISSING_MARKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "."})
+_FLAG_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
+
+
+def quoted(items: Iterable[object], most: int = 20) -> str:
+    """The first few items, each in quotes."""
+    return abridged([repr(str(item)) for item in items], most)
+
+
+def fold(text: object) -> str:
+    """``text`` without regard to case, spaces, punctuation and character width. A leading minus is kept."""
+    plain = unicodedata.normalize("NFKC", str(text)).casefold().strip()
+    return re.sub(r"[\W_]", "", re.sub(r"^[-−–]", "minus", plain))
+
+
+def same_cells(first: pd.Series, second: pd.Series) -> bool:
+    """Whether two columns read alike."""
+    one, other = labels(first), labels(second)
+    return one.names == other.names and np.array_equal(one.codes, other.codes)
+
+
+def only_one(candidates: Sequence[pd.Series], role: str, remedy: str) -> pd.Series | None:
+    """The candidate, if there is any and all of them agree."""
+    if not all(same_cells(candidates[0], other) for other in candidates[1:]):
+        names = quoted(candidate.name for candidate in candidates)
+        raise InputError(f"Several columns could give the {role}: {names}. {remedy}")
+    return candidates[0] if candidates else None
+
+
+def matching(frame: pd.DataFrame, pattern: str) -> list[pd.Series]:
+    """The columns whose folded header is ``pattern``, a regular expression."""
+    return [frame.iloc[:, i] for i, name in enumerate(frame.columns) if re.fullmatch(pattern, fold(name))]
+
+
+def named(frame: pd.DataFrame, argument: str, name: object) -> pd.Series:
+    """The column that the user named: spelt exactly so, or else regardless of case and spaces."""
+    candidates = matching(frame, re.escape(fold(name)))
+    exact = [column for column in candidates if str(column.name) == str(name)]
+    column = only_one(exact or candidates, argument, "Give them different headers.")
+    if column is None:
+        hint = " If it is in ADSL, give that too with adsl=." if matching(frame, "paramcd") else ""
+        raise InputError(
+            f"{argument}={name!r} is not a column.{_checks.suggestion(name, frame.columns)} The columns are "
+            f"{quoted(frame.columns, 60)}.{hint}"
+        )
+    return column
+
+
+def usual(frame: pd.DataFrame, argument: str, name: object, pattern: str) -> pd.Series | None:
+    """The column that the user named, or by default the one with a usual header, if there is one."""
+    if name is not None:
+        return named(frame, argument, name)
+    return only_one(matching(frame, pattern), argument, f"Choose one with {argument}=.")
+
+
+def required(frame: pd.DataFrame, argument: str, name: object, pattern: str) -> pd.Series:
+    """As :func:`usual`, for a column that must exist."""
+    column = usual(frame, argument, name, pattern)
+    if column is None:
+        hint = " If it is in ADSL, give that too with adsl=." if matching(frame, "paramcd") else ""
+        raise InputError(
+            f"No {argument} column was found among {quoted(frame.columns, 60)}. Name it with {argument}=.{hint}"
+        )
+    return column
+
+
+def label(cell: Any) -> str:
+    """A cell as a label: trimmed, with 701.0 as ``701`` and a missing value as an empty string."""
+    if pd.api.types.is_scalar(cell) and pd.isna(cell):
+        return ""
+    if isinstance(cell, (float, np.floating)) and float(cell).is_integer():
+        return str(int(cell))
+    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
+    return " ".join(unicodedata.normalize("NFC", text).split())
+
+
+class Labels(NamedTuple):
+    """The distinct labels of a column, and each row's place among them, which is −1 where it is missing."""
+
+    names: list[str]
+    codes: IntArray
+
+    def renamed(self, names: Sequence[str]) -> "Labels":
+        """With new names, where equal names merge and an empty one is missing."""
+        places = {name: place for place, name in enumerate(dict.fromkeys(filter(None, names)))}
+        lookup = np.array([*(places.get(name, -1) for name in names), -1], dtype=np.int64)
+        return Labels(list(places), lookup[self.codes])
+
+    def among(self, names: Iterable[str]) -> BoolArray:
+        """The rows that have one of these labels."""
+        wanted = set(names)
+        return np.array([*(name in wanted for name in self.names), False])[self.codes]
+
+    def find(self, argument: str, value: object, where: str) -> str:
+        """The label that the user means by ``value``."""
+        wanted = label(value)
+        alike = [
+            name for name in self.names if name.casefold() in (wanted.casefold(), wanted.removesuffix(".0"))
+        ]
+        if wanted in self.names or len(alike) == 1:
+            return wanted if wanted in self.names else alike[0]
+        raise InputError(
+            f"{argument}={wanted!r} does not occur in {where}.{_checks.suggestion(wanted, self.names[:1000])} "
+            f"The values are {quoted(self.names)}."
+        )
+
+
+def labels(column: pd.Series, missing: frozenset[str] = frozenset()) -> Labels:
+    """A column's labels in the order of its categories, or else of their first appearance."""
+    try:
+        codes, cells = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
+    except TypeError:
+        raise InputError(f"The column {str(column.name)!r} must hold one number or label per row.") from None
+    names = [label(cell) for cell in cells.tolist()]
+    return Labels(names, codes).renamed(["" if name.casefold() in missing else name for name in names])
+
+
+def numbers(column: pd.Series, words: bool = False) -> tuple[FloatArray, BoolArray]:
+    """A column's numbers, and where it holds something else. Both that and a missing cell give NaN.
+
+    With ``words``, yes and no and their like count as 1 and 0.
+    """
+    if pd.api.types.is_numeric_dtype(column) and not pd.api.types.is_complex_dtype(column):
+        values = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        return np.where(np.isinf(values), np.nan, values), np.isinf(values)
+    found = labels(column, MISSING_MARKS)
+    texts = [unicodedata.normalize("NFKC", name).casefold().replace("−", "-") for name in found.names]
+    read = np.array([*(_FLAG_WORDS[t] if words and t in _FLAG_WORDS else _number(t) for t in texts), np.nan])
+    return read[found.codes], np.isnan(read[found.codes]) & (found.codes >= 0)
+
+
+def _number(text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        return np.nan
+    return value if np.isfinite(value) and "_" not in text else np.nan
+
+
+def cite(index: pd.Index, rows: BoolArray) -> str:
+    """Such as ``rows 3, 7``. Frames that were read from a file are indexed by the file's row numbers."""
+    places = np.flatnonzero(rows)
+    plural = "s" * (places.size > 1)
+    more = f" and {places.size - 10:,} more" * (places.size > 10)
+    if not index.is_unique:
+        return f"the row{plural} at position {abridged(places[:10].tolist())}{more} (counting from 0)"
+    listed = abridged(index[places[:10]].tolist()) + more
+    return f"row{plural} {listed}" if index.name == "row" else f"the row{plural} with index {listed}"
+
+
+class Faults:
+    """Collects what is wrong with the rows of a table, so that one message can tell it all."""
+
+    def __init__(self, index: pd.Index) -> None:
+        self.index = index
+        self._found: list[str] = []
+
+    def add(self, rows: BoolArray, fault: str, remedy: str = "", cells: pd.Series | None = None) -> None:
+        """Record a fault, if any row has it, with examples from ``cells``."""
+        if rows.any():
+            examples = "" if cells is None else f" ({quoted(map(label, cells[rows].drop_duplicates()[:4]))})"
+            self._found.append(f"{fault} in {cite(self.index, rows)}{examples}. {remedy}".rstrip())
+
+    def read(self, column: pd.Series, words: bool = False) -> tuple[FloatArray, BoolArray]:
+        """A column's numbers, and where it is missing. Anything else in it is a fault."""
+        values, unreadable = numbers(column, words)
+        self.add(unreadable, f"{str(column.name)!r} is not a finite number", "Correct it.", column)
+        return values, np.isnan(values) & ~unreadable
+
+    def raise_any(self) -> None:
+        """Raise if anything was recorded."""
+        if len(self._found) > 1:
+            raise InputError("\n- ".join([f"The data have {len(self._found)} problems:", *self._found]))
+        if self._found:
+            raise InputError(self._found[0])

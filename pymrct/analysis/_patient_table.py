@@ -1,0 +1,303 @@
+"""From a patient data set as it comes to checked columns for two arms."""
+
+import re
+import warnings
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymrct import _checks
+from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct.analysis import _adam, _columns, _regions
+from pymrct.analysis._adam import Names
+from pymrct.analysis._columns import MISSING_MARKS, Faults, Labels, cite, fold, quoted
+from pymrct.errors import InputError, PymrctWarning
+
+ARM_HEADERS = r"arm|(treatment|trt)(arm|group)?|treated|trtp|trt01p|群|投与群|组别"
+_OTHER_ARM_HEADERS = r"trta|trt01a|actarm|group|rx"
+_HEADERS = {
+    "time": r"time|aval|futime|(survival|event|followup)time|timetoevent",
+    "event": r"event|status|cnsr",
+    "outcome": r"outcome|aval|response|responder|y|count",
+    "exposure": r"exposure|(exposure|followup|person)time|followup|timeatrisk|time",
+}
+_SHARED = (
+    "arm",
+    "control",
+    "treatment",
+    "parameter",
+    "population",
+    "where",
+    "subject",
+    "adsl",
+    "drop_missing",
+)
+_OPTIONS_OF = {
+    "normal": ("outcome",),
+    "binary": ("outcome",),
+    "hazard_ratio": ("time", "event", "censor", "covariates", "strata", "ties"),
+    "rmst": ("time", "event", "censor", "horizon", "variance"),
+    "rate_ratio": ("outcome", "exposure", "variance"),
+}
+
+
+@dataclass(frozen=True)
+class PatientOptions:
+    """The arguments of :func:`analyze` that concern patient data alone."""
+
+    arm: str | None
+    control: object
+    treatment: object
+    time: str | None
+    event: str | None
+    censor: str | None
+    outcome: str | None
+    exposure: str | None
+    horizon: float | None
+    covariates: Names
+    strata: Names
+    ties: str | None
+    variance: str | None
+    parameter: str | None
+    population: str | None
+    where: Mapping[str, Any] | None
+    subject: Names
+    adsl: pd.DataFrame | None
+    drop_missing: bool | None
+
+    @property
+    def given(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value is not None]
+
+    def check_for(self, endpoint: str) -> None:
+        """Raise for an option that this endpoint would ignore."""
+        for name in self.given:
+            if name not in (*_SHARED, *_OPTIONS_OF[endpoint]):
+                users = quoted(other for other, names in _OPTIONS_OF.items() if name in names)
+                raise InputError(
+                    f"{name}= does not apply to endpoint={endpoint!r}, only to {users}. Leave it out."
+                )
+        if self.event is not None and self.censor is not None:
+            raise InputError("Give either event= (1 for an event) or censor= (0 for an event), not both.")
+
+
+@dataclass(frozen=True)
+class Patients:
+    """Complete, valid rows. ``values`` holds the endpoint's columns under the names of their arguments."""
+
+    regions: Labels
+    treated: BoolArray
+    values: Mapping[str, FloatArray]
+    covariates: pd.DataFrame
+    strata: pd.DataFrame
+
+
+def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Labels, str, str]:
+    """The labels of an arm column, and which of them are the control and the treatment."""
+    found, where = _columns.labels(column, MISSING_MARKS), repr(str(column.name))
+    _regions.refuse_variants(found, column.name)
+    if len(found.names) < 2:
+        raise InputError(
+            f"{where} holds {quoted(found.names) or 'nothing'}, but two arms are needed. Check arm=."
+        )
+    active = None if treatment is None else found.find("treatment", treatment, where)
+    if control is None:
+        others = [name for name in found.names if name != active]
+        evident = (
+            others if len(others) == 1 else [name for name in others if fold(name) in ("control", "placebo")]
+        )
+        if len(evident) != 1:
+            raise InputError(
+                f"The arms in {where} are {quoted(found.names)}. Name the control with control=."
+            )
+        control = evident[0]
+    reference = found.find("control", control, where)
+    others = [name for name in found.names if name != reference]
+    if active == reference:
+        raise InputError(
+            f"control= and treatment= are both {reference!r}. The other arms are {quoted(others)}."
+        )
+    if active is None and len(others) > 1:
+        raise InputError(
+            f"{where} has several arms besides the control: {quoted(others)}. Choose one, as in "
+            f"treatment={others[0]!r}."
+        )
+    return found, reference, active or others[0]
+
+
+class _Reader:
+    """Reads the columns of the chosen rows, and keeps track of faults and gaps."""
+
+    def __init__(self, frame: pd.DataFrame, options: PatientOptions, settings: dict[str, Any]) -> None:
+        self.frame, self.options, self.settings = frame, options, settings
+        self.faults = Faults(frame.index)
+        self.gaps: dict[str, BoolArray] = {}
+
+    def _column(self, role: str) -> pd.Series:
+        column = _columns.required(self.frame, role, getattr(self.options, role), _HEADERS[role])
+        self.settings[role] = str(column.name)
+        return column
+
+    def _numbers(self, column: pd.Series, words: bool = False) -> FloatArray:
+        values, self.gaps[str(column.name)] = self.faults.read(column, words)
+        return values
+
+    def _refuse(self, column: pd.Series, rows: BoolArray, fault: str, remedy: str) -> None:
+        self.faults.add(rows, f"{str(column.name)!r} is {fault}", remedy, column)
+
+    def _flag(self, column: pd.Series, remedy: str) -> FloatArray:
+        values, unreadable = _columns.numbers(column, words=True)
+        self.gaps[str(column.name)] = np.isnan(values) & ~unreadable
+        self._refuse(
+            column, unreadable | (np.abs(values - 0.5) != 0.5) & ~np.isnan(values), "not 0 or 1", remedy
+        )
+        return values
+
+    def _counts(self, column: pd.Series, remedy: str, words: bool = False) -> FloatArray:
+        values = self._numbers(column, words)
+        self._refuse(column, (values < 0) | (values % 1 > 0), "not a whole number of 0 or more", remedy)
+        return values
+
+    def time(self) -> FloatArray:
+        values = self._numbers(column := self._column("time"))
+        self._refuse(column, values < 0, "negative", "Times count from randomisation; correct them.")
+        return values
+
+    def event(self, notes: list[str]) -> FloatArray:
+        if self.options.censor is not None:
+            column = _columns.named(self.frame, "censor", self.options.censor)
+        elif "cnsr" not in fold((column := self._column("event")).name):
+            if re.search("censor", fold(column.name)):
+                notes.append(
+                    f"1 in {str(column.name)!r} was read as an event. If it marks censoring, name the column with "
+                    "censor= instead."
+                )
+                warnings.warn(notes[-1], PymrctWarning, stacklevel=6)
+            return self._flag(column, "Use 1 for an event and 0 for censoring, or censor= if 0 is the event.")
+        if self.settings.pop("event", None):
+            notes.append(
+                f"{column.name} was read as in ADaM: 0 is an event, and any positive value is censoring."
+            )
+        self.settings["censor"] = str(column.name)
+        return (self._counts(column, "0 is an event, and 1 or more is censoring.", words=True) == 0).astype(
+            float
+        )
+
+    def outcome(self, endpoint: str) -> FloatArray:
+        column = self._column("outcome")
+        if endpoint == "binary":
+            return self._flag(column, "Use 1 for a response and 0 for none.")
+        return (
+            self._counts(column, "Give each patient's count.")
+            if endpoint == "rate_ratio"
+            else self._numbers(column)
+        )
+
+    def exposure(self, notes: list[str]) -> FloatArray:
+        if self.options.exposure is None and not _columns.matching(self.frame, _HEADERS["exposure"]):
+            notes.append("Every patient was taken to have the same time at risk. If not, give exposure=.")
+            return np.ones(len(self.frame))
+        values = self._numbers(column := self._column("exposure"))
+        self._refuse(column, values <= 0, "not above 0", "Each patient needs some time at risk.")
+        return values
+
+    def variables(self, role: str) -> pd.DataFrame:
+        """Covariates or strata. A covariate is a measurement if most of its text reads as numbers."""
+        found: dict[str, Any] = {}
+        for name in _adam.listed(getattr(self.options, role)):
+            column = _columns.named(self.frame, role, name)
+            if role == "covariates" and not isinstance(column.dtype, pd.CategoricalDtype):
+                values, unreadable = _columns.numbers(column)
+                if unreadable.sum() <= np.isfinite(values).sum():
+                    found[str(column.name)] = self._numbers(column)
+                    continue
+            levels = _columns.labels(column, MISSING_MARKS)
+            self.gaps[str(column.name)] = levels.codes < 0
+            found[str(column.name)] = pd.Categorical.from_codes(levels.codes, pd.Index(levels.names))
+        if found:
+            self.settings[role] = list(found)
+        return pd.DataFrame(found, index=pd.RangeIndex(len(self.frame)))
+
+    def complete(self, drop_missing: bool, region: str, notes: list[str]) -> BoolArray:
+        """The rows without gaps. Raises for all the faults, and for gaps unless they may be dropped."""
+        for name, rows in self.gaps.items():
+            hint = f" {_regions.MISSING_HINT}" * (name == region)
+            if not drop_missing:
+                remedy = f"Fill it in, or leave those patients out with drop_missing=True.{hint}"
+                self.faults.add(rows, f"{name!r} is missing", remedy)
+            elif rows.any():
+                notes.append(f"Left out because {name!r} is missing: {cite(self.frame.index, rows)}.{hint}")
+        self.faults.raise_any()
+        return np.asarray(~np.any(list(self.gaps.values()), axis=0))
+
+
+def _chosen_rows(
+    frame: pd.DataFrame, region: object, options: PatientOptions, settings: dict[str, Any], notes: list[str]
+) -> pd.DataFrame:
+    if not frame.index.is_unique:
+        frame = frame.reset_index(drop=True)
+    frame = _adam.one_parameter(frame, options.parameter, settings)
+    if options.adsl is not None:
+        frame = _adam.join(frame, options.adsl, options.subject, notes)
+    if options.where is not None:
+        frame = _adam.where_equal(frame, options.where, settings, notes)
+    if options.population is not None:
+        frame = _adam.in_population(frame, options.population, settings, notes)
+    return _regions.without_totals(frame, region, notes)
+
+
+def read_patients(
+    data: pd.DataFrame,
+    endpoint: str,
+    region: object,
+    options: PatientOptions,
+    settings: dict[str, Any],
+    notes: list[str],
+) -> Patients:
+    """The patients to analyse. What was used goes into ``settings``, and what was left out into ``notes``."""
+    options.check_for(endpoint)
+    frame = _chosen_rows(data, region, options, settings, notes)
+    pattern = ARM_HEADERS if _columns.matching(frame, ARM_HEADERS) else _OTHER_ARM_HEADERS
+    arm_column = _columns.required(frame, "arm", options.arm, pattern)
+    arms, control, treatment = two_arms(arm_column, options.control, options.treatment)
+    region_name = str(_regions.region_column(frame, region).name)
+    settings |= {
+        "region": region_name,
+        "arm": str(arm_column.name),
+        "control": control,
+        "treatment": treatment,
+    }
+
+    others = [name for name in arms.names if name not in (control, treatment)]
+    rows = ~arms.among(others)
+    if others:
+        notes.append(f"{(~rows).sum():,} patients in other arms were left out: {quoted(others)}.")
+    reader = _Reader(frame[rows] if others else frame, options, settings)
+    if subject := _adam.subject_columns(frame, options.subject):
+        reader.faults.add(
+            _adam.repeated(subject)[rows],
+            f"The subject ({', '.join(str(column.name) for column in subject)}) is repeated",
+            "Keep one row for each patient (where= can choose a visit), or name what identifies one with subject=.",
+            subject[0][rows],
+        )
+    regions = _columns.labels(_regions.region_column(reader.frame, region))
+    reader.gaps |= {region_name: regions.codes < 0, str(arm_column.name): arms.codes[rows] < 0}
+    if "time" in _OPTIONS_OF[endpoint]:
+        values = {"time": reader.time(), "event": reader.event(notes)}
+    else:
+        values = {"outcome": reader.outcome(endpoint)}
+    if endpoint == "rate_ratio":
+        values["exposure"] = reader.exposure(notes)
+    covariates, strata = reader.variables("covariates"), reader.variables("strata")
+    kept = reader.complete(_checks.flag("drop_missing", options.drop_missing or False), region_name, notes)
+    _regions.refuse_variants(regions, region_name)
+    return Patients(
+        Labels(regions.names, regions.codes[kept]),
+        arms.among([treatment])[rows][kept],
+        {role: column[kept] for role, column in values.items()},
+        covariates[kept],
+        strata[kept],
+    )

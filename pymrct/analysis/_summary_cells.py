@@ -1,0 +1,101 @@
+"""The headers of a table of regional summaries, and cells that hold an interval."""
+
+import re
+import unicodedata
+from collections import defaultdict
+
+import numpy as np
+import pandas as pd
+
+from pymrct._numerics.arrays import FloatArray
+from pymrct.analysis import _columns
+from pymrct.errors import InputError
+
+_CI = "(ci|cl|conf|confint|confidence|confidenceinterval|confidencelimits|interval|ki|ic|信頼区間|置信区间)"
+_HR = "(hr|hazardratio|ハザード比|风险比)"
+_LOG_HR = "(log|ln)(hr|hazardratio)"
+_SE = "(se|sei|stderr|stderror|standarderror|標準誤差|标准误差?)"
+_TREATMENT = "(treatment|treated|trt|active|experimental|test|drug|t|1)"
+_CONTROL = "(control|ctrl|placebo|comparator|c|0)"
+
+
+def _limit(words: str) -> str:
+    return f"{_HR}?{_CI}?({words}){_CI}?(limit|bound)?{_CI}?{_HR}?"
+
+
+def _per_arm(role: str, words: str) -> dict[str, str]:
+    arms = {"treatment": _TREATMENT, "control": _CONTROL}
+    return {f"{role}_{arm}": f"({words}){names}|{names}({words})" for arm, names in arms.items()}
+
+
+_HEADERS = {
+    "hr": f"{_HR}{_CI}?|expcoef",
+    "log_hr": f"{_LOG_HR}{_CI}?",
+    "rate_ratio": f"(rateratio|irr|incidencerateratio){_CI}?",
+    "estimate": "(estimate|est|yi|(treatment)?effect(size|estimate)?|(mean|risk|rmst|treatment)?diff(erence)?"
+    f"|md|rd|推定値|估计值){_CI}?",
+    "se": _SE,
+    "log_se": f"{_SE}(of)?({_LOG_HR}|coef)|{_LOG_HR}{_SE}",
+    "variance": "variance|var|vi",
+    "log_variance": f"(variance|var)(of)?{_LOG_HR}|{_LOG_HR}(variance|var)",
+    "lower": _limit("lower|low|lo|lwr|lb|ll|lcl|lci|l|下限"),
+    "upper": _limit("upper|high|up|hi|upr|ub|ul|ucl|uci|u|上限"),
+    "interval": f"{_HR}?{_CI}",
+    "events": "(n|no|noof|num|number|numberof|total)?events?(n|total|count)?|イベント数|事件数",
+    **_per_arm("events", "events?"),
+    **_per_arm("responders", "responders?|responses?|successes|r|x"),
+    **_per_arm("n", "n|patients|subjects|total|size"),
+}
+EFFECTS = ("hr", "log_hr", "rate_ratio", "estimate")
+_LEVEL = r"(?<!\d)(?:0?\.)?([5-9]\d(?:[.,]\d+)?)(?!\d)\s*%?"
+
+
+def recognise(frame: pd.DataFrame) -> dict[str, list[pd.Series]]:
+    """The columns that have a usual header, by what they hold. A confidence level in a header is ignored."""
+    found = defaultdict(list)
+    for place, header in enumerate(frame.columns):
+        folded = _columns.fold(re.sub(_LEVEL, "", _plain(header)))
+        role = next((role for role, pattern in _HEADERS.items() if re.fullmatch(pattern, folded)), None)
+        if role is not None:
+            found[role].append(frame.iloc[:, place])
+    return dict(found)
+
+
+def _plain(text: object) -> str:
+    return unicodedata.normalize("NFKC", str(text)).casefold().replace("−", "-").replace("·", ".")
+
+
+def stated_levels(column: pd.Series) -> set[float]:
+    """The confidence levels that the header states, or cells such as ``0.8 (90% CI 0.7, 0.9)``."""
+    stated = re.findall(_LEVEL, _plain(column.name))
+    for cell in column:
+        stated += re.findall(r"([5-9]\d(?:[.,]\d+)?)\s*%", _plain(cell))
+    return {round(float(level.replace(",", ".")) / 100, 10) for level in stated}
+
+
+def _interval_pattern(mark: str, comma: str) -> re.Pattern[str]:
+    number = rf"([-–+]?(?:\d+(?:{mark}\d+)?|{mark}\d+)(?:e[-+]?\d+)?)"
+    level = r"(?:[\d.,]+ ?% ?-?[a-z]{2} ?[:,=]? ?)?"
+    limits = rf"{level}{number} ?(?:{comma}|[;~〜–—-]|to) ?{number}"
+    return re.compile(rf"(?:{number} ?(?=[(\[]))?[(\[]? ?{limits} ?[)\]]?")
+
+
+_WITH_POINTS = _interval_pattern(r"\.", "[,、]")
+_WITH_COMMAS = _interval_pattern(",", ", ")
+
+
+def intervals(column: pd.Series) -> FloatArray:
+    """Estimate, lower and upper limit from cells such as ``0.82 (0.68, 0.98)`` or ``0,68–0,98``; else NaN."""
+    parts: list[tuple[str | None, ...]] = []
+    for cell in column:
+        text = _plain(_columns.label(cell))[:200]
+        match = _WITH_POINTS.fullmatch(text) or _WITH_COMMAS.fullmatch(text)
+        parts.append(match.groups() if match else (None, None, None))
+    with_comma = [part for row in parts for part in row if part and "," in part]
+    if with_comma and all(re.fullmatch(r"[-–+]?[1-9]\d{0,2},\d{3}", part) for part in with_comma):
+        raise InputError(
+            f"In {str(column.name)!r}, the comma in {with_comma[0]!r} may mark decimals or thousands. Write "
+            "the numbers with a decimal point and no other mark."
+        )
+    values = [[float(p.replace(",", ".").replace("–", "-")) if p else np.nan for p in row] for row in parts]
+    return np.array(values).reshape(-1, 3).T

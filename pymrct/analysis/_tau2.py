@@ -1,0 +1,131 @@
+"""Estimators of the between-region variance τ², on arrays whose last axis is the regions."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from pymrct import _checks
+from pymrct._numerics.arrays import FloatArray
+from pymrct.analysis._pooling import cochran_q, residuals, weights
+
+TITLES = {
+    "dersimonian_laird": "DerSimonian–Laird",
+    "naive": "the sample variance of the regional estimates",
+    "reml": "restricted maximum likelihood (REML)",
+    "paule_mandel": "Paule–Mandel",
+}
+_SHORT_NAMES = {"dl": "dersimonian_laird", "pm": "paule_mandel"}
+
+# The iterative estimators search on u = log(1 + τ²), with the smallest variance as the unit.
+_HALVINGS = 56
+_SCAN_STEP = 1 / 16
+
+
+def tau2_method(name: object) -> str:
+    """The key in :data:`TITLES` for a name as users write it, such as ``"REML"`` or ``"DL"``."""
+    folded = str(name).casefold().replace("-", "_").replace("–", "_")
+    key = _SHORT_NAMES.get(folded, folded)
+    return _checks.choice("tau2", key if key in TITLES else name, TITLES)
+
+
+def estimate_tau2(method: str, estimate: FloatArray, variance: FloatArray) -> FloatArray:
+    """τ² for each trial, or NaN for a trial without finite estimates and positive variances."""
+    estimate, variance = np.broadcast_arrays(estimate, variance)
+    usable = (np.isfinite(estimate) & np.isfinite(variance) & (variance > 0)).all(axis=-1)
+    y, v = estimate[usable], variance[usable]
+    unit = v.min(axis=-1, keepdims=True)
+    origin = np.take_along_axis(y, v.argmin(axis=-1, keepdims=True), axis=-1)
+    tau2 = np.full(usable.shape, np.nan)
+    tau2[usable] = unit[:, 0] * _ESTIMATORS[method]((y - origin) / np.sqrt(unit), v / unit)
+    return tau2
+
+
+def i_squared(variance: FloatArray, tau2: float) -> float:
+    """Higgins and Thompson's I² = τ² / (τ² + s²), where s² is the typical within-region variance."""
+    unit = variance.min()
+    typical = unit * (variance.size - 1) / _effective_weight(unit / variance)
+    return float(tau2 / (tau2 + typical))
+
+
+def _effective_weight(weight: FloatArray) -> FloatArray:
+    """Σw − Σw²/Σw, as a sum over pairs, which does not cancel when one region dominates."""
+    running = weight.cumsum(axis=-1)
+    return np.asarray(2 * (weight[..., 1:] * running[..., :-1]).sum(axis=-1) / running[..., -1])
+
+
+def _naive(y: FloatArray, _v: FloatArray) -> FloatArray:
+    return np.asarray(y.var(axis=-1, ddof=1))
+
+
+def _dersimonian_laird(y: FloatArray, v: FloatArray) -> FloatArray:
+    """The moment estimator (Ren and Xu, eq. 3)."""
+    return np.maximum(cochran_q(y, v) - (y.shape[-1] - 1), 0) / _effective_weight(1 / v)
+
+
+def _bisect(falling: Callable[[FloatArray], FloatArray], low: FloatArray, high: FloatArray) -> FloatArray:
+    """The τ² at which ``falling`` passes from above 0 to below, given a bracket in u."""
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        above = falling(np.expm1(middle)) > 0
+        low, high = np.where(above, middle, low), np.where(above, high, middle)
+    return np.expm1(low)
+
+
+def _paule_mandel(y: FloatArray, v: FloatArray) -> FloatArray:
+    """The root of Q(τ²) = R − 1. Q decreases, and is below R − 1 at the sample variance."""
+    df = y.shape[-1] - 1
+    return _bisect(lambda tau2: cochran_q(y, v, tau2) - df, np.zeros(len(y)), np.log1p(_naive(y, v)))
+
+
+def _reml_deviance(y: FloatArray, v: FloatArray, tau2: FloatArray) -> FloatArray:
+    """Minus twice the restricted log likelihood, less a constant."""
+    weight = weights(v, tau2)
+    return np.asarray(np.log(weight.sum(axis=-1)) - np.log(weight).sum(axis=-1) + cochran_q(y, v, tau2))
+
+
+def _reml_score(y: FloatArray, v: FloatArray, tau2: FloatArray | float) -> FloatArray:
+    """Twice the derivative of the restricted log likelihood."""
+    weight = weights(v, tau2)
+    return np.asarray(((weight * residuals(y, weight)) ** 2).sum(axis=-1) - _effective_weight(weight))
+
+
+def _reml(y: FloatArray, v: FloatArray) -> FloatArray:
+    """The highest of the restricted likelihood's peaks, of which there can be up to R − 1.
+
+    In orthonormal contrasts z_j with variances λ_j + τ², the log likelihood is a sum of terms that each
+    peak at τ² = z_j² − λ_j and bend over a span of about 1 in u. All λ_j ≥ 1 and Σz_j² = Σ(y − ȳ)², which
+    bounds the peaks. A scan in much shorter steps brackets them, and bisection refines every one.
+    """
+    bound = np.log(np.maximum((y.shape[-1] - 1) * _naive(y, v), 1))
+    trials = np.flatnonzero((bound > 0) & np.isfinite(bound))
+    rising = _reml_score(y[trials], v[trials], 0.0) > 0
+    peaks = [trials[:0]]
+    while trials.size:
+        u = len(peaks) * _SCAN_STEP
+        was_rising, rising = rising, _reml_score(y[trials], v[trials], float(np.expm1(u))) > 0
+        peaks.append(trials[was_rising & ~rising])
+        # One step beyond the bound, since with equal variances and two regions the peak lies on it.
+        unfinished = u < bound[trials] + _SCAN_STEP / 2
+        trials, rising = trials[unfinished], rising[unfinished]
+
+    owner = np.concatenate(peaks)
+    high = _SCAN_STEP * np.repeat(np.arange(len(peaks)), [len(found) for found in peaks])
+    peak_y, peak_v = y[owner], v[owner]
+    summit = _bisect(lambda tau2: _reml_score(peak_y, peak_v, tau2), high - _SCAN_STEP, high)
+
+    # τ² = 0 competes only where the likelihood falls from it: just beside a peak, rounding could favour it.
+    best = np.zeros(len(y))
+    lowest = np.where(_reml_score(y, v, 0.0) > 0, np.inf, _reml_deviance(y, v, best))
+    deviance = _reml_deviance(peak_y, peak_v, summit)
+    np.minimum.at(lowest, owner, deviance)
+    wins = deviance == lowest[owner]
+    best[owner[wins]] = summit[wins]
+    return best
+
+
+_ESTIMATORS: dict[str, Callable[[FloatArray, FloatArray], FloatArray]] = {
+    "dersimonian_laird": _dersimonian_laird,
+    "naive": _naive,
+    "reml": _reml,
+    "paule_mandel": _paule_mandel,
+}

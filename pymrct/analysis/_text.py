@@ -1,0 +1,212 @@
+"""An analysis in words and tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+from pymrct._result import Summary, Table, percent
+from pymrct.analysis._pooling import TESTS
+from pymrct.analysis._tau2 import TITLES
+from pymrct.survival._wald import show_interval, show_level, show_p
+
+if TYPE_CHECKING:
+    from pymrct.analysis._analysis import Analysis, Claim, OverallEffect
+
+_SETTING_LABELS = {"columns": "Columns", "level": "Level of the given limits", "ratio": "Treatment : control"}
+
+
+def _style(result: Analysis) -> str:
+    """One format for all effects, which shows the smallest standard error to two figures."""
+    decimals = max(1 - math.floor(math.log10(result.fixed.se)), 3 if result._scale.is_ratio else 0)
+    return f"z.{decimals}f" if decimals <= 7 and max(result.se.values()) < 1e7 else "z.4g"
+
+
+def _claims(effect: OverallEffect) -> dict[str, Claim]:
+    first = {"non-inferiority": effect.non_inferiority} if effect.non_inferiority else {}
+    return {**first, "superiority": effect.superiority}
+
+
+def _setting(value: Any) -> str:
+    if isinstance(value, Mapping):
+        return "; ".join(f"{key} = {_setting(item)}" for key, item in value.items())
+    if isinstance(value, (list, tuple)):
+        return ", ".join(value)
+    return f"{value:g}" if isinstance(value, float) else str(value)
+
+
+def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
+    yield "Endpoint", f"{result._scale.label}; {'higher' if result.higher_is_better else 'lower'} is better"
+    for name, value in result.settings.items():
+        yield _SETTING_LABELS.get(name, name.capitalize()), _setting(value)
+    if result.margin is not None:
+        yield "Margin", f"{result.margin:g}, on the endpoint's own scale"
+    yield "Alpha", f"{result.alpha:g}, one-sided; {TESTS[result.test]}"
+    yield "Retention (π)", f"{result.retention:g} of the overall effect"
+
+
+def _verdict(by_region: Mapping[str, bool]) -> str:
+    failing = [region for region, consistent in by_region.items() if not consistent]
+    return f"not met in {', '.join(failing)}" if failing else "met in every region"
+
+
+def _findings(result: Analysis) -> Iterator[tuple[str, str]]:
+    source = "given" if result.tau2_method == "given" else f"by {TITLES[result.tau2_method]}"
+    yield "τ²", f"{result.tau2:.4g} (τ = {math.sqrt(result.tau2):.3g}), {source}"
+    yield (
+        "Heterogeneity",
+        f"Q = {result.q:.3g} on {len(result.regions) - 1} df, interaction p {_equals(result.interaction_p)}, "
+        f"I² = {percent(result.i2, 0)}",
+    )
+
+
+def _equals(p_value: float) -> str:
+    shown = show_p(p_value)
+    return f"< {shown[1:]}" if shown.startswith("<") else f"= {shown}"
+
+
+def _overall_table(result: Analysis, shown: Mapping[tuple[str, str], str], level: str) -> Table:
+    def column(effect: OverallEffect, kind: str) -> dict[str, str]:
+        cells = {f"{result._scale.label} ({level})": shown["Overall", kind]}
+        gate_open = True
+        for name, claim in _claims(effect).items():
+            outcome = f"{'shown' if claim.shown else 'not shown'}, one-sided p {_equals(claim.p_value)}"
+            cells[name.capitalize()] = outcome if gate_open else "not tested"
+            gate_open = claim.shown
+        return cells
+
+    random, fixed = column(result.overall, "random"), column(result.fixed, "fixed")
+    rows = [(label, random[label], fixed[label]) for label in random]
+    return Table("Overall effect", ("Model", "Random effects", "Fixed effects"), rows)
+
+
+def _consistency_table(result: Analysis, name: str) -> Table:
+    random, fixed, style = _claims(result.overall)[name], _claims(result.fixed)[name], _style(result)
+
+    def cells(region: str, effect: float, claim: Claim) -> list[str]:
+        return [
+            f"{effect:{style}}",
+            *("yes" if met[region] else "NO" for met in (claim.method1, claim.method2)),
+        ]
+
+    rows = [
+        [r, *cells(r, result.shrunk[r], random), *cells(r, result.estimate[r], fixed)] for r in result.regions
+    ]
+    rows.append(
+        ["Overall", f"{result.overall.estimate:{style}}", "", "", f"{result.fixed.estimate:{style}}", "", ""]
+    )
+    columns = (
+        "Random: shrunken",
+        "Random: Method 1",
+        "Random: Method 2",
+        "Fixed: observed",
+        "Fixed: Method 1",
+    )
+    title = f"Consistency for {name} ({result._scale.benefit_label}; larger is better)"
+    return Table(title, ("Region", *columns, "Fixed: Method 2"), rows)
+
+
+def _tables(result: Analysis) -> Iterator[Table]:
+    level, style = show_level(1 - 2 * result.alpha), _style(result)
+    shown = {
+        (region, kind): show_interval(estimate, lower, upper, style)
+        for region, kind, estimate, lower, upper in result.intervals().itertuples(index=False)
+    }
+    yield _overall_table(result, shown, level)
+    yield Table(
+        f"Regional effects: {result._scale.noun} ({level})",
+        (
+            "Region",
+            "Observed",
+            "Shrunken, with the marginal variance",
+            "Shrunken, as the true effect",
+            "Weight on own data",
+        ),
+        [
+            (
+                r,
+                shown[r, "observed"],
+                shown[r, "shrunk"],
+                shown[r, "true_effect"],
+                percent(result.weight[r], 0),
+            )
+            for r in result.regions
+        ],
+    )
+    for name in _claims(result.overall):
+        yield _consistency_table(result, name)
+    if result.counts:
+        headings = [
+            name.replace("n_", "patients_", 1).replace("_", ", ").capitalize() for name in result.counts
+        ]
+        rows = [(r, *(f"{count[r]:,}" for count in result.counts.values())) for r in result.regions]
+        yield Table("Patients", ("Region", *headings), rows)
+
+
+def _notes(result: Analysis) -> Iterator[str]:
+    yield from result.notes
+    if result.tau2_method != "given" and result.test == "z":
+        yield (
+            f"With τ² estimated from {len(result.regions)} regions, the z test can reject more often than alpha "
+            "allows. The Hartung–Knapp test (test='hartung_knapp') takes that uncertainty into account."
+        )
+    if result.overall.se < result.fixed.se * (1 - 1e-9):
+        yield (
+            "The regions agree so closely that the Hartung–Knapp standard error is below the fixed-effects one. "
+            "Do not rest a claim on that gain."
+        )
+    if not result.overall.primary.shown:
+        yield "The overall test did not succeed. The consistency criteria presuppose that it does."
+    if result.tau2 == 0:
+        yield (
+            "τ² is 0, so every shrunken effect equals the overall effect and says nothing about its own region. "
+            "Look at the observed effects."
+        )
+    else:
+        yield (
+            "A region with little weight on its own data can be consistent through shrinkage alone. The interval "
+            "with the marginal variance is Ren and Xu's; for a region's true effect, use the other one."
+        )
+
+
+def _methods(result: Analysis) -> str:
+    import pymrct
+
+    between = (
+        f"was fixed at {result.tau2:g}"
+        if result.tau2_method == "given"
+        else f"was estimated by {TITLES[result.tau2_method]}"
+    )
+    hypotheses, origin = "Superiority was tested", "no effect"
+    if result.margin is not None:
+        hypotheses = f"Non-inferiority (margin {result.margin:g}) and then, only if it was shown, superiority were tested"
+        origin = "the margin for non-inferiority, and from no effect for superiority"
+    return (
+        f"The treatment effect in each of the {len(result.regions)} regions was {result._method}. The effects"
+        f"{' were log-transformed and' * result._scale.is_ratio} were combined in a normal random-effects model "
+        f"with inverse-variance weights. The between-region variance τ² {between}. {hypotheses} with the "
+        f"{TESTS[result.test]} at the one-sided level {result.alpha:g}. Heterogeneity was described by Cochran's Q "
+        "and I². Regional effects were estimated by empirical Bayes shrinkage towards the overall effect (Ren and "
+        f"Xu, arXiv:2508.09443). A region was consistent by Method 1 if its shrunken effect was at least "
+        f"{100 * result.retention:g}% of the overall effect, and by Method 2 if it was not unfavourable, measured "
+        f"from {origin}. A fixed-effects analysis of the unshrunken estimates is given for comparison. "
+        f"Calculations used pymrct {pymrct.__version__}."
+    )
+
+
+def summarise(result: Analysis) -> Summary:
+    """Everything that the terminal, notebooks and reports show."""
+    primary, name = result.overall.primary, next(iter(_claims(result.overall)))
+    verdicts = [
+        (f"Method {number}", f"{_verdict(met)} (shrunken effects, {name})")
+        for number, met in enumerate((primary.method1, primary.method2), start=1)
+    ]
+    return Summary(
+        "Random-effects analysis of a multi-regional trial",
+        inputs=list(_inputs(result)),
+        findings=[*_findings(result), *verdicts],
+        tables=list(_tables(result)),
+        notes=list(_notes(result)),
+        methods=_methods(result),
+    )

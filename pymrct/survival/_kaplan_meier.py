@@ -1,0 +1,133 @@
+"""The Kaplan–Meier estimator."""
+
+from __future__ import annotations
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pymrct import _checks
+from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
+from pymrct._result import Plottable, Result, Summary, Table
+from pymrct.survival import _sample, _wald
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_ROWS_SHOWN = 12
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class KaplanMeier(Result, Plottable):
+    """A survival curve, with one entry for each distinct observed time.
+
+    ``se`` is Greenwood's standard error. ``lower`` and ``upper`` are pointwise limits formed on the log scale,
+    as R's ``survfit`` does by default. All three are NaN once the curve has reached 0.
+    """
+
+    time: FloatArray
+    at_risk: IntArray
+    events: IntArray
+    censored: IntArray
+    survival: FloatArray
+    level: float
+
+    @property
+    def _greenwood_terms(self) -> FloatArray:
+        """d / (Y (Y − d)), taken as 0 where everyone at risk fails."""
+        left = self.at_risk - self.events
+        return np.divide(self.events / self.at_risk, left, out=np.zeros(left.shape), where=left > 0)
+
+    @property
+    def _log_se(self) -> FloatArray:
+        return np.where(self.survival > 0, np.sqrt(self._greenwood_terms.cumsum()), np.nan)
+
+    @property
+    def se(self) -> FloatArray:
+        return self.survival * self._log_se
+
+    def _limit(self, side: int) -> FloatArray:
+        factor = np.exp(_wald.interval(0, self._log_se, self.level)[side])
+        return np.asarray(np.minimum(self.survival * factor, 1))
+
+    @property
+    def lower(self) -> FloatArray:
+        return self._limit(0)
+
+    @property
+    def upper(self) -> FloatArray:
+        return self._limit(1)
+
+    def _columns(self) -> dict[str, Any]:
+        stored = [field.name for field in dataclasses.fields(self) if field.name != "level"]
+        return {name: getattr(self, name) for name in [*stored, "se", "lower", "upper"]}
+
+    def _fields(self) -> dict[str, Any]:
+        return {"level": self.level, **self._columns()}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each distinct time."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def _summary(self) -> Summary:
+        steps = np.flatnonzero(self.events)
+        shown = steps[np.linspace(0, steps.size - 1, min(steps.size, _ROWS_SHOWN)).round().astype(int)]
+        lower, upper = self.lower, self.upper
+        rows = [
+            (
+                f"{self.time[i]:g}",
+                str(self.at_risk[i]),
+                str(self.events[i]),
+                _wald.show_interval(self.survival[i], lower[i], upper[i], ".3f") if self.survival[i] else "0",
+            )
+            for i in shown
+        ]
+        columns = ("Time", "At risk", "Events", f"Survival ({_wald.show_level(self.level)})")
+        return Summary(
+            "Kaplan–Meier estimate",
+            inputs=[("Patients", f"{self.at_risk[0]:,}"), ("Events", f"{self.events.sum():,}")],
+            tables=[Table(f"At {shown.size} of {steps.size:,} event times", columns, rows)],
+            methods="Survival was estimated by the Kaplan–Meier method, with Greenwood's variance and "
+            "pointwise confidence limits on the log scale.",
+        )
+
+
+def product_limit(time: FloatArray, event: BoolArray, level: float = 0.95, merge: bool = True) -> KaplanMeier:
+    """The curve for checked vectors. Unless ``merge`` is set, only equal times are tied."""
+    ascending = np.sort(time)
+    first = np.flatnonzero(_sample.new_time(ascending) if merge else np.diff(ascending, prepend=-np.inf))
+    distinct, at_risk = ascending[first], time.size - first
+    event_times = np.sort(time[event])
+    events = np.diff(event_times.searchsorted(distinct), append=event_times.size)
+    leaving = np.diff(first, append=time.size)
+    survival = np.cumprod((at_risk - events) / at_risk)
+    return KaplanMeier(distinct, at_risk, events, leaving - events, survival, level)
+
+
+def kaplan_meier(time: ArrayLike, event: ArrayLike, *, level: float = 0.95) -> KaplanMeier:
+    """Estimate a survival curve from right-censored times.
+
+    S(t) is the product of 1 − d/Y over the times up to t, where d of the Y patients at risk fail, and its
+    variance is S(t)² Σ d / (Y (Y − d)). Times within about 1.5e-8 of each other are tied, as in R.
+
+    Parameters
+    ----------
+    time
+        Time to the event or to censoring, 0 or more.
+    event
+        1 for an event, 0 for censoring.
+    level
+        Two-sided level of the confidence limits.
+
+    Examples
+    --------
+    >>> curve = kaplan_meier([1, 2, 2, 3, 5], [1, 1, 0, 1, 0])
+    >>> curve.survival.round(2).tolist()
+    [0.8, 0.6, 0.3, 0.3]
+    """
+    return product_limit(*_sample.follow_up(time, event), _checks.probability("level", level))
