@@ -14,6 +14,7 @@ from pymrct._checks import suggestion
 from pymrct.errors import InputError
 
 MAX_BYTES = 1_000_000_000
+MAX_WORKBOOK_BYTES = 400_000_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 100_000_000
@@ -27,10 +28,10 @@ _UNPACKERS: dict[bytes, Callable[[io.BytesIO], Any]] = {
 _CUT_DOWN = "Keep only the rows and columns that the analysis needs."
 
 
-def check_bytes(name: str, size: int, state: str = "") -> None:
-    """Refuse a file of ``size`` bytes if that is past the limit."""
-    if size > MAX_BYTES:
-        raise InputError(f"{name} is larger{state} than the limit of {MAX_BYTES / 1e6:,g} MB. {_CUT_DOWN}")
+def check_bytes(name: str, size: int, limit: int) -> None:
+    """Refuse a file of more than ``limit`` bytes."""
+    if size > limit:
+        raise InputError(f"{name} is larger than the limit of {limit / 1e6:,g} MB. {_CUT_DOWN}")
 
 
 def check_shape(name: str, rows: int, columns: int) -> None:
@@ -62,7 +63,7 @@ def read_bytes(path: str | PathLike[str]) -> bytes:
     """The content of a file or a pipe."""
     file = Path(path)
     try:
-        check_bytes(file.name, file.stat().st_size)
+        check_bytes(file.name, file.stat().st_size, MAX_BYTES)
         with file.open("rb") as stream:
             return b"".join(_pieces(file.name, stream))
     except FileNotFoundError:
@@ -77,13 +78,13 @@ def unpack(name: str, content: bytes) -> bytes:
     for mark, unpacker in _UNPACKERS.items():
         if content.startswith(mark):
             with read_as(name, "a compressed file"), unpacker(io.BytesIO(content)) as stream:
-                return b"".join(_pieces(name, stream, ", unpacked,"))
+                return b"".join(_pieces(f"{name}, unpacked,", stream))
     return content
 
 
-def _pieces(name: str, stream: io.BufferedIOBase, state: str = "") -> Iterator[bytes]:
+def _pieces(name: str, stream: io.BufferedIOBase) -> Iterator[bytes]:
     size = 0
     while piece := stream.read(_PIECE):
         size += len(piece)
-        check_bytes(name, size, state)
+        check_bytes(name, size, MAX_BYTES)
         yield piece

@@ -24,43 +24,50 @@ _MARKS = {
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # In every legacy encoding here, these bytes are never part of a longer character.
 _FIELD = re.compile(rb"[^\x00-\x1f,;\"=]+")
+_HEAD_BYTES = 4096
 _SAMPLED_FIELDS = 500
 _LETTER = "A-Za-zÀ-ÖØ-öø-ÿŒœŠšŽžŸ"
+_SIGN = "‚…†‡‰™¡-¬®-³¶¹-¾÷"
+# What other encodings look like when they are read as Western: rare signs, runs of accented letters, a
+# capital or a sign inside a word.
 _NOT_WESTERN = re.compile(
-    "[ƒ„ˆ‹˜›¤¦¨¬¯¶¸ÐðÞþÝý]"  # characters that are far likelier to be part of another encoding
-    r"|[^\x00-\x7f\xa0]{3}|Ã[\xa0-¿]"
-    "|[a-z][À-ÞŒŠŽŸ]"
-    rf"|[{_LETTER}][‚…†‡‰•™¡-¬®-³µ-¶¹-¿÷][{_LETTER}]"
-    r"|(?<![A-Za-z])[^\x00-\x7f\xa0]{2}(?![A-Za-z])"
+    "[ƒ„ˆ‹˜›¤¦¨¬¯¶¸ÐðÞþÝýŸ]|Ã[\xa0-¿]"
+    r"|[^\x00-\x7f\xa0]{3}|(?<![A-Za-z])[^\x00-\x7f\xa0]{2}(?![A-Za-z])"
+    f"|[a-z][À-ÞŒŠŽ]|[{_LETTER}][{_SIGN}][{_LETTER}]|[‚…™][a-z]|[a-z]–[a-z]"
 )
-_IDEOGRAPH_IN_WORD = re.compile(r"[a-z][\u3400-\ud7ff][a-z]|(?<![^\x00-\x7f])[\u3400-\ud7ff][a-z]{2}")
+# The reverse: an accented letter and its neighbour become one Asian character inside a Latin word.
+_NOT_ASIAN = re.compile(r"(?<![^\x00-\x7f])(?:[^\x00-\x7f][a-z]|(?<=[a-z])[^\x00-\x7f](?![^\x00-\x7f]))")
 
 
 @dataclass(frozen=True)
 class _Legacy:
-    """An encoding that files do not declare, with the codes of its punctuation and everyday characters."""
+    """An encoding that files do not declare."""
 
     codec: str
     language: str
+    standard: str = ""
+    """The character set that ``codec`` extends."""
     everyday: tuple[tuple[int, int], ...] = ()
+    """Ranges of codes in ``standard``: its punctuation, kana, Hangul and first level of ideographs."""
 
     def is_natural(self, text: str) -> bool:
-        if not self.everyday:
+        if not self.standard:
             return not _NOT_WESTERN.search(text)
-        codes = (int.from_bytes(char.encode(self.codec, "replace")) for char in set(text) if char > "\x7f")
-        return not _IDEOGRAPH_IN_WORD.search(text) and all(
+        codes = (int.from_bytes(char.encode(self.standard, "replace")) for char in set(text) if char > "\x7f")
+        return not _NOT_ASIAN.search(text) and all(
             any(first <= code <= last for first, last in self.everyday) for code in codes
         )
 
 
-# The ranges are the first levels of JIS X 0208, GB 2312 and Big5, and the Hangul of KS X 1001.
 _LEGACY = (
     _Legacy("cp1252", "Western"),
-    _Legacy("cp932", "Japanese", ((0x8140, 0x83D6), (0x8740, 0x875D), (0x889F, 0x9872))),
-    _Legacy("euc_jp", "Japanese", ((0xA1A1, 0xA6D8), (0xB0A1, 0xCFD3))),
-    _Legacy("gb18030", "simplified Chinese", ((0xA1A1, 0xA3FE), (0xA6A1, 0xA6D8), (0xB0A1, 0xD7F9))),
-    _Legacy("cp950", "traditional Chinese", ((0xA140, 0xA373), (0xA440, 0xC67E))),
-    _Legacy("cp949", "Korean", ((0xA1A1, 0xA3FE), (0xB0A1, 0xC8FE))),
+    _Legacy("cp932", "Japanese", "cp932", ((0x8140, 0x83D6), (0x8740, 0x875D), (0x889F, 0x9872))),
+    _Legacy("euc_jp", "Japanese", "euc_jp", ((0xA1A1, 0xA6D8), (0xB0A1, 0xCFD3))),
+    _Legacy(
+        "gb18030", "simplified Chinese", "gb2312", ((0xA1A1, 0xA3FE), (0xA6A1, 0xA6D8), (0xB0A1, 0xD7F9))
+    ),
+    _Legacy("cp950", "traditional Chinese", "cp950", ((0xA140, 0xA373), (0xA440, 0xC67E))),
+    _Legacy("cp949", "Korean", "euc_kr", ((0xA1A1, 0xA3FE), (0xB0A1, 0xC8FE))),
 )
 
 
@@ -74,7 +81,7 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> str:
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     codec = marked or encoding or _unmarked_unicode(content)
     if codec is None:
-        if _CONTROL.search(content):
+        if len(_CONTROL.findall(content[:_HEAD_BYTES])) > min(len(content), _HEAD_BYTES) // 20:
             raise InputError(f"{name} is not a text file, or is damaged. Save it again as UTF-8 text.")
         codec = find_encoding(name, [content])
     text = decode_as(name, content, codec)
@@ -82,24 +89,31 @@ def decode(name: str, content: bytes, encoding: str | None = None) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
 
 
-def decode_as(name: str, content: bytes, encoding: str) -> str:
-    """``content`` in a known encoding."""
+def check_encoding(encoding: str) -> None:
+    """Refuse a name that is not that of a text encoding."""
     try:
-        return content.decode(encoding)
-    except LookupError:
+        "a".encode(encoding)
+    except (LookupError, TypeError, ValueError):
         known = ", ".join(legacy.codec for legacy in _LEGACY)
         raise InputError(f"encoding={encoding!r} is unknown. The usual ones are utf-8, {known}.") from None
-    except UnicodeError as error:
-        line = content.count(b"\n", 0, getattr(error, "start", 0)) + 1
+
+
+def decode_as(name: str, content: bytes, encoding: str) -> str:
+    """``content`` in a known encoding."""
+    check_encoding(encoding)
+    try:
+        return content.decode(encoding)
+    except UnicodeDecodeError as error:
+        near = content[max(0, error.start - 20) : error.end + 10].decode(encoding, "replace")
         raise InputError(
-            f"{name} is not valid in the encoding {encoding}, from line {line}. Save it again as UTF-8, "
-            "or name the right one with encoding=."
+            f"{name} is not valid in the encoding {encoding}, near {near!r}. Save it again as UTF-8, or name "
+            "the right one with encoding=."
         ) from None
 
 
 def _unmarked_unicode(content: bytes) -> str | None:
     """UTF-16 has a zero in every other byte of ASCII text, and ISO-2022-JP has its escape sequence."""
-    head = content[:4096]
+    head = content[:_HEAD_BYTES]
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > max(len(head) // 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"

@@ -1,0 +1,131 @@
+"""Cells as people type them, to clean text and numbers."""
+
+import re
+import unicodedata
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pymrct.errors import InputError
+
+Cell = str | float
+"""Text, or a number that a spreadsheet stored as one."""
+
+_MISSING = {"", ".", "na", "n/a", "n.a.", "nan", "#n/a", "null"}
+_INVISIBLE = dict.fromkeys([0x00, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
+_TO_ASCII = str.maketrans("０１２３４５６７８９．，＋－−–’", "0123456789.,+---'")
+# A leading zero or more digits than a float holds make a code, such as site 007, and not a number.
+_FORMS = {
+    mark: re.compile(
+        rf"[+-]?(?=[{mark}]?[0-9])(?:0|[1-9][0-9]{{0,14}}|[1-9][0-9]{{0,2}}(?:[{other} '][0-9]{{3}}){{1,4}})?"
+        rf"(?:[{mark}][0-9]*)?(?:[eE][+-]?[0-9]{{1,3}})?"
+    )
+    for mark, other in (".,", ",.")
+}
+_TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+def clean(text: str) -> str:
+    """``text`` in one spelling: composed accents, single spaces, nothing invisible."""
+    if not text.isascii() or "\0" in text:
+        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+    return " ".join(text.split())
+
+
+def is_number(cell: Cell) -> bool:
+    """Whether a clean cell is a number under either decimal mark."""
+    return not isinstance(cell, str) or bool(_marks(cell.translate(_TO_ASCII)))
+
+
+def _marks(text: str) -> str:
+    """The decimal marks under which ``text`` is a number."""
+    return ("." if _FORMS["."].fullmatch(text) else "") + ("," if _FORMS[","].fullmatch(text) else "")
+
+
+@dataclass
+class _Column:
+    """A column's distinct cells, each with the decimal marks that it allows, and where they stand."""
+
+    codes: NDArray[np.intp]
+    cells: list[Cell]
+    marks: list[str]
+
+    @classmethod
+    def of(cls, values: NDArray[Any]) -> "_Column":
+        codes, distinct = pd.factorize(values)
+        cells = [clean(cell) if isinstance(cell, str) else cell for cell in distinct]
+        marks = [_marks(cell.translate(_TO_ASCII)) if isinstance(cell, str) else "" for cell in cells]
+        return cls(codes, cells, marks)
+
+    @property
+    def evidence(self) -> set[str]:
+        """The marks that some cell can only have as its decimal mark."""
+        return set(self.marks) & set(_FORMS)
+
+
+def typed_columns(
+    name: str, columns: Mapping[str, NDArray[Any]], rows: NDArray[np.int64], decimal: str | None, usual: str
+) -> dict[str, NDArray[Any]]:
+    """Each column as numbers if all its cells are numbers or missing, and as clean text otherwise.
+
+    A cell such as ``1,234`` is read by the decimal mark of its column, or else of the file. ``usual`` is the
+    mark that the file's format suggests, if any.
+    """
+    parsed = {label: _Column.of(values) for label, values in columns.items()}
+    in_file = set(usual).union(*(column.evidence for column in parsed.values()))
+    typed = {}
+    for label, column in parsed.items():
+        in_column = column.evidence
+        values = list(column.cells)
+        for i, marks in enumerate(column.marks):
+            if not marks or (decimal or "") not in marks:
+                continue
+            text = str(values[i]).translate(_TO_ASCII)
+            mark = decimal or (marks if len(marks) == 1 else _deciding_mark(text, in_column, in_file))
+            if mark is None:
+                raise InputError(
+                    f"{name}, row {rows[np.argmax(column.codes == i)]}, column {label!r}: {text} could be a "
+                    "fraction or a number of thousands. Name the file's decimal mark with decimal=',' or "
+                    "decimal='.'."
+                )
+            values[i] = float(text.translate(_TO_PLAIN[mark]))
+        typed[label] = _one_type(column.cells, values)[column.codes]
+    return typed
+
+
+def _deciding_mark(text: str, in_column: Collection[str], in_file: Collection[str]) -> str | None:
+    """The decimal mark for a number that allows both, or None if the file leaves it open."""
+    own = "," if "," in text else "."
+    if own not in text:
+        return own
+    if in_column:
+        # Among 0.82 and 0.62, the cell 1,010 is as likely a slip as a thousand.
+        return own if set(in_column) == {own} else None
+    return next(iter(in_file)) if len(in_file) == 1 else None
+
+
+def _one_type(cells: Iterable[Cell], values: list[Cell]) -> NDArray[Any]:
+    words = [value for value in values if isinstance(value, str)]
+    if len(words) == len(values) or any(word.casefold() not in _MISSING for word in words):
+        return np.array([_as_text(*pair) or None for pair in zip(cells, values, strict=True)], dtype=object)
+    numbers = np.array([np.nan if isinstance(value, str) else value for value in values], dtype=float)
+    is_whole = (np.abs(numbers) < 2**53) & (numbers == np.trunc(numbers))
+    return numbers.astype(np.int64) if is_whole.all() else numbers
+
+
+def _as_text(cell: Cell, value: Cell) -> str:
+    """A number among words keeps its spelling if Python reads that spelling as the same number."""
+    if isinstance(value, str):
+        return value
+    is_plain = isinstance(cell, str) and re.fullmatch(r"[0-9.eE+-]+", cell) and cell.count(".") < 2
+    return str(cell) if is_plain and float(cell) == value else repr(value).removesuffix(".0")
+
+
+def clean_column(column: "pd.Series[Any]") -> NDArray[Any]:
+    """A column that its format declares to be text, cleaned. Empty text is missing."""
+    codes, distinct = pd.factorize(column.to_numpy(dtype=object))
+    return np.array([*(clean(str(cell)) or None for cell in distinct), None], dtype=object)[codes]
