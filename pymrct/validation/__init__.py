@@ -1,1 +1,8 @@
-"""Evidence."""
+"""Evidence that pymrct's numbers are right, and tools with which to get such evidence for your own code.
+
+The public names are listed in ``__init__.pyi``, and each is imported on first use.
+"""
+
+import lazy_loader
+
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import zlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -10,6 +11,7 @@ from typing import Any, Literal, TypedDict, Unpack
 
 from hypothesis.strategies import SearchStrategy
 
+from pymrct.r._adapters import reference_directory
 from pymrct.validation._compare import Case
 from pymrct.validation._tolerance import Tolerances, by_pattern, exact
 
@@ -18,11 +20,7 @@ Function = Callable[..., Any]
 FixedCases = Sequence[Case] | Mapping[str, Case]
 """Cases that are always compared: a list, or a mapping from a label to a case."""
 
-_PACKAGE = Path(__file__).parents[1]
-R_REFERENCE = (
-    _PACKAGE / "_r_reference" if (_PACKAGE / "_r_reference").is_dir() else _PACKAGE.parent / "r_reference"
-)
-"""The R adapters and recorded answers: inside the package in a wheel, beside it in a checkout."""
+RECORDED = reference_directory() / "recorded"
 
 
 @dataclass(frozen=True)
@@ -77,7 +75,8 @@ class RSide:
     @property
     def address(self) -> str:
         """The function as the bridge finds it: an adapter gets the full path of its file."""
-        return str(R_REFERENCE / "adapters" / self.function) if ".R::" in self.function else self.function
+        is_adapter = ".R::" in self.function
+        return str(reference_directory() / "adapters" / self.function) if is_adapter else self.function
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,11 +113,19 @@ class Check:
     @property
     def recording(self) -> Path:
         """The file that the record command writes."""
-        return R_REFERENCE / "recorded" / self.requirement.id.partition("-")[0].lower() / f"{self.name}.json"
+        return RECORDED / self.requirement.prefix.lower() / f"{self.name}.json"
 
     def imported(self) -> list[Path]:
         """Further recordings, made elsewhere, which are replayed but never rewritten."""
         return sorted(self.recording.parent.glob(f"{self.name}.*.json"))
+
+    def count(self, examples: int) -> int:
+        """How many cases to draw in a run of ``examples``."""
+        return max(round(examples / self.cost), min(examples, 3))
+
+    def seed(self, seed: int | str) -> int:
+        """The check's own seed, so that its cases do not depend on which other checks run."""
+        return zlib.crc32(f"{seed} {self.id}".encode())
 
     def fixed_cases(self) -> list[tuple[str, Case]]:
         """The fixed cases with their labels."""
@@ -157,6 +164,10 @@ class Requirement:
         if not self.risk.startswith(("High", "Medium", "Low")):
             raise ValueError(f"The risk of {self.id} must start with High, Medium or Low.")
         object.__setattr__(self, "covers", tuple(self.covers))
+
+    @property
+    def prefix(self) -> str:
+        return self.id.partition("-")[0]
 
     def _add(self, *arguments: Any, **options: Any) -> None:
         self.checks.append(Check(self, *arguments, **options))
@@ -220,12 +231,13 @@ class Requirement:
 
         ``r`` is ``"package::function"``, or ``"file.R::function"`` for an adapter, which must name the
         ``packages`` that it uses. ``version`` ties the check to that version of the first package.
-        ``live=False`` leaves the recorded answers only. ``recorded`` cases are drawn for the recording, beside
-        the fixed ones; ``fixed`` is evaluated only where R is, so it may fetch R's data sets.
+        With ``live=False`` the comparison is live only if that package is required. ``recorded`` cases are
+        drawn for the recording, beside the fixed ones. ``fixed`` is evaluated only where R is, so it may
+        fetch R's data sets.
 
-        ``to_r`` turns a case into R's arguments, and ``from_r`` turns R's answer into the fields to compare, or
-        into a ``Refusal``. Where R stops, ``ours`` must raise ``InputError``. R's generator is seeded anew
-        for each case.
+        ``to_r`` turns a case into R's arguments, and ``from_r`` turns R's answer into the fields to compare,
+        or into a ``Refusal``. Where R stops, ``ours`` must raise ``InputError``. R's generator is seeded
+        anew for each case.
         """
         if ".R::" in r and not packages:
             raise ValueError(f"Name the packages that the adapter {r} uses.")

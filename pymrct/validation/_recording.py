@@ -69,7 +69,7 @@ class Recording:
             raise InputError(f"Cannot read {path}: {error.strerror}. Record it again with R.") from error
         except (ValueError, LookupError, TypeError) as error:
             raise InputError(
-                f"{path} is not a recording of R's answers, or is damaged ({error!r}). Record it again with R."
+                f"{path} is not a recording of R's answers, or is damaged ({error!r}). Record it again."
             ) from error
         raise InputError(
             f"{path} is a recording of version {data['version']}, and this pymrct reads up to version "

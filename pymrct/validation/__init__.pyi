@@ -1,0 +1,3 @@
+from ._evidence import Evidence as Evidence
+from ._tolerance import Tolerance as Tolerance
+from ._validate import validate as validate

@@ -1,0 +1,62 @@
+"""The validation report as one HTML page."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pymrct.validation._evidence import DISCLAIMER, Evidence
+from pymrct.validation._outcome import EVIDENCE
+
+
+def render(evidence: Evidence) -> str:
+    """The page, drawn from the same values as the JSON."""
+    data = evidence.to_dict()
+    results = data["results"]
+    origins = dict.fromkeys(result["provenance"]["text"] for result in results if result["provenance"])
+    by_requirement = _grouped((result["requirement"], result) for result in results)
+    pages = Environment(
+        loader=PackageLoader("pymrct.validation"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {"count": "{:,}".format, "closest": _closest, "tolerances": _tolerances}
+    return pages.get_template("report.html").render(
+        **data,
+        disclaimer=DISCLAIMER,
+        meanings=EVIDENCE,
+        origins={text: f"P{number}" for number, text in enumerate(origins, 1)},
+        by_requirement=by_requirement,
+        skipped=_grouped((item["finding"], item) for item in results if item["status"] == "skipped"),
+    )
+
+
+def _grouped(pairs: Iterable[tuple[Any, Any]]) -> dict[Any, list[Any]]:
+    groups: dict[Any, list[Any]] = {}
+    for name, item in pairs:
+        groups.setdefault(name, []).append(item)
+    return groups
+
+
+def _closest(differences: Iterable[Mapping[str, Any]]) -> Mapping[str, Any] | None:
+    """The difference that came nearest to its limit, or went furthest past it."""
+
+    def share(item: Mapping[str, Any]) -> float:
+        return float(item["difference"] / item["allowed"] if item["allowed"] else "inf")
+
+    return max((item for item in differences if item["difference"]), key=share, default=None)
+
+
+def _tolerances(results: Iterable[Mapping[str, Any]]) -> dict[tuple[str, str], tuple[list[str], list[str]]]:
+    """For each rule and reason, the fields and the checks to which it applies."""
+    groups = _grouped(
+        ((item["rule"], item["reason"]), (item["fields"], result["check"]))
+        for result in results
+        for item in result["tolerances"]
+    )
+    return {
+        rule: ([*dict.fromkeys(field for field, _ in uses)], [*dict.fromkeys(check for _, check in uses)])
+        for rule, uses in groups.items()
+    }

@@ -1,0 +1,142 @@
+"""Running one check against one source of evidence."""
+
+from __future__ import annotations
+
+import sys
+import time
+from collections.abc import Collection, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+from pymrct.r._packages import why_unavailable
+from pymrct.validation._calls import python_call, r_call
+from pymrct.validation._codec import key
+from pymrct.validation._compare import Case, Refusal
+from pymrct.validation._declare import Check, RSide
+from pymrct.validation._judge import Judgement, from_r, judge, judge_cell
+from pymrct.validation._outcome import Disagreement, Outcome, Run
+from pymrct.validation._recording import Recording
+from pymrct.validation._registry import registry
+from pymrct.validation._rside import installed, provenance
+from pymrct.validation._search import draw, search
+
+_PROBLEMS_SHOWN = 8
+
+
+@dataclass(frozen=True)
+class Options:
+    """What decides which cases are compared."""
+
+    examples: int = 50
+    seed: int = 0
+    require: Collection[str] = ()
+    patience: float = 10.0
+    """Seconds spent on shrinking each disagreement."""
+
+
+def obstacle(side: RSide, require: Collection[str] = ()) -> tuple[str, bool] | None:
+    """Why R cannot answer here, and whether that goes against ``require``; or ``None`` if it can."""
+    main = side.packages[0]
+    if reason := why_unavailable(*side.packages):
+        missing = {name for name in ("R", *side.packages) if not installed(name)}
+        return reason, not {main, *missing}.isdisjoint(require)
+    package = installed(main)
+    if package and side.version and package.version != side.version:
+        known = sorted(registry().tied_versions().get(main, ()))
+        if package.version in known:
+            return f"It is for {main} {side.version}, and {package.version} is installed.", False
+        reason = f"{main} {package.version} is an unknown version: pymrct follows {' and '.join(known)}."
+        return reason, main in require
+    return None
+
+
+def execute(run: Run, options: Options) -> Outcome:
+    """Compare every case of a run. Whatever goes wrong is in the outcome, and is not raised."""
+    outcome, side = Outcome(run), run.check.r
+    if side and run.evidence == "live":
+        if not side.live and side.packages[0] not in options.require:
+            return Outcome(run, skipped=f"{side.packages[0]} is compared live only when it is required.")
+        if found := obstacle(side, options.require):
+            return Outcome(run, skipped=found[0], required=found[1])
+        outcome.provenance = provenance(side.packages)
+    start = time.perf_counter()
+    try:
+        _compare_all(outcome, options)
+    except Exception as error:
+        outcome.error = f"The check broke off with {type(error).__name__}: {error}"
+    outcome.seconds = time.perf_counter() - start
+    return outcome
+
+
+def _given_cases(outcome: Outcome) -> Iterator[Judgement]:
+    check, file = outcome.run.check, outcome.run.file
+    if file is None:
+        yield from (judge_cell(check, cell) for cell in check.cells)
+        yield from (judge(check, label, case) for label, case in check.fixed_cases())
+        return
+    assert check.r
+    recording = Recording.read(file)
+    outcome.provenance = recording.provenance
+    version = recording.provenance["packages"][check.r.packages[0]]["version"]
+    if recording.function != check.r.function or check.r.version not in (None, version):
+        raise ValueError(f"{file.name} holds answers of {recording.function} {version}. Record it again.")
+    for answer in recording.answers:
+        yield judge(check, answer.label, answer.case, partial(from_r, check.r, answer.value))
+
+
+def _compare_all(outcome: Outcome, options: Options) -> None:
+    check = outcome.run.check
+    failures = [found for found in _given_cases(outcome) if not _count(outcome, found)]
+    if failures:
+        outcome.example = _spelt_out(check, min(failures, key=lambda found: len(key(found.case))), False)
+    if check.cases is None or outcome.run.file:
+        return
+    examples, seed = check.count(options.examples), check.seed(options.seed)
+    drawn = {key(case): judge(check, "", case) for case in draw(check.cases, examples, seed)}
+    failures = [found for found in drawn.values() if not _count(outcome, found)]
+    if not failures:
+        return
+
+    def agrees(case: Case) -> bool:
+        if (name := key(case)) not in drawn:
+            drawn[name] = judge(check, "", case)
+        return drawn[name].comparison.agrees
+
+    simplest = search(check.cases, agrees, examples, seed, patience=options.patience)
+    outcome.example = _spelt_out(check, drawn[key(simplest)] if simplest else failures[0], bool(simplest))
+
+
+def _count(outcome: Outcome, found: Judgement) -> bool:
+    """Add a case to the outcome, and say whether it agrees."""
+    comparison = found.comparison
+    outcome.cases.append(found.line(outcome.run.id))
+    outcome.values += comparison.values
+    outcome.refusals += isinstance(found.ours, Refusal) and isinstance(found.reference, Refusal)
+    outcome.disagreements += not comparison.agrees
+    if found.known and comparison.agrees:
+        outcome.explained[found.known] += 1
+    for pattern, gap in comparison.gaps:
+        largest = outcome.largest.setdefault(pattern, gap)
+        if (gap.share, gap.size) > (largest.share, largest.size):
+            outcome.largest[pattern] = gap
+    return comparison.agrees
+
+
+def _spelt_out(check: Check, found: Judgement, shrunk: bool) -> Disagreement:
+    problems = found.comparison.problems
+    if len(problems) > _PROBLEMS_SHOWN:
+        problems = [*problems[:_PROBLEMS_SHOWN], f"... and {len(problems) - _PROBLEMS_SHOWN} more"]
+    in_r = r_call(check.r.address, check.r.to_r(found.case)) if check.r else None
+    return Disagreement(found.label, problems, _python_script(check, found.case), in_r, shrunk)
+
+
+def _python_script(check: Check, case: Case) -> str:
+    """The call with the imports that it needs."""
+    function = check.ours.func if isinstance(check.ours, partial) and not check.ours.args else check.ours
+    module, name = getattr(function, "__module__", ""), getattr(function, "__name__", "")
+    if getattr(sys.modules.get(module), name, None) is function:
+        lines = [f"from {module} import {name}", python_call(check.ours, case)]
+    else:
+        lines = ["from pymrct.validation._registry import ours", python_call(f"ours({check.id!r})", case)]
+    imports = {"np.": "import numpy as np", "pd.": "import pandas as pd"}
+    return "\n".join([*(line for mark, line in imports.items() if mark in lines[1]), *lines])
