@@ -2,6 +2,7 @@ from . import compat as compat
 from . import io as io
 from . import r as r
 from . import report as report
+from . import validation as validation
 from .analysis._analysis import Analysis as Analysis
 from .analysis._analyze import analyze as analyze
 from .analysis._contrasts import mean_difference as mean_difference
