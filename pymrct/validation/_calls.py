@@ -11,6 +11,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymrct.r._to_r import to_r
+from pymrct.r._values import NA_INTEGER, Formula, Value, Vector
 from pymrct.validation._compare import Case
 
 _R_RESERVED = re.compile(
@@ -61,51 +63,50 @@ def _values(column: "pd.Series[Any]") -> Any:
 
 
 def r_call(function: str, case: Case) -> str:
-    """The call of ``package::function``, or of ``file.R::function`` after sourcing the file."""
+    """The call of ``package::function``, or of ``file.R::function`` after sourcing the file.
+
+    It is written from the very values that the bridge sends.
+    """
     home, _, name = function.rpartition("::")
-    start = f"source({_r(home)}); {name}" if home.lower().endswith(".r") else function
-    return f"{start}({_r_arguments(case.items())})"
+    start = f"source({_r_item(home)}); {name}" if home.lower().endswith(".r") else function
+    return f"{start}({_r_arguments(case, [_r(to_r(item)) for item in case.values()])})"
 
 
-def _r_arguments(pairs: Iterable[tuple[Any, Any]]) -> str:
+def _r_arguments(names: Iterable[str], texts: Iterable[str]) -> str:
     def spelt(name: str) -> str:
-        return name if re.fullmatch(r"[A-Za-z][\w.]*", name) and not _R_RESERVED.fullmatch(name) else _r(name)
+        plain = re.fullmatch(r"[A-Za-z][\w.]*", name) and not _R_RESERVED.fullmatch(name)
+        return f"{name if plain else _r_item(name)} = " if name else ""
 
-    return ", ".join(f"{spelt(str(name))} = {_r(item)}" for name, item in pairs)
-
-
-def _r(value: Any) -> str:
-    if isinstance(value, pd.DataFrame):
-        columns = [(name, _values(column)) for name, column in value.items()]
-        return f"data.frame({_r_arguments([*columns, ('check.names', False)])})"
-    if isinstance(value, pd.Series):
-        named = value.index.inferred_type == "string"
-        return f"c({_r_arguments(value.items())})" if named else _r(_values(value))
-    if isinstance(value, pd.Categorical):
-        return f"factor({_r(value.tolist())}, levels = {_r(value.categories.tolist())})"
-    if isinstance(value, np.ndarray) and value.ndim > 1:
-        return f"array({_r(value.ravel(order='F'))}, dim = {_r(value.shape)})"
-    if isinstance(value, (np.ndarray, np.generic)):
-        return _r(value.tolist())
-    if isinstance(value, Mapping):
-        return f"list({_r_arguments(value.items())})"
-    if isinstance(value, (list, tuple)):
-        return _r_sequence(value)
-    return "NULL" if value is None else _r_scalar(value)
+    return ", ".join(spelt(name) + text for name, text in zip(names, texts, strict=True))
 
 
-def _r_sequence(items: list[Any] | tuple[Any, ...]) -> str:
-    if not items:
-        return "numeric(0)"
-    present = [item for item in items if item is not None and item is not pd.NA and item is not np.nan]
-    if all(map(np.isscalar, present)) and len({isinstance(item, str) for item in present}) < 2:
-        return f"c({', '.join(map(_r_scalar, items))})"
-    return f"list({', '.join(map(_r, items))})"
+def _r(value: Value) -> str:
+    if not isinstance(value, Vector):
+        return "NULL" if value is None else value.text if isinstance(value, Formula) else repr(value)
+    attributes = dict(value.attributes)
+    names = attributes.pop("names").data if "names" in attributes else [""] * len(value.data)
+    items = [_r(item) if value.kind == "list" else _r_item(item, value.kind) for item in value.data]
+    text = _r_arguments(names, items)
+    if "row.names" in attributes:
+        rows = attributes["row.names"]
+        labels = f", row.names = {_r(rows)}" if rows.kind == "character" else ""
+        return f"data.frame({text}{labels}, check.names = FALSE)"
+    if value.kind == "list":
+        text = f"list({text})"
+    elif not items:
+        text = f"{value.kind}(0)"
+    elif len(items) > 1 or names[0]:
+        text = f"c({text})"
+    return (
+        f"structure({text}, {_r_arguments(attributes, map(_r, attributes.values()))})" if attributes else text
+    )
 
 
-def _r_scalar(value: Any) -> str:
-    if isinstance(value, str):
-        return json.dumps(value, ensure_ascii=False)
-    if isinstance(value, (bool, np.bool_)):
-        return str(value).upper()
-    return "NA" if pd.isna(value) else str(value).replace("inf", "Inf")
+def _r_item(item: Any, kind: str = "character") -> str:
+    if item is None or item != item or (kind in ("logical", "integer") and item == NA_INTEGER):
+        return "NA"
+    if kind == "character":
+        return json.dumps(item, ensure_ascii=False)
+    if kind == "logical":
+        return "TRUE" if item else "FALSE"
+    return f"{item}L" if kind == "integer" else str(item).removesuffix(".0").replace("inf", "Inf")

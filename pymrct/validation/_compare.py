@@ -98,19 +98,22 @@ def nested(value: Any) -> Any:
     return None if pd.isna(value) else value
 
 
-def compare(case: Case, actual: Any, expected: Any, tolerances: Tolerances) -> Comparison:
+def compare(
+    case: Case, actual: Any, expected: Any, tolerances: Tolerances, who: str = "Python"
+) -> Comparison:
     """Compare every field of ``expected`` with the same field of ``actual``, which may have more.
 
     As in R, a scalar equals a vector of length one. Where only one side has names, order decides. NaN,
     ``None`` and ``NA`` equal each other. A refusal equals any other refusal, and nothing else.
+    ``who`` is what the problems call the source of ``actual``.
     """
     if isinstance(actual, Refusal) and isinstance(expected, Refusal):
         return Comparison(values=1)
     if isinstance(expected, Refusal):
-        problem = f"The reference refuses ({expected.message}), but Python gives {_brief(nested(actual))}."
+        problem = f"The reference refuses ({expected.message}), but {who} gives {_brief(nested(actual))}."
         return Comparison([problem], values=1)
     if isinstance(actual, Refusal):
-        problem = f"Python refuses ({actual.message}), but the reference gives {_brief(nested(expected))}."
+        problem = f"{who} refuses ({actual.message}), but the reference gives {_brief(nested(expected))}."
         return Comparison([problem], values=1)
     walk = _Walk(case, nested(actual), nested(expected), tolerances)
     walk.visit((), walk.ours, walk.reference)
@@ -154,7 +157,7 @@ class _Walk:
                 if name in actual:
                     self.visit((*path, name), actual[name], item)
                 elif not self._is_ignored((*path, name)):
-                    self._problem((*path, name), f"Python gives no such field, only {_brief(list(actual))}")
+                    self._problem((*path, name), f"no such field among {_brief(list(actual))}")
         elif isinstance(expected, (dict, list)) or isinstance(actual, (dict, list)):
             steps = list(expected) if isinstance(expected, dict) else range(len(_items(expected)))
             if len(_items(actual)) == len(steps):

@@ -39,7 +39,7 @@ class Run:
 
 def runs(checks: Sequence[Check]) -> list[Run]:
     """Every run of these checks."""
-    planned = []
+    planned: list[Run] = []
     for check in checks:
         if check.r:
             imported = check.imported()

@@ -36,7 +36,7 @@ def drift(check: Check, side: RSide) -> bool:
         moved = []
         for number, answer in enumerate(recording.answers, 1):
             now = from_r(side, ask(side.address, side.to_r(answer.case)))
-            comparison = compare(answer.case, now, from_r(side, answer.value), check.tolerances)
+            comparison = compare(answer.case, now, from_r(side, answer.value), check.tolerances, "R now")
             moved += [f"answer {number}: {problem}" for problem in comparison.problems[:1]]
         word = "DRIFTED" if moved else "steady"
         print(f"{word:10}{check.id}: {len(moved)} of {len(recording.answers)} answers in {file.name} moved")

@@ -22,7 +22,7 @@ def _seed_alone_decides() -> AbstractContextManager[object]:
     """
     if not all(hasattr(providers, name) for name in ("_get_local_constants", "Constants", "CONSTANTS_CACHE")):
         return nullcontext()
-    nothing = providers.Constants()
+    nothing = vars(providers)["Constants"]()
     cache = type(providers.CONSTANTS_CACHE)(1024)
     return mock.patch.multiple(providers, _get_local_constants=lambda: nothing, CONSTANTS_CACHE=cache)
 
