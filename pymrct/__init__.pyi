@@ -5,17 +5,24 @@ from . import report as report
 from . import validation as validation
 from .analysis._analysis import Analysis as Analysis
 from .analysis._analyze import analyze as analyze
+from .analysis._contrasts import Contrast as Contrast
 from .analysis._contrasts import mean_difference as mean_difference
 from .analysis._contrasts import rate_ratio as rate_ratio
 from .analysis._contrasts import risk_difference as risk_difference
 from .analysis._contrasts import rmst_difference as rmst_difference
+from .analysis._doubly_robust import regional_effect_dr as regional_effect_dr
+from .analysis._doubly_robust_result import RegionalEffect as RegionalEffect
 from .design._bounds import ConsistencyBound as ConsistencyBound
 from .design._bounds import consistency_bound as consistency_bound
 from .design._bounds import equal_allocation_consistency as equal_allocation_consistency
+from .design._fixed import FixedEffectsPlan as FixedEffectsPlan
+from .design._fixed import design_fixed_effects as design_fixed_effects
 from .design._random import RandomEffectsPlan as RandomEffectsPlan
 from .design._random import design_random_effects as design_random_effects
 from .design._sweep import Sweep as Sweep
 from .design._sweep import sweep as sweep
+from .design._two_trials import TwoTrialPlan as TwoTrialPlan
+from .design._two_trials import design_two_trials as design_two_trials
 from .endpoints._simple import Binary as Binary
 from .endpoints._simple import Normal as Normal
 from .endpoints._simple import RateRatio as RateRatio
@@ -28,11 +35,14 @@ from .errors import PymrctWarning as PymrctWarning
 from .survival._censoring import ExponentialCensoring as ExponentialCensoring
 from .survival._censoring import Schedule as Schedule
 from .survival._censoring import UniformCensoring as UniformCensoring
+from .survival._cox import CoxModel as CoxModel
 from .survival._cox import cox as cox
 from .survival._curves import Exponential as Exponential
 from .survival._curves import PiecewiseExponential as PiecewiseExponential
 from .survival._curves import Weibull as Weibull
+from .survival._kaplan_meier import KaplanMeier as KaplanMeier
 from .survival._kaplan_meier import kaplan_meier as kaplan_meier
+from .survival._restricted_mean import RestrictedMean as RestrictedMean
 from .survival._restricted_mean import rmst as rmst
 
 __version__: str
