@@ -8,6 +8,7 @@ from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
 
+from pymrct.errors import InputError
 from pymrct.r._packages import why_unavailable
 from pymrct.validation._calls import python_call, r_call
 from pymrct.validation._codec import key
@@ -18,7 +19,7 @@ from pymrct.validation._outcome import Disagreement, Outcome, Run
 from pymrct.validation._recording import Recording
 from pymrct.validation._registry import registry
 from pymrct.validation._rside import installed, provenance
-from pymrct.validation._search import draw, search
+from pymrct.validation._search import sample, shrink
 
 _PROBLEMS_SHOWN = 8
 
@@ -62,6 +63,8 @@ def execute(run: Run, options: Options) -> Outcome:
     start = time.perf_counter()
     try:
         _compare_all(outcome, options)
+    except InputError as error:
+        outcome.error = str(error)
     except Exception as error:
         outcome.error = f"The check broke off with {type(error).__name__}: {error}"
     outcome.seconds = time.perf_counter() - start
@@ -79,7 +82,7 @@ def _given_cases(outcome: Outcome) -> Iterator[Judgement]:
     outcome.provenance = recording.provenance
     version = recording.provenance["packages"][check.r.packages[0]]["version"]
     if recording.function != check.r.function or check.r.version not in (None, version):
-        raise ValueError(f"{file.name} holds answers of {recording.function} {version}. Record it again.")
+        raise InputError(f"{file.name} holds answers of {recording.function} {version}. Record it again.")
     for answer in recording.answers:
         yield judge(check, answer.label, answer.case, partial(from_r, check.r, answer.value))
 
@@ -91,19 +94,22 @@ def _compare_all(outcome: Outcome, options: Options) -> None:
         outcome.example = _spelt_out(check, min(failures, key=lambda found: len(key(found.case))), False)
     if check.cases is None or outcome.run.file:
         return
-    examples, seed = check.count(options.examples), check.seed(options.seed)
-    drawn = {key(case): judge(check, "", case) for case in draw(check.cases, examples, seed)}
-    failures = [found for found in drawn.values() if not _count(outcome, found)]
-    if not failures:
-        return
-
-    def agrees(case: Case) -> bool:
-        if (name := key(case)) not in drawn:
-            drawn[name] = judge(check, "", case)
-        return drawn[name].comparison.agrees
-
-    simplest = search(check.cases, agrees, examples, seed, patience=options.patience)
-    outcome.example = _spelt_out(check, drawn[key(simplest)] if simplest else failures[0], bool(simplest))
+    count, seed = check.count(options.examples), check.seed(options.seed)
+    drawn = [judge(check, "", case) for case in sample(check.cases, count, seed)]
+    failures = [found for found in drawn if not _count(outcome, found)]
+    if failures:
+        failing = [found.case for found in failures]
+        simplest = shrink(
+            check.cases,
+            lambda case: judge(check, "", case).comparison.agrees,
+            failing,
+            count,
+            seed,
+            options.patience,
+        )
+        outcome.example = _spelt_out(
+            check, judge(check, "", simplest) if simplest else failures[0], bool(simplest)
+        )
 
 
 def _count(outcome: Outcome, found: Judgement) -> bool:

@@ -1,7 +1,7 @@
 """Drawing cases from a hypothesis strategy, and shrinking one that disagrees."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from random import Random
 from unittest import mock
@@ -13,6 +13,9 @@ from hypothesis.strategies import SearchStrategy
 
 from pymrct.validation._codec import key
 from pymrct.validation._compare import Case
+
+_POOL = 30
+"""Hypothesis starts with its simplest cases, so a handful are better picked from at least this many."""
 
 
 def _seed_alone_decides() -> AbstractContextManager[object]:
@@ -76,3 +79,29 @@ def draw(strategy: SearchStrategy[Case], examples: int, seed: int) -> list[Case]
 
     search(strategy, keep, examples, seed)
     return cases
+
+
+def sample(strategy: SearchStrategy[Case], count: int, seed: int) -> list[Case]:
+    """Up to ``count`` distinct cases, which are varied even if they are few."""
+    cases = draw(strategy, max(count, _POOL), seed)
+    return Random(seed).sample(cases, count) if count < len(cases) else cases
+
+
+def shrink(
+    strategy: SearchStrategy[Case],
+    agrees: Callable[[Case], bool],
+    failing: Iterable[Case],
+    count: int,
+    seed: int,
+    patience: float,
+) -> Case | None:
+    """The simplest case to which one of ``failing``, from :func:`sample` with this count and seed, leads."""
+    known = set(map(key, failing))
+    reached = False
+
+    def retraced(case: Case) -> bool:
+        nonlocal reached
+        reached = reached or key(case) in known
+        return not reached or agrees(case)
+
+    return search(strategy, retraced, max(count, _POOL), seed, patience=patience)

@@ -10,7 +10,7 @@ from pymrct import InputError
 from pymrct.validation._compare import attempt
 from pymrct.validation._recording import Recording
 from pymrct.validation._registry import registry
-from pymrct.validation._search import draw
+from pymrct.validation._search import sample
 from pymrct.validation._traceability import matrix
 
 REQUIREMENTS = registry().requirements
@@ -30,7 +30,7 @@ def cases_without_r(check):
     yield from (cell.case for cell in check.cells)
     yield from (case for _, case in check.fixed_cases())
     if check.cases is not None:
-        yield from draw(check.cases, check.count(50), check.seed(0))
+        yield from sample(check.cases, check.count(50), check.seed(0))
 
 
 def reached_by(function, case):
