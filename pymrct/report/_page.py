@@ -1,0 +1,73 @@
+"""A result as one self-contained HTML page."""
+
+import io
+import platform
+import re
+import warnings
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from importlib.metadata import version
+from os import PathLike
+from pathlib import Path
+
+import matplotlib
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+import pymrct
+from pymrct._files import write_whole
+from pymrct._result import Result, printable
+from pymrct.report._plots import charts
+from pymrct.report._target import check_target
+from pymrct.report._templates import environment
+
+_LIBRARIES = ("numpy", "scipy", "pandas", "numba", "matplotlib")
+
+
+def write_report(
+    result: Result, path: str | PathLike[str], *, inputs: Mapping[str, str] | None = None
+) -> Path:
+    """Write a page with a result's inputs, tables, plots, methods paragraph and software versions.
+
+    The page needs no other file and no network, and is laid out for printing.
+
+    Parameters
+    ----------
+    result
+        What any of pymrct's design, analysis or simulation functions returned.
+    path
+        A file name that ends in ``.html``. An existing file is replaced.
+    inputs
+        Further lines for the list of inputs, such as ``{"Study": "LEADER"}``.
+    """
+    target = check_target(result, path, (".html", ".htm"))
+    summary = result._summary()
+    pages = environment(finalize=lambda value: printable(value) if type(value) is str else value)
+    with warnings.catch_warnings():
+        # The browser draws the text, so matplotlib needs no font for it.
+        warnings.filterwarnings("ignore", "Glyph .* missing from|Matplotlib currently does not support")
+        drawings = [(chart.caption, _svg(chart.figure, chart.name)) for chart in charts(result)]
+    page = pages.get_template("result.html").render(
+        summary=summary,
+        inputs=[*(inputs or {}).items(), *summary.inputs],
+        drawings=drawings,
+        written=f"{datetime.now(UTC):%Y-%m-%d at %H:%M} UTC",
+        versions={
+            "pymrct": pymrct.__version__,
+            "Python": platform.python_version(),
+            **{name: version(name) for name in _LIBRARIES},
+        },
+    )
+    return write_whole(target, page)
+
+
+def _svg(figure: Figure, name: str) -> Markup:
+    """An element to inline, whose labels are real text and whose identifiers differ from its neighbours'."""
+    text = io.StringIO()
+    with matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": name, "svg.image_inline": True}):
+        figure.savefig(
+            text, format="svg", dpi=150, metadata=dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        )
+    opening, _, rest = text.getvalue().partition("<svg")[2].partition(">")
+    opening = re.sub(r' xmlns\S*="[^"]*"', "", opening)
+    return Markup(f"<svg{opening}>" + re.sub(r'<g id="[^"]*"', "<g", rest))

@@ -1,0 +1,165 @@
+"""What all plots share: colours, fonts, labels, axes and legends."""
+
+import textwrap
+import unicodedata
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager
+from functools import cache
+from typing import Any, NamedTuple, TypeVar
+
+import matplotlib
+from matplotlib import font_manager, ticker
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.figure import Figure
+
+from pymrct._result import printable
+
+# These stay apart for colour-blind readers. Markers and dashes keep the series apart in greyscale.
+BLUE, ORANGE, GREEN, GREY, PALE = "#0060a8", "#d55e00", "#007f5f", "#595959", "#f1f1f1"
+WIDTH = 7.2
+"""Inches: the width of the text on a printed page."""
+
+Canvas = Callable[[float], Axes]
+"""Gives the axes to draw on. A new figure gets the height, in inches, that is asked for."""
+
+_Item = TypeVar("_Item")
+_LABEL_COLUMNS = 26
+_LABEL_LINES = 3
+# By system: Linux, Windows, macOS.
+_ASIAN_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "Noto Sans JP", "Noto Sans SC", "Source Han Sans"),
+    *("IPAexGothic", "IPAGothic", "WenQuanYi Micro Hei", "WenQuanYi Zen Hei", "Droid Sans Fallback"),
+    *("Yu Gothic", "Meiryo", "MS Gothic", "Microsoft YaHei", "SimHei", "Microsoft JhengHei", "Malgun Gothic"),
+    *("Hiragino Sans", "Hiragino Sans GB", "PingFang SC", "Apple SD Gothic Neo", "Arial Unicode MS"),
+)
+
+
+class Chart(NamedTuple):
+    """A figure of a report."""
+
+    name: str
+    caption: str
+    figure: Figure
+
+
+@cache
+def _fallback_fonts() -> list[str]:
+    installed = set(font_manager.get_font_names())
+    return ["DejaVu Sans", *(name for name in _ASIAN_FONTS if name in installed)]
+
+
+def style() -> AbstractContextManager[None]:
+    """Settings under which to draw. Labels are never read as mathematics or TeX."""
+    settings: Any = {
+        "font.family": [*matplotlib.rcParams["font.family"], *_fallback_fonts()],
+        "font.size": 9,
+        "text.parse_math": False,
+        "text.usetex": False,
+        "axes.formatter.use_mathtext": False,
+        "axes.formatter.useoffset": False,
+        "axes.spines.top": False,
+        "axes.spines.right": False,
+        "axes.titlesize": 10,
+        "axes.axisbelow": True,
+        "grid.color": "#e3e3e3",
+        "legend.frameon": False,
+        "lines.linewidth": 1.4,
+        "lines.markersize": 5.5,
+    }
+    return matplotlib.rc_context(settings)
+
+
+def new_figure(height: float) -> Figure:
+    """A figure that pyplot does not know of, so that it opens no window and needs no closing."""
+    return Figure((WIDTH, height), layout="constrained")
+
+
+def chart(name: str, caption: str, painter: Callable[..., Axes], *arguments: Any) -> Chart:
+    """What ``painter(canvas, *arguments)`` draws, on a figure of its own."""
+    figure = new_figure(1)
+
+    def canvas(height: float) -> Axes:
+        figure.set_figheight(height)
+        return figure.add_subplot()
+
+    painter(canvas, *arguments)
+    return Chart(name, caption, figure)
+
+
+def pages(name: str, items: Sequence[_Item], most: int) -> Iterator[tuple[str, Sequence[_Item]]]:
+    """``items`` in named, even parts of at most ``most``, so that each fits on a printed page."""
+    count = -(-len(items) // most)
+    for i in range(count):
+        yield name if count == 1 else f"{name}-{i + 1}", items[i * most : (i + 1) * most]
+
+
+def label(text: str, columns: int = _LABEL_COLUMNS) -> str:
+    """A user's text on a few lines. If it is too long for that, it loses its middle."""
+    text = printable(text)
+    wide = sum(unicodedata.east_asian_width(char) in "WF" for char in text)
+    lines = textwrap.wrap(text, round(columns / (1 + wide / max(len(text), 1))))
+    if len(lines) > _LABEL_LINES:
+        lines = [lines[0], f"{lines[1]} …", lines[-1]]
+    return "\n".join(lines)
+
+
+def row_axes(canvas: Canvas, names: Sequence[str], row_height: float, frame_height: float) -> Axes:
+    """Axes with a labelled row at y = 0, 1, ... from the top, every other one shaded."""
+    labels = [label(name) for name in names]
+    lines = max(text.count("\n") + 1 for text in labels)
+    ax = canvas(frame_height + len(labels) * max(row_height, 0.15 * lines + 0.06))
+    ax.set_yticks(range(len(labels)), labels)
+    ax.set_ylim(len(labels) - 0.5, -0.5)
+    ax.tick_params(axis="y", length=0)
+    ax.spines[["left", "top", "right"]].set_visible(False)
+    for row in range(0, len(labels), 2):
+        ax.axhspan(row - 0.5, row + 0.5, color=PALE, linewidth=0, zorder=0)
+    return ax
+
+
+def side_text(ax: Axes, y: float, text: str, colour: str = "black") -> None:
+    """Text to the right of the axes, at the height ``y``."""
+    place: Any = ("axes fraction", "data")
+    ax.annotate(text, (1, y), (6, 0), place, "offset points", va="center", color=colour, fontsize=8.5)
+
+
+def side_heading(ax: Axes, text: str) -> None:
+    """The heading over a column of :func:`side_text`."""
+    ax.annotate(text, (1, 1), (6, 4), "axes fraction", "offset points", va="bottom", fontsize=8.5)
+
+
+def legend(ax: Axes, entries: Mapping[str, Artist], columns: int = 1) -> None:
+    """A legend above the axes, where it hides nothing."""
+    ax.legend(
+        list(entries.values()),
+        list(entries),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=columns,
+        borderaxespad=0.2,
+        columnspacing=1.4,
+        fontsize=8.5,
+    )
+
+
+def as_percent(axis: Axis) -> None:
+    """Show probabilities as percentages, with as many decimals as the ticks need."""
+    axis.set_major_locator(ticker.MaxNLocator(6, steps=[1, 2, 5, 10]))
+    axis.set_major_formatter(lambda value, _: f"{100 * value:z.6g}%".replace("-", "−"))
+
+
+def plain_number(value: float, _position: object = None) -> str:
+    """A tick label with thousands marks and no powers of ten."""
+    return f"{value:z,.10g}".replace("-", "−")
+
+
+def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
+    """Round ticks, written out in full, for a logarithmic axis that runs from ``low`` to ``high``."""
+    span = high / low
+    multiples = (1, 1.5, 2, 3, 5, 7) if span < 15 else (1, 2, 5) if span < 300 else (1,)
+    round_steps = ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+    axis.set_major_locator(round_steps if span < 4 else ticker.LogLocator(subs=multiples, numticks=7))
+    axis.set_major_formatter(plain_number)
+    axis.set_minor_locator(ticker.NullLocator())
