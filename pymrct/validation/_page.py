@@ -49,14 +49,16 @@ def _closest(differences: Iterable[Mapping[str, Any]]) -> Mapping[str, Any] | No
     return max((item for item in differences if item["difference"]), key=share, default=None)
 
 
-def _tolerances(results: Iterable[Mapping[str, Any]]) -> dict[tuple[str, str], tuple[list[str], list[str]]]:
-    """For each rule and reason, the fields and the checks to which it applies."""
-    groups = _grouped(
-        ((item["rule"], item["reason"]), (item["fields"], result["check"]))
-        for result in results
-        for item in result["tolerances"]
-    )
-    return {
-        rule: ([*dict.fromkeys(field for field, _ in uses)], [*dict.fromkeys(check for _, check in uses)])
-        for rule, uses in groups.items()
-    }
+def _tolerances(results: Iterable[Mapping[str, Any]]) -> dict[Any, list[str]]:
+    """Each distinct set of (fields, rule, reason) rows, with the checks to which it applies."""
+
+    def rows(tolerances: list[Mapping[str, str]]) -> tuple[tuple[str, str, str], ...]:
+        rest = "all others" if len(tolerances) > 1 else "all"
+        fields = _grouped(((item["rule"], item["reason"]), item["fields"]) for item in tolerances)
+        return tuple(
+            (", ".join(rest if name == "*" else name for name in names), *rule)
+            for rule, names in fields.items()
+        )
+
+    by_check = {result["check"]: rows(result["tolerances"]) for result in results}
+    return _grouped((table, check) for check, table in by_check.items())

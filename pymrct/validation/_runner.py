@@ -63,6 +63,8 @@ def execute(run: Run, options: Options) -> Outcome:
     start = time.perf_counter()
     try:
         _compare_all(outcome, options)
+        if run.evidence == "invariant" and outcome.cases and outcome.refusals == len(outcome.cases):
+            outcome.error = "pymrct refused every case, so the property was never put to the test."
     except InputError as error:
         outcome.error = str(error)
     except Exception as error:

@@ -204,3 +204,8 @@ def test_a_live_disagreement_is_shrunk_to_an_r_call(toy):
 def test_a_missing_r_function_is_no_refusal(toy):
     toy.against_r("x", ours=refuse, r="base::no_such_function", tolerances=CLOSE, fixed=[{"x": 1}])
     assert outcomes(toy)[-1].status == "failed"
+
+
+def test_an_invariant_that_is_only_ever_refused_fails(toy):
+    toy.invariant("sign", ours=refuse, reference=refuse, against="", cases=NUMBERS)
+    assert "refused every case" in outcomes(toy)[0].finding
