@@ -23,6 +23,8 @@ from .design._sweep import Sweep as Sweep
 from .design._sweep import sweep as sweep
 from .design._two_trials import TwoTrialPlan as TwoTrialPlan
 from .design._two_trials import design_two_trials as design_two_trials
+from .design.allocation._allocate import allocate as allocate
+from .design.allocation._allocation import Allocation as Allocation
 from .endpoints._simple import Binary as Binary
 from .endpoints._simple import Normal as Normal
 from .endpoints._simple import RateRatio as RateRatio
@@ -32,6 +34,13 @@ from .errors import InfeasibleDesignError as InfeasibleDesignError
 from .errors import InputError as InputError
 from .errors import NoEstimateError as NoEstimateError
 from .errors import PymrctWarning as PymrctWarning
+from .simulation._calibration import Calibration as Calibration
+from .simulation._calibration import calibrate as calibrate
+from .simulation._simulate import simulate as simulate
+from .simulation._simulate import virtual_trial as virtual_trial
+from .simulation._simulation import Simulation as Simulation
+from .simulation._study import ThreeStepStudy as ThreeStepStudy
+from .simulation._study import three_step_study as three_step_study
 from .survival._censoring import ExponentialCensoring as ExponentialCensoring
 from .survival._censoring import Schedule as Schedule
 from .survival._censoring import UniformCensoring as UniformCensoring
