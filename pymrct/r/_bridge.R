@@ -1,5 +1,9 @@
 # R's half of pymrct.r. Python evaluates this file once, in a child of the namespace of utils.
 
+# rpy2 switches off R's check of the C stack, so runaway recursion would crash Python. The usual 8 MB hold
+# about 650 nested calls of compiled R code.
+if (is.na(Cstack_info()[["size"]])) options(expressions = 500L)
+
 scripts <- new.env()
 argument_names <- new.env()
 
@@ -38,7 +42,7 @@ restore_dots <- function(given, fun, name, key) {
     home <- if (is.primitive(fun)) baseenv() else environment(fun)
     methods <- tryCatch(suppressWarnings(.S3methods(name, envir = home)), error = function(e) NULL)
     methods <- lapply(methods, function(method) getAnywhere(method)$objs[[1L]])
-    known <- unlist(lapply(Filter(is.function, c(fun, methods)), function(f) names(formals(f))))
+    known <- unlist(lapply(Filter(is.function, c(fun, methods)), function(f) names(formals(args(f)))))
     argument_names[[key]] <- list(fun = fun, known = as.character(known))
   }
   known <- argument_names[[key]]$known
@@ -76,13 +80,20 @@ evaluate <- function(origin, name, is_script, arguments) {
 
 opaque <- function(value) structure(list(value, class(value)[[1L]]), class = "pymrct_opaque")
 
-text_of <- function(code) paste(trimws(deparse(code, width.cutoff = 500L)), collapse = " ")
+# Bytes that are no text are spelt out, as in <ff>: rpy2 3.6 crashes on them.
+as_utf8 <- function(text) {
+  unmarked <- Encoding(text) == "bytes"
+  if (any(unmarked)) Encoding(text[unmarked]) <- "unknown"
+  iconv(enc2utf8(text), "UTF-8", "UTF-8", sub = "byte")
+}
+
+text_of <- function(code) as_utf8(paste(trimws(deparse(code, width.cutoff = 500L)), collapse = " "))
 
 # Reduce a value to vectors with the few attributes that Python reads.
 reduce <- function(value) {
   if (is.null(value)) return(NULL)
-  if (inherits(value, "formula")) return(structure(enc2utf8(text_of(value)), class = "pymrct_formula"))
-  if (is.language(value) && !is.expression(value)) return(enc2utf8(text_of(value)))
+  if (inherits(value, "formula")) return(structure(text_of(value), class = "pymrct_formula"))
+  if (is.language(value) && !is.expression(value)) return(text_of(value))
   if (inherits(value, "POSIXlt")) value <- as.POSIXct(value)
   if (inherits(value, "difftime")) units(value) <- "secs"
   if (inherits(value, "numeric_version")) value <- as.character(value)
@@ -96,7 +107,7 @@ reduce <- function(value) {
   }
   if (!is.null(kept$dim)) kept$names <- NULL
   attributes(value) <- NULL
-  if (is.character(value)) value <- enc2utf8(value)
+  if (is.character(value)) value <- as_utf8(value)
   if (!is.atomic(value)) value <- lapply(value, reduce)
   if (length(kept)) attr(value, "pymrct") <- lapply(kept, reduce)
   value

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 import warnings
 from collections.abc import Mapping, Sequence
@@ -36,20 +37,21 @@ def keep(function: str, /, *args: Any, **kwargs: Any) -> RObject:
     return kept
 
 
-def split_name(function: str) -> tuple[str, str, bool]:
-    """The package or file, the function's own name, and whether the first is a file."""
+def locate(function: str, folder: Path) -> tuple[str | Path, str]:
+    """The package's name or the R file's path (taken from ``folder``), and the function's own name."""
     origin, _, name = function.rpartition("::") if isinstance(function, str) else ("", "", "")
     if not origin or not name or origin.endswith(":"):
         raise InputError(
             f"function is {function!r}, but must name a package and one of its exports, as in "
             "'stats::qnorm', or a file and a function, as in 'legacy/power.R::sample_size'."
         )
-    is_script = origin.lower().endswith(".r") and (Path(origin).is_file() or not _could_be_package(origin))
-    return origin, name, is_script
-
-
-def _could_be_package(origin: str) -> bool:
-    return origin.endswith(".r") and origin.replace(".", "").isalnum()
+    if not origin.lower().endswith(".r"):
+        return origin, name
+    if (folder / origin).is_file():
+        return (folder / origin).resolve(), name
+    if re.fullmatch(r"[A-Za-z0-9.]+\.r", origin):  # A package's name may end like this too.
+        return origin, name
+    raise InputError(f"There is no R file {origin}. Relative paths start from {folder.resolve()}.")
 
 
 def _argument(label: object, value: Any) -> Value:
@@ -60,13 +62,11 @@ def _argument(label: object, value: Any) -> Value:
 
 
 def _invoke(function: str, args: Sequence[Any], kwargs: Mapping[str, Any], keep: bool) -> Any:
-    origin, name, is_script = split_name(function)
-    if is_script and not Path(origin).is_file():
-        raise InputError(f"There is no R file {origin}. Relative paths start from {Path.cwd()}.")
+    origin, name = locate(function, Path())
     values = [_argument(*pair) for pair in [*enumerate(args, 1), *kwargs.items()]]
     arguments = Vector("list", values, {"names": strings([""] * len(args) + list(kwargs))})
-    place = str(Path(origin).resolve()) if is_script else origin
-    outcome = _session.run("invoke", to_r(place), to_r(name), to_r(is_script), arguments, to_r(keep))
+    address = map(to_r, (str(origin), name, isinstance(origin, Path)))
+    outcome = _session.run("invoke", *address, arguments, to_r(keep))
     ending, value, cautions, messages = outcome.data
     sys.stderr.writelines(messages.data)
     for caution in cautions.data:

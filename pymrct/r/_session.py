@@ -7,6 +7,7 @@ rpy2 3.5 and 3.6. No rpy2 object leaves this module except inside an ``RObject``
 from __future__ import annotations
 
 import os
+import sys
 import threading
 import warnings
 from dataclasses import dataclass
@@ -110,7 +111,7 @@ class _Embedded:
 @dataclass
 class _State:
     embedded: _Embedded | None = None
-    failure: str | None = None
+    failure: Exception | None = None
     seeded_in: int = 0
     """The process whose random numbers R is drawing."""
 
@@ -128,16 +129,22 @@ if hasattr(os, "register_at_fork"):
 
 
 def _start() -> _Embedded:
+    if _state.embedded is None and "rpycall" in sys.modules:
+        # reticulate's own module. R would free Python's objects while rpy2 has let go of the GIL, and crash.
+        raise RUnavailableError(
+            "This Python runs inside R, through reticulate, and cannot call back into it. Call the function "
+            "in R itself, or run pymrct as a program of its own, as in system2('pymrct', ...)."
+        )
     if _state.embedded is None and _state.failure is None:
         try:
             _state.embedded, _state.seeded_in = _Embedded(), os.getpid()
         except Exception as error:  # A mismatched rpy2 raises anything from ffi.error to AttributeError.
-            _state.failure = f"{type(error).__name__}: {error}"
+            _state.failure = error
     if _state.embedded is None:
         raise RUnavailableError(
             f"R cannot be reached through rpy2 ({_state.failure}). "
             "Run `pymrct doctor` for the command that mends this."
-        )
+        ) from _state.failure
     return _state.embedded
 
 

@@ -1,0 +1,7 @@
+rules:
+  unpinned-uses:
+    config:
+      policies:
+        # These publishers' actions follow their major version.
+        actions/*: ref-pin
+        r-lib/*: ref-pin
