@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pymrct.errors import InputError
+from pymrct.r import Formula
 
 
 def encode(value: Any) -> Any:
@@ -34,6 +35,8 @@ def encode(value: Any) -> Any:
 
 
 def _taken_apart(value: Any) -> tuple[str, list[Any]]:
+    if isinstance(value, Formula):
+        return "$formula", [value.text]
     if isinstance(value, tuple):
         return "$tuple", list(value)
     if isinstance(value, Mapping):
@@ -67,6 +70,7 @@ def _labels(index: "pd.Index[Any]") -> list[Any] | None:
 
 _BUILDERS: dict[str, Callable[[Any], Any]] = {
     "$float": float,
+    "$formula": lambda parts: Formula(*parts),
     "$tuple": tuple,
     "$mapping": dict,
     "$array": lambda parts: np.array(parts[2], dtype=parts[0]).reshape(parts[1]),

@@ -3,8 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-
+from pymrct.report._templates import environment
 from pymrct.validation._evidence import DISCLAIMER, Evidence
 from pymrct.validation._outcome import EVIDENCE
 
@@ -15,13 +14,7 @@ def render(evidence: Evidence) -> str:
     results = data["results"]
     origins = dict.fromkeys(result["provenance"]["text"] for result in results if result["provenance"])
     by_requirement = _grouped((result["requirement"], result) for result in results)
-    pages = Environment(
-        loader=PackageLoader("pymrct.validation"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
+    pages = environment("pymrct.validation")
     pages.filters |= {"count": "{:,}".format, "closest": _closest, "tolerances": _tolerances}
     return pages.get_template("report.html").render(
         **data,

@@ -18,6 +18,7 @@ CASE = {
     "conf.level": [1, -math.inf, math.nan, None],
     "function": 'quo"te \\ 日本\n',
     "nothing": None,
+    "formula": r.Formula("y ~ x"),
     "empty": [],
     "pair": (True, False),
     "mixed": [1, "a", [2, 3]],
@@ -69,7 +70,7 @@ def test_what_cannot_be_recorded_is_named():
 
 
 def test_the_python_call_rebuilds_the_case():
-    assert nested(eval(python_call(dict, CASE), {"np": np, "pd": pd})) == nested(CASE)
+    assert nested(eval(python_call(dict, CASE), {"np": np, "pd": pd, "Formula": r.Formula})) == nested(CASE)
 
 
 @pytest.mark.needs_r
