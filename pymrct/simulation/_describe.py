@@ -1,0 +1,208 @@
+"""The wording of a simulation's summary."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+from pymrct._result import Summary, Table, percent
+from pymrct.analysis._pooling import TESTS
+from pymrct.analysis._tau2 import TITLES
+from pymrct.design import _describe
+from pymrct.design._random import RandomEffectsPlan
+
+if TYPE_CHECKING:
+    from pymrct.design._plan import Plan
+    from pymrct.simulation._simulation import Irregularities, Simulation
+
+
+def with_error(probability: float, se: float) -> str:
+    """A simulated probability and its standard error."""
+    return f"{percent(probability, 2)} (SE {percent(se, 2)})"
+
+
+def random_effects_analysis(test: str, tau2: str | float) -> str:
+    """A random-effects analysis."""
+    if isinstance(tau2, str) and tau2 in TITLES:
+        return f"{TESTS[test]}, with τ² estimated by {TITLES[tau2]}"
+    return f"{TESTS[test]}, with τ² taken as known" + ("" if isinstance(tau2, str) else f" ({tau2:.4g})")
+
+
+def analysis(result: Simulation) -> str:
+    """How each trial was analysed."""
+    if result.tau2 is not None:
+        return random_effects_analysis(result.test, result.tau2)
+    if getattr(result.plan, "exact", False):
+        return "Wald test of the two arms' rates over all regions"
+    return "z test of the inverse-variance mean"
+
+
+def effects(plan: Plan) -> str:
+    """Where the true regional effects come from."""
+    if isinstance(plan, RandomEffectsPlan):
+        return f"drawn for each trial, with mean {plan.delta:.4g} and SD {plan.tau:.4g}"
+    return "fixed, as the plan assumes"
+
+
+def tables(result: Simulation) -> list[Table]:
+    """The trial as a whole, and its regions."""
+    plan = result.plan
+    probabilities = [
+        *result._comparisons()[:2],
+        ("All regions consistent", None, result.all_consistent, result.all_consistent_se),
+        ("Method 2", result._designed_method2, result.method2, result.method2_se),
+    ]
+    rows = [
+        [label, "" if designed is None else percent(designed, 2), percent(value, 2), percent(se, 2)]
+        for label, designed, value, se in probabilities
+        if value is not None and se is not None
+    ]
+    if result.duration_sd:
+        rows.append(
+            ["Duration", f"{plan.duration:.4g}", f"{result.duration:.4g}", f"{result.duration_se:.2g}"]
+        )
+
+    formats: dict[str, tuple[str, Callable[[Any], str]]] = {
+        "n_control": ("Control", str),
+        "n_treatment": ("Treatment", str),
+        "designed_consistency": ("Designed CP", lambda value: percent(value, 2)),
+        "consistency": ("Simulated CP", lambda value: percent(value, 2)),
+        "consistency_se": ("SE", lambda value: percent(value, 2)),
+        "raw_consistency": ("CP of raw estimate", percent),
+        "expected_events": ("Expected events", "{:.1f}".format),
+        "events": ("Simulated events", "{:.1f}".format),
+    }
+    regions = result._rows()
+    shown = {name: formats[name] for name in formats if name in regions[0]}
+    return [
+        Table("The whole trial", ["Measure", "Designed", "Simulated", "SE"], rows),
+        Table(
+            "Regions",
+            ["Region", *(title for title, _ in shown.values())],
+            [[row["region"], *(show(row[name]) for name, (_, show) in shown.items())] for row in regions],
+        ),
+    ]
+
+
+def _type1_note(result: Simulation) -> list[str]:
+    rate, nominal = percent(result.type1_error, 2), f"{100 * result.plan.alpha:g}%"
+    if not result.type1_error_exceeds_alpha:
+        unclear = f"The type I error of {rate} is above {nominal}, but within Monte Carlo error of it."
+        return [unclear] if result.type1_error > result.plan.alpha else []
+    advice = ""
+    if result.calibrated:
+        advice = " The critical value is itself simulated: calibrate with more trials to sharpen it."
+    elif isinstance(result.tau2, str) and result.test == "z":
+        advice = (
+            " The z test ignores the error in an estimated τ². Use the Hartung–Knapp test, or calibrate the "
+            "critical value and the sample size."
+        )
+    return [f"The type I error exceeds the nominal level: it is {rate}, against {nominal}.{advice}"]
+
+
+def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list[str]:
+    """What did not go to plan: under its assumptions, and in brackets under the null hypothesis."""
+    regions = [region for region in plan.regions if any(own.no_estimate_by_region[region] for own in counts)]
+    rule = (
+        "They count as not significant"
+        if isinstance(plan, RandomEffectsPlan)
+        else "Such a region counts as not consistent, and the overall test rests on the others"
+    )
+    of_trials = f"of {trials:,} trials"
+    wording = {
+        "no_estimate": (of_trials, f"had no estimate in some region ({', '.join(regions)}). {rule}."),
+        "clipped_effects": (
+            f"of {trials * len(plan.regions):,} true regional effects",
+            "were impossible for this endpoint, and were clipped to the nearest possible value.",
+        ),
+        "extended_curves": (
+            of_trials,
+            "had a Kaplan–Meier curve that ended in censoring before the horizon. It was carried on level, "
+            "where an analysis would refuse the horizon: consider a shorter one.",
+        ),
+        "short_of_events": (of_trials, "never reached the number of events, and ended at their last event."),
+    }
+    found = []
+    for name, (total, text) in wording.items():
+        count, *null = (getattr(own, name) for own in counts)
+        if count or any(null):
+            found.append(" ".join([f"{count:,}", total, *(f"({n:,} under the null)" for n in null), text]))
+    return found
+
+
+def notes(result: Simulation) -> list[str]:
+    """What the reader must not miss, and how to read the tables."""
+    plan, counts = result.plan, (result.irregularities, result.null_irregularities)
+    found = [*_type1_note(result), *irregularity_notes(plan, result.trials, *counts)]
+    if isinstance(result.tau2, str) and result.zero_tau2 and result.power:
+        found.append(
+            f"τ² was estimated as 0 in {percent(result.zero_tau2)} of the significant trials. Every shrunken "
+            "estimate then equals the overall one, so every region is consistent."
+        )
+    if result.duration_sd:
+        found.append(f"The duration varies from trial to trial, with an SD of {result.duration_sd:.3g}.")
+    if result.events and isinstance(plan, RandomEffectsPlan) and len(set(plan.effects.values())) > 1:
+        found.append(
+            "Expected events use each region's own assumed effect, whereas simulated regions all draw their "
+            "effects from one distribution."
+        )
+    found.append(
+        "CP is the probability that a region retains π of the overall effect, given a significant overall "
+        "test. Designed values are the formulas at the regional counts. SE is the Monte Carlo standard error."
+    )
+    return found
+
+
+def methods(result: Simulation) -> str:
+    """The sentences of a methods paragraph that report a simulation."""
+    plan = result.plan
+    probabilities = ", ".join(f"{percent(cp)} in {region}" for region, cp in result.consistency.items())
+    return (
+        f"{result.trials:,} trials of {plan.n_enrolled} patients were simulated under these assumptions, "
+        "and as many with the "
+        f"{'mean effect' if isinstance(plan, RandomEffectsPlan) else 'effect of every region'} at the null "
+        f"value (seed {result.seed}). The regional effects were {effects(plan)}. Each trial was analysed by "
+        f"the {analysis(result)}, at a critical value of {result.critical_value:.4g}. The power was "
+        f"{with_error(result.power, result.power_se)} and the type I error "
+        f"{with_error(result.type1_error, result.type1_error_se)}, where SE is the Monte Carlo standard "
+        f"error. Given a significant overall test, the probability of retaining {100 * plan.retention:g}% "
+        f"of the overall effect was {probabilities}, and {percent(result.all_consistent)} in all regions "
+        "together."
+    )
+
+
+def inputs(result: Simulation) -> list[tuple[str, str]]:
+    """The plan's assumptions, and the options of the simulation."""
+    return [
+        *_describe.inputs(result.plan),
+        ("Regional effects", effects(result.plan)),
+        ("Analysis", analysis(result)),
+    ]
+
+
+def summarise(result: Simulation) -> Summary:
+    """Simulated values beside the designed ones."""
+    plan = result.plan
+    size = f"{plan.n_enrolled} patients"
+    if plan.timeline is not None and plan.timeline.stop_at_events is not None:
+        size += f", ending at {plan.timeline.stop_at_events} events"
+    return Summary(
+        title=f"Simulation of a {plan.model}-effects design",
+        inputs=[
+            *inputs(result),
+            ("Critical value", f"{result.critical_value:.4g}" + " (calibrated)" * result.calibrated),
+            ("Trial", size),
+            ("Trials", f"{result.trials:,} under each hypothesis, with seed {result.seed}"),
+        ],
+        findings=[
+            ("Power", with_error(result.power, result.power_se)),
+            (
+                "Type I error",
+                with_error(result.type1_error, result.type1_error_se)
+                + ", which exceeds the nominal level" * result.type1_error_exceeds_alpha,
+            ),
+        ],
+        tables=tables(result),
+        notes=notes(result),
+        methods=f"{_describe.protocol_opening(plan)} {methods(result)}",
+    )

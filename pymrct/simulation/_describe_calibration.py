@@ -1,0 +1,58 @@
+"""The wording of a calibration's summary."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from pymrct._result import Summary
+from pymrct.design._describe import protocol_opening, sizes
+from pymrct.simulation import _describe
+
+if TYPE_CHECKING:
+    from pymrct.simulation._calibration import Calibration
+
+
+def _notes(result: Calibration) -> list[str]:
+    check = result.confirmation
+    notes = [
+        "The critical value holds the type I error at the assumed τ only: a larger true τ raises it. The "
+        "size and the critical value carry Monte Carlo error, which more trials reduce."
+    ]
+    if check.power + 3 * check.power_se < result.plan.target_power:
+        notes.append("The confirmation fell short of the target power. Calibrate again with more trials.")
+    if type(result.original) is not type(result.plan):
+        notes.append(
+            "The allocation's shares were kept. Its targets, floors and caps were not checked again."
+        )
+    return [*notes, *_describe.notes(check)]
+
+
+def summarise(result: Calibration) -> Summary:
+    """The calibrated size and critical value, and their confirmation."""
+    plan, check = result.plan, result.confirmation
+    power = f"{100 * plan.target_power:g}%"
+    return Summary(
+        title="Calibrated random-effects design",
+        inputs=[
+            *_describe.inputs(check),
+            ("Target power", power),
+            ("Trials", f"{check.trials:,} under each hypothesis at each size, with seed {check.seed}"),
+        ],
+        findings=[
+            ("Sample size", f"{plan.n_control} control (n₀) + {plan.n_treatment} treatment = {plan.n_total}"),
+            ("Regional counts", f"{plan.n_enrolled} in all"),
+            *(line for line in sizes(plan) if line[0] in ("Study ends", "Duration")),
+            ("Critical value", f"{result.critical_value:.4g}"),
+            ("Before calibration", f"n₀ = {result.original.n_control}"),
+            ("Confirmed power", _describe.with_error(check.power, check.power_se)),
+            ("Confirmed type I error", _describe.with_error(check.type1_error, check.type1_error_se)),
+        ],
+        tables=_describe.tables(check),
+        notes=_notes(result),
+        methods=f"{protocol_opening(plan)} The critical value and the sample size were calibrated by "
+        f"simulation: {result.critical_value:.4g} is the value that the test statistic exceeds in "
+        f"{100 * plan.alpha:g}% of trials under the null hypothesis with the assumed τ, and "
+        f"{plan.n_control} control and {plan.n_treatment} treated patients are the fewest found to give "
+        f"{power} power with such a value. Both were confirmed with fresh random numbers. "
+        f"{_describe.methods(check)}",
+    )

@@ -1,0 +1,61 @@
+"""The plain arrays in which survival trials pass to and from the compiled kernels."""
+
+from enum import IntEnum
+from typing import NamedTuple
+
+from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
+
+
+class Knob(IntEnum):
+    """The part of a treatment curve that is multiplied by a factor to give a region its drawn effect."""
+
+    ALL_HAZARDS = 0
+    LAST_HAZARD = 1
+    SHAPE = 2
+
+
+class Arms(NamedTuple):
+    """A row per arm. Its cumulative hazard is piecewise linear in (t / ``scale``) ^ ``shape``."""
+
+    hazards: FloatArray
+    ends: FloatArray
+    """Where each hazard's piece ends."""
+    shape: FloatArray
+    scale: FloatArray
+    knob: IntArray
+    low: FloatArray
+    high: FloatArray
+    dropout: FloatArray
+    limit: FloatArray
+    """The time after which nothing is recorded."""
+    horizon: float
+    """That of the RMST, or 0 for a Cox model."""
+    stop_at_events: int
+    """0 for a study that ends at a date."""
+
+
+class Patients(NamedTuple):
+    """One trial. Each arm's part of ``time`` starts with its ``events`` event times, in order, and its part
+    of ``censored`` with its ``losses`` censoring times. Its other patients are censored at its limit.
+
+    A censoring time of 0 or less is that of a patient who was due to enrol after the study had ended.
+    """
+
+    first: IntArray
+    """Where each arm's patients begin, followed by the number of all patients."""
+    time: FloatArray
+    censored: FloatArray
+    events: IntArray
+    losses: IntArray
+
+
+class Fits(NamedTuple):
+    """A row per trial, and where it applies a column per region."""
+
+    estimate: FloatArray
+    variance: FloatArray
+    events: FloatArray
+    overrun: FloatArray
+    """How long after its planned end the study ended."""
+    extended: BoolArray
+    """Whether a Kaplan–Meier curve ended in censoring before the horizon."""

@@ -1,0 +1,115 @@
+"""Simulating a plan."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymrct import _checks
+from pymrct.design._plan import Plan
+from pymrct.simulation._calibration import Calibration
+from pymrct.simulation._parallel import Stream, Workers, check_seed, generator
+from pymrct.simulation._rules import rule_for
+from pymrct.simulation._scenario import check_plan, check_trials, scenarios
+from pymrct.simulation._simulation import Simulation, run_simulation
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def _design_of(plan: Plan | Calibration) -> Plan:
+    return plan.plan if isinstance(plan, Calibration) else check_plan(plan)
+
+
+def simulate(
+    plan: Plan | Calibration,
+    *,
+    trials: int = 10_000,
+    seed: int | None = None,
+    jobs: int | None = None,
+    tau2: str | float | None = None,
+    test: str | None = None,
+    progress: bool | None = None,
+) -> Simulation:
+    """Run a planned trial many times, and count how often it is significant and its regions are consistent.
+
+    Under random effects each trial draws its regional effects from N(δ, τ²), and is analysed as
+    :func:`analyze` would. Under fixed effects it has the plan's effects, and is analysed as its design
+    assumes. The type I error comes from as many trials with the same τ, and the effects centred on 0 or on
+    the margin.
+
+    Parameters
+    ----------
+    plan
+        From :func:`design_random_effects`, :func:`design_fixed_effects` or :func:`allocate`; or from
+        :func:`calibrate`, whose critical value, estimator and test are then used.
+    trials
+        How many trials to run under each hypothesis.
+    seed
+        It gives the same result for any ``jobs`` and any joblib back end. By default a new one is chosen, and
+        kept in the result.
+    jobs
+        The number of workers. By default, all cores.
+    tau2
+        ``"dersimonian_laird"`` (the default), ``"reml"``, ``"paule_mandel"`` or ``"naive"``; or ``"known"``
+        for the plan's τ²; or a number.
+    test
+        ``"z"`` (the default) or ``"hartung_knapp"``.
+    progress
+        Whether to show a progress bar. By default only a terminal does.
+
+    Examples
+    --------
+    With τ² estimated from three regions, the z test rejects too often:
+
+    >>> import pymrct as mrct
+    >>> plan = mrct.design_random_effects(mrct.Normal([0.6, 0.4, 0.2], sd=1), ["1/3"] * 3)
+    >>> result = mrct.simulate(plan, trials=100_000, seed=1)
+    >>> round(result.power, 2), round(result.type1_error, 2), result.type1_error_exceeds_alpha
+    (0.78, 0.06, True)
+    """
+    design = _design_of(plan)
+    rule = plan._rule(tau2, test) if isinstance(plan, Calibration) else rule_for(design, tau2, test)
+    stream = check_seed(seed), Stream.SIMULATION
+    return run_simulation(design, rule, check_trials(trials), stream, Workers.checked(jobs, progress))
+
+
+def virtual_trial(plan: Plan | Calibration, *, seed: int | None = None, null: bool = False) -> pd.DataFrame:
+    """The patients of one simulated trial, as :func:`analyze` takes them.
+
+    The columns are ``region``, ``arm`` (``"control"`` or ``"treatment"``), and ``outcome``, with ``exposure``
+    for counts, or else ``time`` and ``event`` (1 for an event). The frame's ``attrs`` hold the ``seed`` and
+    the true regional ``effects``, signed so that larger is better.
+
+    Parameters
+    ----------
+    plan, seed
+        As for :func:`simulate`.
+    null
+        Draw the trial under the null hypothesis.
+
+    Examples
+    --------
+    >>> import pymrct as mrct
+    >>> endpoint = mrct.HazardRatio(0.7, control_hazard=0.05, follow_up=36)
+    >>> plan = mrct.design_random_effects(endpoint, {"Asia": 0.2, "EU": 0.4, "US": 0.4}, tau=0.1)
+    >>> patients = mrct.virtual_trial(plan, seed=1)
+    >>> list(patients), len(patients) == plan.n_enrolled
+    (['region', 'arm', 'time', 'event'], True)
+    >>> mrct.analyze(patients, endpoint="hazard_ratio").regions
+    ('Asia', 'EU', 'US')
+    """
+    import pandas as pd
+
+    design = _design_of(plan)
+    scenario = scenarios(design, rule_for(design, None, None), "patients")[_checks.flag("null", null)]
+    seed = check_seed(seed)
+    rng = generator(seed, Stream.PATIENTS)
+    effects, _ = scenario.effects(rng, 1)
+    columns = scenario.sampler.patients(rng, effects)
+    region, arm = np.divmod(columns.pop("group"), 2)
+    names = np.array(design.regions, dtype=object), np.array(["control", "treatment"], dtype=object)
+    frame = pd.DataFrame({"region": names[0][region], "arm": names[1][arm], **columns})
+    frame.attrs = {"seed": seed, "effects": dict(design._by_region(effects[0] + 0.0))}
+    return frame
