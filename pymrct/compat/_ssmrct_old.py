@@ -1,0 +1,115 @@
+"""What only ssMRCT 0.1.0 does, and the warning that goes with an answer that it gets materially wrong."""
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from pymrct import _checks
+from pymrct._numerics.normal import critical_value, planned_noncentrality
+from pymrct.compat import _r_values as r
+from pymrct.compat import _ssmrct_fixed as fixed
+from pymrct.compat._r_values import RList
+from pymrct.compat._ssmrct_random import Design
+from pymrct.design import _random_kernels as kernels
+from pymrct.design._binary_draws import BinaryTrial
+from pymrct.design._random import check_reachable
+from pymrct.errors import InfeasibleDesignError, InputError, PymrctWarning
+
+_PROBABILITY_GAP = 0.005
+_SIZE_GAP = 0.01
+"""The differences that count as material: half a point of probability, and 1% of the control arm."""
+
+
+def is_binary(responseType: Any) -> bool:
+    """The type must be spelt out: since R 4.2, 0.1.0 stops at its own default."""
+    return _checks.choice("responseType", r.single(responseType), fixed.RESPONSE_TYPES) == "binary"
+
+
+def has_one_value(*vectors: Any) -> bool:
+    """Whether R's arithmetic on these vectors gives a single value, and not one per region."""
+    return max(map(r.length, vectors)) == 1
+
+
+def without_others(pi: float) -> float:
+    """The CP of a region whose shrunken estimate is the overall one."""
+    return 1.0 if pi < 1 else 0.0 if pi > 1 else 0.5
+
+
+def is_true(PW: Any) -> bool:
+    """R's ``PW == TRUE``, which takes numbers too."""
+    value = r.single(PW)
+    return bool(value) if isinstance(value, (bool, np.bool_)) else r.scalar("PW", value) == 1
+
+
+def non_zero(name: str, value: Any) -> float:
+    """An effect of either sign."""
+    if (number := r.scalar(name, value)) == 0:
+        raise InputError(f"{name} is 0, so no sample size gives power. Give the effect that is expected.")
+    return number
+
+
+def solved(design: Design, delta: float, tau: float, omega: Sequence[float]) -> RList:
+    """n₀ as in 0.2.0 but within [1, 100000], and the CP at that whole number, to 3 decimals."""
+    if delta == 0:
+        raise InputError("The mean effect is 0 as ssMRCT 0.1.0 computes it. Use pymrct.compat.ssmrct.")
+    z = planned_noncentrality(design.alpha, design.power)
+    scale = z / delta
+    tau2, costs = (tau * scale) * (tau * scale), [cost * scale * scale for cost in design.costs(omega)]
+    if tau2 >= len(costs):
+        check_reachable(abs(delta), abs(tau), len(costs), design.alpha, design.power)
+    root = kernels.continuous_size(tau2, costs) if tau2 < len(costs) and 0 < min(costs) < 1e100 else math.inf
+    if not 1 <= root <= 100_000:
+        raise InfeasibleDesignError(
+            f"n0 would be {root:.4g}, and ssMRCT 0.1.0 searches only from 1 to 100000. "
+            "Use pymrct.compat.ssmrct."
+        )
+    n0 = int(kernels.smallest_size(root, tau2, costs))
+    excess = float(kernels.shrunken_excess(tau2, [cost / n0 for cost in costs])[design.target])
+    return design.counts(n0, r.round_to(fixed.method1(excess, design.pi, critical_value(design.alpha), z), 3))
+
+
+def right(design: Design, delta: float, tau: float, omega: Sequence[float]) -> RList:
+    """0.2.0's answer. 0.1.0 squares δ and τ, so their signs are dropped."""
+    r.scalar("pi", design.pi, fixed.NEW.pi)
+    return design.solved(abs(delta), abs(tau), omega)
+
+
+def vetted(answer: RList, cause: str, correct: Callable[[], RList]) -> RList:
+    """``answer``, with a warning if ``correct()``, which is free of ``cause``, differs materially."""
+    try:
+        proper = correct()
+    except InfeasibleDesignError as error:
+        _warn(answer, cause, f"Without this there is no answer. {error}")
+    except InputError:
+        pass  # Only 0.1.0 accepts these arguments, so there is nothing to compare with.
+    else:
+        noise = 4 * math.hypot(proper.get("MCSE", 0), answer.get("MCSE", 0))
+        sizes = answer.get("n0", 0), proper.get("n0", 0)
+        if (
+            abs(answer["CP"] - proper["CP"]) > _PROBABILITY_GAP + noise
+            or abs(sizes[0] - sizes[1]) > _SIZE_GAP * sizes[1]
+        ):
+            _warn(answer, cause, f"The right value, as in pymrct.compat.ssmrct, is {_shown(proper)}.")
+    answer.pop("MCSE", None)
+    return answer
+
+
+def _shown(answer: RList) -> str:
+    size = f"n0 = {answer['n0']} with " if "n0" in answer else ""
+    return f"{size}CP = {answer['CP']:.4f}"
+
+
+def _warn(answer: RList, cause: str, remedy: str) -> None:
+    warnings.warn(
+        f"ssMRCT 0.1.0 {cause}, which gives {_shown(answer)}. {remedy}", PymrctWarning, stacklevel=4
+    )
+
+
+def simulated(trials: Sequence[BinaryTrial], alpha: Any, power: float, B: Any, seed: Any) -> RList:
+    """The share of replicates that are significant and consistent, over the nominal ``power``."""
+    found = fixed.simulated(fixed.OLD, trials, alpha, B, seed)
+    joint = found["consistentSuccesses"] / found["B"]
+    return {"CP": joint / power, "MCSE": math.sqrt(joint * (1 - joint) / found["B"]) / power}
