@@ -79,7 +79,7 @@ def protocol_opening(plan: Plan) -> str:
     )
     return (
         f"Patients in {len(plan.regions)} regions are randomised {plan.ratio:g}:1 to treatment and control. "
-        f"The trial tests {hypothesis(plan)} at the one-sided {100 * plan.alpha:g}% level, and the treatment "
+        f"At the one-sided {100 * plan.alpha:g}% level, the trial tests {hypothesis(plan)}. The treatment "
         f"effect is {'the ' if plan.endpoint.higher_is_better else ''}{plan.endpoint._effect_label}. "
         f"The design assumes the following ({assumed.replace('sD', 'SD')})."
     )
@@ -87,7 +87,7 @@ def protocol_opening(plan: Plan) -> str:
 
 def protocol_size(plan: Plan) -> str:
     """The sentences of a methods paragraph that state the sample size."""
-    power = percent(plan.power) if plan.size_given else f"at least {100 * plan.power:g}%"
+    power = percent(plan.power) if plan.size_given else f"at least {100 * plan.target_power:g}%"
     text = f"{plan.n_control} control and {plan.n_treatment} treated patients give {power} power."
     if plan.n_enrolled != plan.n_total:
         text += f" With each arm of each region rounded up, {plan.n_enrolled} patients are enrolled."

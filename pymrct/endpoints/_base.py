@@ -19,6 +19,31 @@ class Moments(NamedTuple):
     treatment: list[float]
 
 
+def margin_shift(margin: float | None, higher_is_better: bool, ratio_title: str | None) -> float:
+    """The paper's M: a non-inferiority margin on the scale of the effects, and 0 for superiority.
+
+    ``ratio_title`` names the effect if it is a ratio, which is analysed by its logarithm.
+    """
+    if margin is None:
+        return 0.0
+    if ratio_title is None:
+        if _checks.number("margin", margin) <= 0:
+            raise InputError(
+                f"margin is {margin:g}, but is the size of the largest acceptable loss and must be above 0. "
+                "Leave it out for a superiority trial."
+            )
+        return float(margin)
+    logarithm = math.log(_checks.positive("margin", margin))
+    shift = -logarithm if higher_is_better else logarithm
+    if shift <= 0:
+        side, example = ("below", 0.8) if higher_is_better else ("above", 1.3)
+        raise InputError(
+            f"margin is {margin:g}, but is the worst acceptable {ratio_title} and must be {side} 1 "
+            f"(such as {example}, not its logarithm). Leave it out for a superiority trial."
+        )
+    return shift
+
+
 class Endpoint(ABC):
     """Assumptions about the primary endpoint. Subclasses are frozen dataclasses."""
 
@@ -44,24 +69,7 @@ class Endpoint(ABC):
         return 1.0 if self.higher_is_better else -1.0
 
     def _shift(self, margin: float | None) -> float:
-        """The paper's M: a non-inferiority margin on the scale of the effects, and 0 for superiority."""
-        if margin is None:
-            return 0.0
-        if not self._is_ratio:
-            if _checks.number("margin", margin) <= 0:
-                raise InputError(
-                    f"margin is {margin:g}, but is the size of the largest acceptable loss and must be "
-                    "above 0. Leave it out for a superiority trial."
-                )
-            return float(margin)
-        shift = -self._sign * math.log(_checks.positive("margin", margin))
-        if shift <= 0:
-            side, example = ("below", 0.8) if self.higher_is_better else ("above", 1.3)
-            raise InputError(
-                f"margin is {margin:g}, but is the worst acceptable {self._title} and must be {side} 1 "
-                f"(such as {example}, not its logarithm). Leave it out for a superiority trial."
-            )
-        return shift
+        return margin_shift(margin, self.higher_is_better, self._title if self._is_ratio else None)
 
     def _fields(self) -> dict[str, Any]:
         fields = dataclasses.fields(self)  # type: ignore[arg-type]

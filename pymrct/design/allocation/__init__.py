@@ -1,0 +1,1 @@
+"""Choosing how many patients each region enrols."""

@@ -1,0 +1,140 @@
+"""The smallest or cheapest trial that meets regional requirements."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import numpy as np
+
+from pymrct import _checks
+from pymrct._numerics.arrays import FloatArray
+from pymrct._regional import Regional, RegionalNumber, checked, per_region
+from pymrct._result import ByRegion
+from pymrct.design.allocation._allocation import Allocation, FixedAllocation, Group, RandomAllocation
+from pymrct.design.allocation._models import Box
+from pymrct.design.allocation._problem import Problem
+from pymrct.design.allocation._requirements import check_pools, read_requirements, refuse
+from pymrct.design.allocation._search import search
+from pymrct.design.allocation._trial import OpenTrial, open_trial
+from pymrct.endpoints._base import Endpoint
+
+
+def measure(trial: OpenTrial, sizes: FloatArray, groups: Mapping[str, tuple[str, ...]]) -> ByRegion[Group]:
+    """What these numbers of blocks give each group of regions."""
+    found = {}
+    box, model = Box(sizes[None], sizes[None]), trial.model
+    for name, group in groups.items():
+        members = np.array([[region in group for region in trial.assumptions.regions]] * 2, dtype=float)
+        blocks = int(members[0] @ sizes)
+        shrunken, raw = model.consistency(box, members, np.array([False, True]))[0].tolist()
+        weight = float(model.own_weight(box, members)[0, 0])
+        found[name] = Group(group, blocks * trial.block, blocks / int(sizes.sum()), shrunken, raw, weight)
+    return ByRegion(found)
+
+
+def allocate(
+    endpoint: Endpoint,
+    regions: int | Sequence[str],
+    *,
+    model: Literal["random", "fixed"] = "random",
+    tau: float | None = None,
+    margin: float | None = None,
+    alpha: float = 0.025,
+    power: float = 0.8,
+    retention: float = 0.5,
+    ratio: float = 1.0,
+    min_consistency: RegionalNumber | None = None,
+    min_raw_consistency: RegionalNumber | None = None,
+    min_own_weight: RegionalNumber | None = None,
+    min_share: Regional[float | str] | None = None,
+    max_share: Regional[float | str] | None = None,
+    min_patients: Regional[int] | None = None,
+    max_patients: Regional[int] | None = None,
+    max_total: int | None = None,
+    pools: Mapping[str, Sequence[str]] | None = None,
+    cost: RegionalNumber | None = None,
+) -> Allocation:
+    """Find how many patients each region should enrol: the fewest in all, or the cheapest.
+
+    Regions enrol whole blocks (one patient per arm for 1:1, five patients for 3:2), and the power and every
+    requirement hold at those counts. A requirement is one value for every region, a sequence in region order,
+    or a mapping that names only the regions and pools concerned. If requirements conflict, the
+    :class:`InfeasibleDesignError` says which.
+
+    Parameters
+    ----------
+    endpoint, tau, margin, alpha, power, retention, ratio
+        As in :func:`design_random_effects`.
+    regions
+        The regions' names, or their number.
+    model
+        ``"random"`` or ``"fixed"`` effects.
+    min_consistency
+        The least consistency probability (CP). Under random effects it is that of the shrunken estimate,
+        which a tiny region meets by shrinkage alone.
+    min_raw_consistency, min_own_weight
+        The least CP of the raw estimate, and the least weight on the region's own data. Either one makes a
+        region stand on its own patients.
+    min_share, max_share
+        Limits on the share of all patients.
+    min_patients, max_patients, max_total
+        Limits on the patients in both arms together: per region or pool, and in the whole trial.
+    pools
+        Named groups of regions, which may overlap. A pool's estimate is the mean of its regions' estimates,
+        weighted by their sampling precision.
+    cost
+        Each region's cost per patient, to minimise the cost and not the size.
+
+    Examples
+    --------
+    >>> import pymrct as mrct
+    >>> plan = mrct.allocate(
+    ...     mrct.Normal(1, sd=4), ["Japan", "Others"], model="fixed",
+    ...     min_consistency={"Japan": 0.8}, max_share={"Japan": 0.25},
+    ... )
+    >>> plan.n_total, plan.consistency["Japan"] >= 0.8, plan.proven_optimal
+    (504, True, True)
+    """
+    trial = open_trial(
+        endpoint,
+        regions,
+        model,
+        tau,
+        margin=margin,
+        alpha=alpha,
+        power=power,
+        retention=retention,
+        ratio=ratio,
+    )
+    names = trial.assumptions.regions
+    groups = check_pools(pools, names)
+    requirements = read_requirements(
+        names,
+        groups,
+        max_total,
+        min_consistency=min_consistency,
+        min_raw_consistency=min_raw_consistency,
+        min_own_weight=min_own_weight,
+        min_share=min_share,
+        max_share=max_share,
+        min_patients=min_patients,
+        max_patients=max_patients,
+    )
+    prices = np.array(
+        per_region("cost", checked("cost", 1.0 if cost is None else cost, _checks.positive), names)
+    )
+    problem = Problem(trial.model, trial.needed, requirements, prices / prices.min(), trial.block)
+    sizes, proven = search(problem)
+    if sizes is None:
+        refuse(problem, proven, trial.assumptions.target_power)
+    plan = trial.plan(sizes)
+    return (RandomAllocation if trial.is_random else FixedAllocation)(
+        **{field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)}
+        | {"size_given": False},
+        pools=measure(trial, sizes, groups),
+        cost=None if cost is None else plan._by_region(prices),
+        total_cost=None if cost is None else float(prices @ sizes) * trial.block,
+        proven_optimal=proven,
+        _requirements=tuple(requirements),
+        _regions=measure(trial, sizes, {name: (name,) for name in names}),
+    )

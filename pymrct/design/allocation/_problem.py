@@ -1,0 +1,101 @@
+"""An allocation as an integer programme. Sizes count randomisation blocks, and have a last axis of regions."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct.design.allocation._models import Box, Model
+
+MOST_BLOCKS = 10**7
+"""Per region. The search is complete only within this limit."""
+
+
+class Requirement(NamedTuple):
+    """One condition on one region or pool. ``kind`` is the argument of ``allocate`` that set it."""
+
+    kind: str
+    name: str
+    members: tuple[bool, ...]
+    bound: float
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Minimise ``costs @ sizes`` over whole sizes that meet every requirement."""
+
+    model: Model
+    needed: float
+    """The mean of the z statistic that the power requires, or 0 to ask for no power."""
+    requirements: Sequence[Requirement]
+    costs: FloatArray
+    block: int
+    """Patients in a block."""
+
+    def select(self, *kinds: str) -> tuple[FloatArray, FloatArray]:
+        """The members and the bounds of the requirements of these kinds, in the order of the kinds."""
+        chosen = [item for kind in kinds for item in self.requirements if item.kind == kind]
+        members = np.array([item.members for item in chosen], dtype=float).reshape(-1, len(self.costs))
+        return members, np.array([item.bound for item in chosen])
+
+    @cached_property
+    def shares(self) -> tuple[tuple[FloatArray, FloatArray], tuple[FloatArray, FloatArray]]:
+        """The members and the bounds of the floors on shares, and of the caps."""
+        return self.select("min_share"), self.select("max_share")
+
+    @cached_property
+    def planes(self) -> tuple[FloatArray, FloatArray]:
+        """The floors and caps, as (A, b) with A @ sizes ≥ b."""
+        (above, floors), (below, caps) = self.select("min_patients"), self.select("max_patients", "max_total")
+        (over, least), (under, most) = self.shares
+        rows = np.vstack([above, -below, over - least[:, None], most[:, None] - under])
+        counts = [np.ceil(floors / self.block), -np.floor(caps / self.block)]
+        # The allowance keeps a share of exactly 10% from failing on the binary form of 0.1.
+        return rows, np.concatenate([*counts, np.full(len(least) + len(most), -1e-8)])
+
+    @cached_property
+    def _targets(self) -> tuple[FloatArray, FloatArray, BoolArray]:
+        members, bounds = self.select("min_consistency", "min_raw_consistency")
+        return members, bounds, np.arange(len(bounds)) >= len(self.select("min_consistency")[1])
+
+    @cached_property
+    def _weights(self) -> tuple[FloatArray, FloatArray]:
+        return self.select("min_own_weight")
+
+    @cached_property
+    def step(self) -> float:
+        """The least by which one allocation can be cheaper than another."""
+        exact = [Fraction(cost).limit_denominator(10**4) for cost in self.costs]
+        if not np.allclose(np.array(exact, dtype=float), self.costs, rtol=1e-14, atol=0):
+            return 1e-7 * float(self.costs.min())
+        common = math.lcm(*(cost.denominator for cost in exact))
+        return math.gcd(*(int(cost * common) for cost in exact)) / common
+
+    def statistical_slack(self, box: Box) -> FloatArray:
+        """By how much each CP and own-data weight exceeds its target, at best within each box."""
+        (members, targets, raw), (weighted, weights) = self._targets, self._weights
+        slack = [np.empty((len(box.low), 0))]
+        if len(targets):
+            slack.append(self.model.consistency(box, members, raw) - targets)
+        if len(weights):
+            slack.append(self.model.own_weight(box, weighted) - weights)
+        return np.hstack(slack)
+
+    def slack(self, sizes: FloatArray) -> FloatArray:
+        """Every requirement as a smooth function of real sizes, which is 0 or more where it is met."""
+        rows, bounds = self.planes
+        power = self.model.noncentrality(sizes) - self.needed
+        linear = (sizes @ rows.T - bounds) / sizes.sum(-1, keepdims=True)
+        return np.column_stack([power, linear, 10 * self.statistical_slack(Box(sizes, sizes))])
+
+    def feasible(self, sizes: FloatArray) -> FloatArray:
+        """Those of these allocations that meet every requirement."""
+        rows, bounds = self.planes
+        sizes = sizes[((sizes >= 1) & (sizes <= MOST_BLOCKS)).all(-1)]
+        sizes = sizes[(sizes @ rows.T >= bounds).all(-1) & (self.model.noncentrality(sizes) >= self.needed)]
+        return sizes[(self.statistical_slack(Box(sizes, sizes)) >= 0).all(-1)]
