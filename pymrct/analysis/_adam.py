@@ -32,17 +32,15 @@ def subject_columns(frame: pd.DataFrame, subject: Names) -> list[pd.Series]:
     """The columns that identify a patient, if there are any."""
     if subject is not None:
         return [_columns.named(frame, "subject", name) for name in listed(subject)]
-    return next(
-        (found[:1] for pattern in _SUBJECT_HEADERS if (found := _columns.matching(frame, pattern))), []
-    )
+    return _columns.preferred(frame, _SUBJECT_HEADERS)[:1]
 
 
 def _keys(columns: Sequence[pd.Series]) -> pd.Index:
     """Each row's subject, or ``None`` where it is missing."""
     cells = [np.array([*found.names, None])[found.codes] for found in map(_columns.labels, columns)]
-    if len(cells) == 1:
-        return pd.Index(cells[0], dtype=object)
-    return pd.Index([None if None in key else repr(key) for key in zip(*cells, strict=True)], dtype=object)
+    joined = (None if None in key else repr(key) for key in zip(*cells, strict=True))
+    keys: pd.Index = pd.Index(cells[0] if len(cells) == 1 else list(joined), dtype=object)
+    return keys
 
 
 def repeated(columns: Sequence[pd.Series]) -> BoolArray:
@@ -55,7 +53,7 @@ def join(frame: pd.DataFrame, adsl: object, subject: Names, notes: list[str]) ->
     """``frame`` with the columns of ``adsl`` that it lacks."""
     if not isinstance(adsl, pd.DataFrame):
         raise InputError(f"adsl must be a DataFrame, but is {adsl!r}. Read a file with pymrct.io.read_table.")
-    ours = subject_columns(frame, subject)
+    ours, adsl = subject_columns(frame, subject), _columns.citable(adsl)
     theirs = [column for key in ours for column in _columns.matching(adsl, fold(key.name))[:1]]
     if not ours or len(theirs) != len(ours):
         raise InputError(
@@ -79,14 +77,11 @@ def join(frame: pd.DataFrame, adsl: object, subject: Names, notes: list[str]) ->
 
 def one_parameter(frame: pd.DataFrame, parameter: object, settings: dict[str, Any]) -> pd.DataFrame:
     """The rows of one PARAMCD, which must be chosen if there are several."""
-    if parameter is None and not _columns.matching(frame, "paramcd"):
-        return frame
-    column = _columns.named(frame, "parameter", "PARAMCD") if _columns.matching(frame, "paramcd") else None
-    if column is None:
-        raise InputError(
-            f"parameter={parameter!r} chooses a PARAMCD, but there is no such column. See where=."
-        )
-    found, faults = _columns.labels(column), Faults(frame.index)
+    if not _columns.matching(frame, "paramcd"):
+        if parameter is None:
+            return frame
+        raise InputError(f"parameter={parameter!r} needs a column PARAMCD. For another column, use where=.")
+    found, faults = _columns.labels(_columns.named(frame, "parameter", "PARAMCD")), Faults(frame.index)
     faults.add(found.codes < 0, "PARAMCD is missing", "Fill it in, or remove those rows.")
     faults.raise_any()
     if parameter is None and len(found.names) > 1:
@@ -121,10 +116,10 @@ def in_population(
 ) -> pd.DataFrame:
     """The rows whose population flag is set. ADaM allows an empty flag for no."""
     column, faults = _columns.named(frame, "population", flag), Faults(frame.index)
-    values, unreadable = _columns.numbers(column, words=True)
+    values, unreadable = _columns.flags(column)
     name = settings["population"] = str(column.name)
     faults.add(
-        unreadable | (values * (values - 1) != 0) & ~np.isnan(values),
+        unreadable,
         f"{name!r} is not Y or N",
         "population= needs a flag such as ITTFL.",
         column,

@@ -130,7 +130,8 @@ class Analysis(Result, Plottable):
         """Estimates and two-sided 1 − 2α limits on the endpoint's own scale (hazard ratios as they are).
 
         Each region has three rows: ``kind`` is ``observed``, ``shrunk`` (with the marginal variance) or
-        ``true_effect`` (with the prediction error variance). The overall effects are ``fixed`` and ``random``.
+        ``true_effect`` (with the prediction error variance). The overall effects are ``fixed`` and
+        ``random``.
         """
         normal, critical = _pooling.critical(self.alpha), _pooling.critical(self.alpha, self.overall.df)
         rows = [
@@ -144,7 +145,8 @@ class Analysis(Result, Plottable):
         ]
         rows.append(("Overall", "fixed", self.fixed.estimate, normal * self.fixed.se))
         rows.append(("Overall", "random", self.overall.estimate, critical * self.overall.se))
-        regions, kinds, centre, reach = map(np.array, zip(*rows, strict=True))
+        regions, kinds, *values = zip(*rows, strict=True)
+        centre, reach = np.array(values)
         middle, lower, upper = (
             self._scale.natural(centre + k * self._scale.sign * reach) for k in (0, -1, 1)
         )
@@ -168,7 +170,15 @@ class Analysis(Result, Plottable):
         return pd.DataFrame(self._rows())
 
     def _frames(self) -> dict[str, pd.DataFrame]:
-        return {"intervals": self.intervals()}
+        curves = {
+            (region, arm): curve.to_frame()
+            for region, arms in self.curves.items()
+            for arm, curve in arms.items()
+        }
+        frames = {"intervals": self.intervals()}
+        if curves:
+            frames["curves"] = pd.concat(curves, names=["region", "arm"]).droplevel(-1).reset_index()
+        return frames
 
     def _fields(self) -> dict[str, Any]:
         inputs = ("endpoint", "higher_is_better", "margin", "alpha", "retention", "tau2_method", "test")
@@ -237,7 +247,7 @@ def combine(data: Estimates, model: Model) -> Analysis:
         method = model.tau2 if isinstance(model.tau2, str) else "given"
         tau2 = float(model.tau2 if method == "given" else estimate_tau2(method, estimate, variance))
         q = float(_pooling.cochran_q(estimate, variance))
-    if not math.isfinite(q + tau2):
+    if not math.isfinite(q + tau2 + float(variance.max())):
         raise InputError("The estimates or their variances are too extreme to compute with. Change the unit.")
     pooled = _pooling.pool(estimate, variance, tau2, model.test)
     shrunk = _pooling.shrink(estimate, variance, tau2, pooled.estimate)

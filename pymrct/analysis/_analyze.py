@@ -80,9 +80,9 @@ def analyze(
     region, pool
         The region column, and regions to merge: ``{"East Asia": ["Japan", "China", "Korea"]}``.
     level, ratio, variance_from
-        For summaries: the level of the given limits (0.95, or what the header says); patients on treatment per
-        patient on control, for ``hr, events`` (1); and ``"se"``, ``"interval"`` or ``"events"``, by default the
-        first of these that the table has.
+        For summaries: the level of the given limits (0.95, or what the header says); patients on treatment
+        per patient on control, for ``hr, events`` (1); and ``"se"``, ``"interval"`` or ``"events"``, by
+        default the first of these that the table has.
     arm, control, treatment
         The arm column and two of its values. ``treatment`` is needed only if there are more than two.
     time, event, censor, outcome, exposure
@@ -101,16 +101,15 @@ def analyze(
 
     Examples
     --------
-    >>> leader = pd.DataFrame(
-    ...     {"region": ["EU", "NA", "Asia", "ROW"], "hr": [0.82, 1.01, 0.62, 0.83], "events": [459, 428, 61, 354]}
-    ... )
-    >>> result = analyze(leader, margin=1.3)
+    >>> leader = [("EU", 0.82, 459), ("NA", 1.01, 428), ("Asia", 0.62, 61), ("ROW", 0.83, 354)]
+    >>> result = analyze(pd.DataFrame(leader, columns=["region", "hr", "events"]), margin=1.3)
     >>> round(result.tau2, 4), round(result.overall.estimate, 2), result.consistent["NA"]
     (0.0077, 0.15, True)
     """
     if not isinstance(data, pd.DataFrame):
         raise InputError(
-            f"data must be a DataFrame, but is of type {type(data).__name__}. Read a file with pymrct.io.read_table."
+            f"data must be a DataFrame, but is of type {type(data).__name__}. Read a file with "
+            "pymrct.io.read_table."
         )
     if data.empty:
         raise InputError("data has no rows. Give a row for each region, or for each patient.")

@@ -14,6 +14,7 @@ from pymrct.errors import InputError
 from pymrct.survival._sample import abridged
 
 MISSING_MARKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "."})
+_POSITION = "position"
 _FLAG_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
 
 
@@ -28,7 +29,7 @@ def fold(text: object) -> str:
     return re.sub(r"[\W_]", "", re.sub(r"^[-−–]", "minus", plain))
 
 
-def same_cells(first: pd.Series, second: pd.Series) -> bool:
+def _same_cells(first: pd.Series, second: pd.Series) -> bool:
     """Whether two columns read alike."""
     one, other = labels(first), labels(second)
     return one.names == other.names and np.array_equal(one.codes, other.codes)
@@ -36,7 +37,7 @@ def same_cells(first: pd.Series, second: pd.Series) -> bool:
 
 def only_one(candidates: Sequence[pd.Series], role: str, remedy: str) -> pd.Series | None:
     """The candidate, if there is any and all of them agree."""
-    if not all(same_cells(candidates[0], other) for other in candidates[1:]):
+    if not all(_same_cells(candidates[0], other) for other in candidates[1:]):
         names = quoted(candidate.name for candidate in candidates)
         raise InputError(f"Several columns could give the {role}: {names}. {remedy}")
     return candidates[0] if candidates else None
@@ -47,46 +48,45 @@ def matching(frame: pd.DataFrame, pattern: str) -> list[pd.Series]:
     return [frame.iloc[:, i] for i, name in enumerate(frame.columns) if re.fullmatch(pattern, fold(name))]
 
 
+def _not_found(frame: pd.DataFrame, opening: str) -> InputError:
+    hint = " If it is in ADSL, give that too with adsl=." if matching(frame, "paramcd") else ""
+    return InputError(f"{opening} The columns are {quoted(frame.columns, 100)}.{hint}")
+
+
 def named(frame: pd.DataFrame, argument: str, name: object) -> pd.Series:
     """The column that the user named: spelt exactly so, or else regardless of case and spaces."""
     candidates = matching(frame, re.escape(fold(name)))
     exact = [column for column in candidates if str(column.name) == str(name)]
     column = only_one(exact or candidates, argument, "Give them different headers.")
     if column is None:
-        hint = " If it is in ADSL, give that too with adsl=." if matching(frame, "paramcd") else ""
-        raise InputError(
-            f"{argument}={name!r} is not a column.{_checks.suggestion(name, frame.columns)} The columns are "
-            f"{quoted(frame.columns, 60)}.{hint}"
-        )
+        raise _not_found(frame, f"{argument}={name!r} is no column.{_checks.suggestion(name, frame.columns)}")
     return column
 
 
-def usual(frame: pd.DataFrame, argument: str, name: object, pattern: str) -> pd.Series | None:
-    """The column that the user named, or by default the one with a usual header, if there is one."""
+def preferred(frame: pd.DataFrame, patterns: Iterable[str]) -> list[pd.Series]:
+    """The columns that match the first pattern that any column matches."""
+    return next(filter(None, (matching(frame, pattern) for pattern in patterns)), [])
+
+
+def required(frame: pd.DataFrame, argument: str, name: object, *patterns: str) -> pd.Series:
+    """The column that the user named, or by default the one with a usual header."""
     if name is not None:
         return named(frame, argument, name)
-    return only_one(matching(frame, pattern), argument, f"Choose one with {argument}=.")
-
-
-def required(frame: pd.DataFrame, argument: str, name: object, pattern: str) -> pd.Series:
-    """As :func:`usual`, for a column that must exist."""
-    column = usual(frame, argument, name, pattern)
+    column = only_one(preferred(frame, patterns), argument, f"Choose one with {argument}=.")
     if column is None:
-        hint = " If it is in ADSL, give that too with adsl=." if matching(frame, "paramcd") else ""
-        raise InputError(
-            f"No {argument} column was found among {quoted(frame.columns, 60)}. Name it with {argument}=.{hint}"
-        )
+        raise _not_found(frame, f"No {argument} column was found. Name it with {argument}=.")
     return column
 
 
 def label(cell: Any) -> str:
     """A cell as a label: trimmed, with 701.0 as ``701`` and a missing value as an empty string."""
+    if isinstance(cell, str):
+        return " ".join(unicodedata.normalize("NFC", cell).split())
     if pd.api.types.is_scalar(cell) and pd.isna(cell):
         return ""
     if isinstance(cell, (float, np.floating)) and float(cell).is_integer():
         return str(int(cell))
-    text = cell.decode(errors="replace") if isinstance(cell, bytes) else str(cell)
-    return " ".join(unicodedata.normalize("NFC", text).split())
+    return label(cell.decode(errors="replace")) if isinstance(cell, bytes) else str(cell)
 
 
 class Labels(NamedTuple):
@@ -115,8 +115,8 @@ class Labels(NamedTuple):
         if wanted in self.names or len(alike) == 1:
             return wanted if wanted in self.names else alike[0]
         raise InputError(
-            f"{argument}={wanted!r} does not occur in {where}.{_checks.suggestion(wanted, self.names[:1000])} "
-            f"The values are {quoted(self.names)}."
+            f"{argument}={wanted!r} does not occur in "
+            f"{where}.{_checks.suggestion(wanted, self.names[:1000])} The values are {quoted(self.names)}."
         )
 
 
@@ -144,6 +144,12 @@ def numbers(column: pd.Series, words: bool = False) -> tuple[FloatArray, BoolArr
     return read[found.codes], np.isnan(read[found.codes]) & (found.codes >= 0)
 
 
+def flags(column: pd.Series) -> tuple[FloatArray, BoolArray]:
+    """A column of 1 and 0, or yes and no, as numbers, and where it holds another value."""
+    values, unreadable = numbers(column, words=True)
+    return values, unreadable | ~(np.isin(values, (0, 1)) | np.isnan(values))
+
+
 def _number(text: str) -> float:
     try:
         value = float(text)
@@ -152,14 +158,19 @@ def _number(text: str) -> float:
     return value if np.isfinite(value) and "_" not in text else np.nan
 
 
+def citable(frame: pd.DataFrame) -> pd.DataFrame:
+    """``frame`` with an index that tells its rows apart."""
+    return frame if frame.index.is_unique else frame.reset_index(drop=True).rename_axis(_POSITION)
+
+
 def cite(index: pd.Index, rows: BoolArray) -> str:
     """Such as ``rows 3, 7``. Frames that were read from a file are indexed by the file's row numbers."""
     places = np.flatnonzero(rows)
     plural = "s" * (places.size > 1)
     more = f" and {places.size - 10:,} more" * (places.size > 10)
-    if not index.is_unique:
-        return f"the row{plural} at position {abridged(places[:10].tolist())}{more} (counting from 0)"
     listed = abridged(index[places[:10]].tolist()) + more
+    if index.name == _POSITION:
+        return f"the row{plural} at position {listed} (counting from 0)"
     return f"row{plural} {listed}" if index.name == "row" else f"the row{plural} with index {listed}"
 
 

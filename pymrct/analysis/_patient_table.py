@@ -1,6 +1,5 @@
 """From a patient data set as it comes to checked columns for two arms."""
 
-import re
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct.analysis import _adam, _columns, _regions
 from pymrct.analysis._adam import Names
@@ -48,25 +46,25 @@ _OPTIONS_OF = {
 class PatientOptions:
     """The arguments of :func:`analyze` that concern patient data alone."""
 
-    arm: str | None
-    control: object
-    treatment: object
-    time: str | None
-    event: str | None
-    censor: str | None
-    outcome: str | None
-    exposure: str | None
-    horizon: float | None
-    covariates: Names
-    strata: Names
-    ties: str | None
-    variance: str | None
-    parameter: str | None
-    population: str | None
-    where: Mapping[str, Any] | None
-    subject: Names
-    adsl: pd.DataFrame | None
-    drop_missing: bool | None
+    arm: str | None = None
+    control: object = None
+    treatment: object = None
+    time: str | None = None
+    event: str | None = None
+    censor: str | None = None
+    outcome: str | None = None
+    exposure: str | None = None
+    horizon: float | None = None
+    covariates: Names = None
+    strata: Names = None
+    ties: str | None = None
+    variance: str | None = None
+    parameter: str | None = None
+    population: str | None = None
+    where: Mapping[str, Any] | None = None
+    subject: Names = None
+    adsl: pd.DataFrame | None = None
+    drop_missing: bool | None = None
 
     @property
     def given(self) -> list[str]:
@@ -98,7 +96,7 @@ class Patients:
 def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Labels, str, str]:
     """The labels of an arm column, and which of them are the control and the treatment."""
     found, where = _columns.labels(column, MISSING_MARKS), repr(str(column.name))
-    _regions.refuse_variants(found, column.name)
+    _regions.refuse_variants(found, where)
     if len(found.names) < 2:
         raise InputError(
             f"{where} holds {quoted(found.names) or 'nothing'}, but two arms are needed. Check arm=."
@@ -149,11 +147,9 @@ class _Reader:
         self.faults.add(rows, f"{str(column.name)!r} is {fault}", remedy, column)
 
     def _flag(self, column: pd.Series, remedy: str) -> FloatArray:
-        values, unreadable = _columns.numbers(column, words=True)
+        values, unreadable = _columns.flags(column)
         self.gaps[str(column.name)] = np.isnan(values) & ~unreadable
-        self._refuse(
-            column, unreadable | (np.abs(values - 0.5) != 0.5) & ~np.isnan(values), "not 0 or 1", remedy
-        )
+        self._refuse(column, unreadable, "not 0 or 1", remedy)
         return values
 
     def _counts(self, column: pd.Series, remedy: str, words: bool = False) -> FloatArray:
@@ -170,10 +166,10 @@ class _Reader:
         if self.options.censor is not None:
             column = _columns.named(self.frame, "censor", self.options.censor)
         elif "cnsr" not in fold((column := self._column("event")).name):
-            if re.search("censor", fold(column.name)):
+            if "censor" in fold(column.name):
                 notes.append(
-                    f"1 in {str(column.name)!r} was read as an event. If it marks censoring, name the column with "
-                    "censor= instead."
+                    f"1 in {str(column.name)!r} was read as an event. If it marks censoring, name the "
+                    "column with censor= instead."
                 )
                 warnings.warn(notes[-1], PymrctWarning, stacklevel=6)
             return self._flag(column, "Use 1 for an event and 0 for censoring, or censor= if 0 is the event.")
@@ -182,9 +178,8 @@ class _Reader:
                 f"{column.name} was read as in ADaM: 0 is an event, and any positive value is censoring."
             )
         self.settings["censor"] = str(column.name)
-        return (self._counts(column, "0 is an event, and 1 or more is censoring.", words=True) == 0).astype(
-            float
-        )
+        reasons = self._counts(column, "0 is an event, and 1 or more is censoring.", words=True)
+        return np.where(reasons == 0, 1.0, 0.0)
 
     def outcome(self, endpoint: str) -> FloatArray:
         column = self._column("outcome")
@@ -237,9 +232,7 @@ class _Reader:
 def _chosen_rows(
     frame: pd.DataFrame, region: object, options: PatientOptions, settings: dict[str, Any], notes: list[str]
 ) -> pd.DataFrame:
-    if not frame.index.is_unique:
-        frame = frame.reset_index(drop=True)
-    frame = _adam.one_parameter(frame, options.parameter, settings)
+    frame = _adam.one_parameter(_columns.citable(frame), options.parameter, settings)
     if options.adsl is not None:
         frame = _adam.join(frame, options.adsl, options.subject, notes)
     if options.where is not None:
@@ -258,10 +251,8 @@ def read_patients(
     notes: list[str],
 ) -> Patients:
     """The patients to analyse. What was used goes into ``settings``, and what was left out into ``notes``."""
-    options.check_for(endpoint)
     frame = _chosen_rows(data, region, options, settings, notes)
-    pattern = ARM_HEADERS if _columns.matching(frame, ARM_HEADERS) else _OTHER_ARM_HEADERS
-    arm_column = _columns.required(frame, "arm", options.arm, pattern)
+    arm_column = _columns.required(frame, "arm", options.arm, ARM_HEADERS, _OTHER_ARM_HEADERS)
     arms, control, treatment = two_arms(arm_column, options.control, options.treatment)
     region_name = str(_regions.region_column(frame, region).name)
     settings |= {
@@ -280,7 +271,8 @@ def read_patients(
         reader.faults.add(
             _adam.repeated(subject)[rows],
             f"The subject ({', '.join(str(column.name) for column in subject)}) is repeated",
-            "Keep one row for each patient (where= can choose a visit), or name what identifies one with subject=.",
+            "Keep one row for each patient (where= can choose a visit), or name what identifies one with "
+            "subject=.",
             subject[0][rows],
         )
     regions = _columns.labels(_regions.region_column(reader.frame, region))
@@ -292,8 +284,8 @@ def read_patients(
     if endpoint == "rate_ratio":
         values["exposure"] = reader.exposure(notes)
     covariates, strata = reader.variables("covariates"), reader.variables("strata")
-    kept = reader.complete(_checks.flag("drop_missing", options.drop_missing or False), region_name, notes)
-    _regions.refuse_variants(regions, region_name)
+    kept = reader.complete(bool(options.drop_missing), region_name, notes)
+    _regions.refuse_variants(regions, repr(region_name))
     return Patients(
         Labels(regions.names, regions.codes[kept]),
         arms.among([treatment])[rows][kept],

@@ -28,8 +28,10 @@ Estimator = Callable[[str, IntArray], tuple[float, float, str]]
 
 
 def _hazard_ratio(patients: Patients, ties: str, notes: list[str]) -> Estimator:
-    adjusted = f", adjusted for {', '.join(patients.covariates)}" if patients.covariates.shape[1] else ""
-    stratified = f", stratified by {', '.join(patients.strata)}" if patients.strata.shape[1] else ""
+    adjusted = (
+        f", adjusted for {', '.join(patients.covariates.columns)}" if patients.covariates.shape[1] else ""
+    )
+    stratified = f", stratified by {', '.join(patients.strata.columns)}" if patients.strata.shape[1] else ""
     method = f"the hazard ratio of a Cox model with {TIES[ties]}'s method for ties{adjusted}{stratified}"
 
     def estimate(region: str, rows: IntArray) -> tuple[float, float, str]:
@@ -57,8 +59,8 @@ def _common_horizon(patients: Patients, regions: Regions, horizon: float | None,
     checked = checked_horizon(horizon, ends[shortest], of=f" in region {shortest!r}")
     if horizon is None:
         notes.append(
-            f"The horizon is {checked:g}, the longest that follow-up in {shortest!r} allows. For a confirmatory "
-            "analysis, give the prespecified horizon=."
+            f"The horizon is {checked:g}, the longest that follow-up in {shortest!r} allows. For a "
+            "confirmatory analysis, give the prespecified horizon=."
         )
     return checked
 
@@ -105,7 +107,8 @@ _CONTRASTS: dict[str, Callable[..., _contrasts.Contrast]] = {
 
 def _by_region(estimator: Estimator, regions: Regions, hint: str) -> list[tuple[float, float, str]]:
     """Each region's estimate. All the regions that have none are reported together."""
-    results, failures = [], {}
+    results = []
+    failures: dict[str, list[str]] = {}
     for name, rows in regions.items():
         try:
             results.append(estimator(name, rows))
@@ -138,6 +141,7 @@ def from_patients(
     """Analyse each region's patients apart."""
     scale, settings = Scale.of(endpoint, higher_is_better), dict[str, Any]()
     notes: list[str] = []
+    options.check_for(endpoint)
     patients = read_patients(data, endpoint, region, options, settings, notes)
     labels, pools = _regions.pooled(patients.regions, pool)
     settings |= {"pool": pools} if pools else {}

@@ -85,7 +85,8 @@ def pool(estimate: FloatArray, variance: FloatArray, tau2: PerTrial, test: str =
 def shrink(estimate: FloatArray, variance: FloatArray, tau2: PerTrial, overall: PerTrial) -> FloatArray:
     """The empirical Bayes estimates of the regional effects (Ren and Xu, eq. 7)."""
     centre = _across_regions(overall)
-    return centre + shrinkage_weight(_across_regions(tau2), variance) * (estimate - centre)
+    own: FloatArray = shrinkage_weight(_across_regions(tau2), variance)
+    return centre + own * (estimate - centre)
 
 
 def shrunk_variances(

@@ -26,21 +26,26 @@ _HEADERS = (
 _OVERALL = re.compile(
     r"(overall|totale?|pooled|combined|global|gesamt|insgesamt|all|whole|entire|full|grand|summary|itt)"
     r"(total|regions?|countries|patients|subjects|participants|population|trial|study|cohort|sample|effect"
-    r"|estimate|results?|analysis|set|combined|pooled|itt|fas|randomi[sz]ed|fixed|random|effects|model)*(n?\d+)?"
+    r"|hr|estimate|results?|analysis|set|combined|pooled|itt|fas|randomi[sz]ed|fixed|random|effects|model)*(n?\d+)?"
     r"|全体|全体集団|全集団|全例|全地域|合計|合计|総計|总计|總計|总体|總體|总人群|全部|整体"
 )
 
 
+_SUM = re.compile(r"\b(overall|(sub)?totals?)\b|小計|小计", re.IGNORECASE)
+
+
 def region_column(frame: pd.DataFrame, name: object) -> pd.Series:
     """The column that was named, or the one with a usual header."""
-    pattern = next((pattern for pattern in _HEADERS if _columns.matching(frame, pattern)), _HEADERS[0])
-    return _columns.required(frame, "region", name, pattern)
+    return _columns.required(frame, "region", name, *_HEADERS)
+
+
+def _without_remark(name: str) -> str:
+    return re.sub(r"(?<=.)[(（\[].*", "", name)
 
 
 def _is_overall(name: str) -> bool:
-    """Whether a label, less any remark in brackets, stands for the whole trial."""
-    folded = fold(re.sub(r"[(（\[].*", "", name))
-    return folded.startswith("overall") or bool(_OVERALL.fullmatch(folded))
+    """Whether a label stands for the whole trial."""
+    return bool(_OVERALL.fullmatch(fold(_without_remark(name))))
 
 
 def without_totals(frame: pd.DataFrame, region: object, notes: list[str]) -> pd.DataFrame:
@@ -49,10 +54,16 @@ def without_totals(frame: pd.DataFrame, region: object, notes: list[str]) -> pd.
     found = _columns.labels(column)
     if len(found.names) > MOST_REGIONS:
         raise InputError(
-            f"{str(column.name)!r} has {len(found.names):,} different values, and at most {MOST_REGIONS} regions "
-            "can be analysed. Check that region= names the right column, or group its values."
+            f"{str(column.name)!r} has {len(found.names):,} different values, and at most {MOST_REGIONS} "
+            "regions can be analysed. Check that region= names the right column, or group its values."
         )
     totals = [name for name in found.names if _is_overall(name)]
+    subtotals = [name for name in found.names if name not in totals and _SUM.search(_without_remark(name))]
+    if subtotals:
+        raise InputError(
+            f"{quoted(subtotals)}, in {cite(frame.index, found.among(subtotals))}, may be a total of other "
+            "rows. If so, remove it. If it is a region, rename it."
+        )
     unwanted = found.among(totals)
     if totals:
         notes.append(f"{quoted(totals)}, in {cite(frame.index, unwanted)}, is not a region and was left out.")
@@ -61,7 +72,7 @@ def without_totals(frame: pd.DataFrame, region: object, notes: list[str]) -> pd.
     return frame[~unwanted] if unwanted.any() else frame
 
 
-def refuse_variants(found: Labels, column: object) -> None:
+def refuse_variants(found: Labels, subject: str) -> None:
     """Raise if two labels differ only in letter case, since they are most likely meant as one."""
     spellings = defaultdict(list)
     for name in found.names:
@@ -69,7 +80,7 @@ def refuse_variants(found: Labels, column: object) -> None:
     for names in spellings.values():
         if len(names) > 1:
             raise InputError(
-                f"{str(column)!r} has the values {quoted(names)}, which differ only in letter case. Spell them "
+                f"{subject} has the values {quoted(names)}, which differ only in letter case. Spell them "
                 "alike, or give them distinct names."
             )
 
@@ -99,10 +110,11 @@ def pooled(found: Labels, pool: Mapping[Any, Any] | None) -> tuple[Labels, dict[
         for new in target.values()
     }
     result = found.renamed(after)
+    refuse_variants(result, "The region")
     if len(result.names) < 2:
         there = f"only one region, {result.names[0]!r}" if result.names else "no region"
         raise InputError(
-            f"There is {there}{' after pooling' * bool(pools)}, but the analysis compares regions and needs at "
-            f"least 2. {'Pool fewer regions.' if pools else 'Add the other regions, or check region=.'}"
+            f"There is {there}{' after pooling' * bool(pools)}, but the analysis compares regions and needs "
+            f"at least 2. {'Pool fewer regions.' if pools else 'Add the other regions, or check region=.'}"
         )
     return result, pools

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from pymrct import _checks
-from pymrct.errors import InputError
+from pymrct.endpoints._base import margin_shift
 
 LABELS = {
     "normal": "Mean difference",
@@ -66,15 +66,4 @@ class Scale:
 
     def shift(self, margin: float | None) -> float:
         """The paper's M: the non-inferiority margin as a distance on the scale of analysis."""
-        if margin is None:
-            return 0.0
-        if not self.is_ratio:
-            return _checks.positive("margin", margin)
-        distance = -self.sign * float(np.log(_checks.positive("margin", margin)))
-        if distance <= 0:
-            side, better, example = ("below", "higher", 0.8) if self.sign > 0 else ("above", "lower", 1.3)
-            raise InputError(
-                f"margin is {margin:g}, but must be a {self.noun} {side} 1, such as {example}, because {better} "
-                "is better. Give the ratio itself, not its logarithm."
-            )
-        return distance
+        return margin_shift(margin, self.higher_is_better, self.noun if self.is_ratio else None)

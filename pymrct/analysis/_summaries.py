@@ -17,9 +17,9 @@ from pymrct.analysis._scale import RATIOS, Scale
 from pymrct.errors import InputError, NoEstimateError
 
 _LAYOUTS = (
-    "A summary has the columns region and one of: estimate, se; estimate, lower, upper; hr, lower, upper; hr, "
-    "events; log_hr, se; rate_ratio, lower, upper; responders_treatment, n_treatment, responders_control, "
-    "n_control. For a row per patient, name the columns with arm= and the like."
+    "A summary has the columns region and one of: estimate, se; estimate, lower, upper; hr, lower, upper; "
+    "hr, events; log_hr, se; rate_ratio, lower, upper; responders_treatment, n_treatment, "
+    "responders_control, n_control. For a row per patient, name the columns with arm= and the like."
 )
 _SOURCES = ("se", "interval", "events")
 _ENDPOINT_OF = {"hr": "hazard_ratio", "log_hr": "hazard_ratio", "rate_ratio": "rate_ratio"}
@@ -81,7 +81,7 @@ class _Table:
     def intervals(self, role: str, first: int, example: str) -> FloatArray:
         column = self.column(role)
         parts = _summary_cells.intervals(column)[first:]
-        unreadable = ~np.isfinite(parts).all(axis=0)
+        unreadable = ~np.isfinite(parts.sum(axis=0))
         self.faults.add(unreadable, f"{str(column.name)!r} cannot be read", f"Write it as {example}.", column)
         return parts
 
@@ -91,8 +91,8 @@ def _stated_level(table: _Table, level: float | None) -> float:
     levels = stated if level is None else {_checks.probability("level", level), *stated}
     if len(levels) > 1:
         raise InputError(
-            f"The confidence level is given as both {' and '.join(f'{100 * one:g}%' for one in sorted(levels))}. "
-            "Make the table and level= agree."
+            "The confidence level is given as both "
+            f"{' and '.join(f'{100 * one:g}%' for one in sorted(levels))}. Make the table and level= agree."
         )
     return float(table.settings.setdefault("level", levels.pop() if levels else 0.95))
 
@@ -101,6 +101,17 @@ def _off_centre(parts: FloatArray) -> FloatArray:
     """The distance of each estimate from the middle of its interval, in half-widths."""
     estimate, lower, upper = parts
     return np.asarray(np.abs(2 * estimate - lower - upper) / (upper - lower))
+
+
+def _refuse_ratios(parts: FloatArray, header: object) -> None:
+    """Raise if estimates with these limits look like ratios, which would be analysed as differences."""
+    if (parts > 0).all() and (parts[2] > parts[1]).all():
+        linear, logged = _off_centre(parts).mean(), _off_centre(np.log(parts)).mean()
+        if linear > 0.03 + 2 * logged:
+            raise InputError(
+                f"The limits of {str(header)!r} are symmetric on the log scale, like those of a ratio. Name "
+                "the column hr or rate_ratio; or, if it is a difference, give its endpoint=."
+            )
 
 
 def _from_interval(
@@ -117,23 +128,17 @@ def _from_interval(
     table.faults.add(disordered, "The limits do not enclose the estimate", "Check their order.")
     if logged:
         table.faults.add(
-            (parts <= 0).any(axis=0), "A ratio or its limit is not above 0", "Give ratios, not logs."
+            parts.min(axis=0) <= 0, "A ratio or its limit is not above 0", "Give ratios, not logs."
         )
     table.faults.raise_any()
 
-    looks_logged = (parts > 0).all() and _off_centre(parts).mean() > 0.03 + 2 * _off_centre(
-        np.log(parts)
-    ).mean()
-    if endpoint is None and looks_logged:
-        raise InputError(
-            f"The limits of {str(table.used[role].name)!r} are symmetric on the log scale, like those of a ratio. "
-            "Name the column hr or rate_ratio; or, if it is a difference, give its endpoint=."
-        )
+    if endpoint is None:
+        _refuse_ratios(parts, table.used[role].name)
     parts = np.log(parts) if logged else parts
     if (lopsided := _off_centre(parts) > 0.25).any():
         table.notes.append(
-            f"The estimate is far from the middle of its interval in {cite(table.faults.index, lopsided)}. Check "
-            "it: the standard error was taken from the width, as for a Wald interval."
+            f"The estimate is far from the middle of its interval in {cite(table.faults.index, lopsided)}. "
+            "Check it: the standard error was taken from the width, as for a Wald interval."
         )
     critical = _pooling.critical((1 - _stated_level(table, level)) / 2)
     return parts[0], ((parts[2] - parts[1]) / (2 * critical)) ** 2
@@ -190,6 +195,9 @@ def _reported_effects(
         effect = table.intervals(role, 0, "0.82 (0.68, 0.98)")[0]
     else:
         effect = table.numbers(role)
+    if endpoint is None and table.has("lower", "upper"):
+        limits = (_columns.numbers(table.roles[side][0])[0] for side in ("lower", "upper"))
+        _refuse_ratios(np.array([effect, *limits]), table.used[role].name)
     if logged:
         table.faults.add(effect <= 0, "The ratio is not above 0", "Give ratios, not logs.", table.used[role])
     if source == "events":
@@ -206,7 +214,7 @@ def _reported_effects(
 def _risk_differences(
     table: _Table, regions: Labels, kind: str
 ) -> tuple[FloatArray, FloatArray, dict[str, Any]]:
-    counts = {}
+    counts: dict[str, FloatArray] = {}
     for arm in ("treatment", "control"):
         patients, responders = table.counts(f"n_{arm}", 1), table.counts(f"{kind}_{arm}", 0)
         table.faults.add(responders > patients, f"The {arm} arm has more {kind} than patients", "Correct it.")
@@ -219,8 +227,8 @@ def _risk_differences(
     variance = variance1 + variance0
     if not variance.all():
         raise NoEstimateError(
-            f"In {quoted(np.array(regions.names)[variance == 0])}, all patients of each arm have the same outcome, "
-            "so the risk difference has no variance. Combine the region with another, using pool=."
+            f"In {quoted(np.array(regions.names)[variance == 0])}, all patients of each arm have the same "
+            "outcome, so the risk difference has no variance. Combine the region with another, using pool=."
         )
     return rate1 - rate0, variance, totals
 
@@ -231,7 +239,7 @@ def _region_labels(frame: pd.DataFrame, column: pd.Series) -> Labels:
     repeated = pd.Series(found.codes).duplicated(keep=False).to_numpy() & (found.codes >= 0)
     faults.add(repeated, "A region is repeated", "A summary has one row for each region.", column)
     faults.raise_any()
-    _regions.refuse_variants(found, column.name)
+    _regions.refuse_variants(found, repr(str(column.name)))
     return found
 
 
@@ -240,9 +248,9 @@ def _endpoint(table: _Table, role: str | None, endpoint: str | None) -> str | No
     if role == "estimate":
         if endpoint in RATIOS:
             raise InputError(
-                f"With endpoint={endpoint!r}, {str(table.column(role).name)!r} could be the ratio, its logarithm or "
-                "minus that. Name the column hr, log_hr or rate_ratio. If larger is better as it stands, leave "
-                "the endpoint out."
+                f"With endpoint={endpoint!r}, {str(table.column(role).name)!r} could be the ratio, its "
+                "logarithm or minus that. Name the column hr, log_hr or rate_ratio. If larger is better as "
+                "it stands, leave the endpoint out."
             )
         return endpoint
     implied = _ENDPOINT_OF[role] if role else "binary"
@@ -265,12 +273,15 @@ def from_summaries(
             f"No regional effects were found among the columns {quoted(data.columns)}. {_LAYOUTS}"
         )
     notes: list[str] = []
-    frame = _regions.without_totals(data, region, notes)
+    frame = _regions.without_totals(_columns.citable(data), region, notes)
     column = _regions.region_column(frame, region)
     regions, pools = _regions.pooled(_region_labels(frame, column), pool)
     table = _Table(frame, notes)
     role = next((role for role in _summary_cells.EFFECTS if table.has(role)), None)
-    endpoint, counts = _endpoint(table, role, endpoint), {}
+    if table.has("log_hr") and (table.has("se") or table.has("variance")) and not options.variance_from:
+        role = "log_hr"
+    endpoint = _endpoint(table, role, endpoint)
+    counts: dict[str, Any] = {}
     if role is None:
         kind = (
             "events"

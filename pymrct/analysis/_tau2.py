@@ -59,7 +59,8 @@ def _naive(y: FloatArray, _v: FloatArray) -> FloatArray:
 
 def _dersimonian_laird(y: FloatArray, v: FloatArray) -> FloatArray:
     """The moment estimator (Ren and Xu, eq. 3)."""
-    return np.maximum(cochran_q(y, v) - (y.shape[-1] - 1), 0) / _effective_weight(1 / v)
+    excess: FloatArray = np.maximum(cochran_q(y, v) - (y.shape[-1] - 1), 0)
+    return excess / _effective_weight(1 / v)
 
 
 def _bisect(falling: Callable[[FloatArray], FloatArray], low: FloatArray, high: FloatArray) -> FloatArray:
@@ -109,7 +110,7 @@ def _reml(y: FloatArray, v: FloatArray) -> FloatArray:
         trials, rising = trials[unfinished], rising[unfinished]
 
     owner = np.concatenate(peaks)
-    high = _SCAN_STEP * np.repeat(np.arange(len(peaks)), [len(found) for found in peaks])
+    high = np.concatenate([np.full(found.size, step * _SCAN_STEP) for step, found in enumerate(peaks)])
     peak_y, peak_v = y[owner], v[owner]
     summit = _bisect(lambda tau2: _reml_score(peak_y, peak_v, tau2), high - _SCAN_STEP, high)
 

@@ -9,15 +9,16 @@ from typing import TYPE_CHECKING, Any
 from pymrct._result import Summary, Table, percent
 from pymrct.analysis._pooling import TESTS
 from pymrct.analysis._tau2 import TITLES
+from pymrct.survival._sample import abridged
 from pymrct.survival._wald import show_interval, show_level, show_p
 
 if TYPE_CHECKING:
     from pymrct.analysis._analysis import Analysis, Claim, OverallEffect
 
-_SETTING_LABELS = {"columns": "Columns", "level": "Level of the given limits", "ratio": "Treatment : control"}
+_SETTING_LABELS = {"level": "Level of the given limits", "ratio": "Treatment : control"}
 
 
-def _style(result: Analysis) -> str:
+def effect_format(result: Analysis) -> str:
     """One format for all effects, which shows the smallest standard error to two figures."""
     decimals = max(1 - math.floor(math.log10(result.fixed.se)), 3 if result._scale.is_ratio else 0)
     return f"z.{decimals}f" if decimals <= 7 and max(result.se.values()) < 1e7 else "z.4g"
@@ -36,10 +37,14 @@ def _setting(value: Any) -> str:
     return f"{value:g}" if isinstance(value, float) else str(value)
 
 
+def settings_lines(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """A label and a text for each column or option that was used."""
+    return [(_SETTING_LABELS.get(name, name.capitalize()), _setting(item)) for name, item in settings.items()]
+
+
 def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
     yield "Endpoint", f"{result._scale.label}; {'higher' if result.higher_is_better else 'lower'} is better"
-    for name, value in result.settings.items():
-        yield _SETTING_LABELS.get(name, name.capitalize()), _setting(value)
+    yield from settings_lines(result.settings)
     if result.margin is not None:
         yield "Margin", f"{result.margin:g}, on the endpoint's own scale"
     yield "Alpha", f"{result.alpha:g}, one-sided; {TESTS[result.test]}"
@@ -48,7 +53,9 @@ def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
 
 def _verdict(by_region: Mapping[str, bool]) -> str:
     failing = [region for region, consistent in by_region.items() if not consistent]
-    return f"not met in {', '.join(failing)}" if failing else "met in every region"
+    if len(failing) == len(by_region):
+        return "met in no region"
+    return f"not met in {abridged(failing)}" if failing else "met in every region"
 
 
 def _findings(result: Analysis) -> Iterator[tuple[str, str]]:
@@ -82,7 +89,7 @@ def _overall_table(result: Analysis, shown: Mapping[tuple[str, str], str], level
 
 
 def _consistency_table(result: Analysis, name: str) -> Table:
-    random, fixed, style = _claims(result.overall)[name], _claims(result.fixed)[name], _style(result)
+    random, fixed, style = _claims(result.overall)[name], _claims(result.fixed)[name], effect_format(result)
 
     def cells(region: str, effect: float, claim: Claim) -> list[str]:
         return [
@@ -108,7 +115,7 @@ def _consistency_table(result: Analysis, name: str) -> Table:
 
 
 def _tables(result: Analysis) -> Iterator[Table]:
-    level, style = show_level(1 - 2 * result.alpha), _style(result)
+    level, style = show_level(1 - 2 * result.alpha), effect_format(result)
     shown = {
         (region, kind): show_interval(estimate, lower, upper, style)
         for region, kind, estimate, lower, upper in result.intervals().itertuples(index=False)
@@ -148,25 +155,27 @@ def _notes(result: Analysis) -> Iterator[str]:
     yield from result.notes
     if result.tau2_method != "given" and result.test == "z":
         yield (
-            f"With τ² estimated from {len(result.regions)} regions, the z test can reject more often than alpha "
-            "allows. The Hartung–Knapp test (test='hartung_knapp') takes that uncertainty into account."
+            f"With τ² estimated from {len(result.regions)} regions, the z test can reject more often than "
+            "alpha allows. The Hartung–Knapp test (test='hartung_knapp') takes that uncertainty into "
+            "account."
         )
     if result.overall.se < result.fixed.se * (1 - 1e-9):
         yield (
-            "The regions agree so closely that the Hartung–Knapp standard error is below the fixed-effects one. "
-            "Do not rest a claim on that gain."
+            "The regions agree so closely that the Hartung–Knapp standard error is below the fixed-effects "
+            "one. Do not rest a claim on that gain."
         )
     if not result.overall.primary.shown:
         yield "The overall test did not succeed. The consistency criteria presuppose that it does."
     if result.tau2 == 0:
         yield (
-            "τ² is 0, so every shrunken effect equals the overall effect and says nothing about its own region. "
-            "Look at the observed effects."
+            "τ² is 0, so every shrunken effect equals the overall effect and says nothing about its own "
+            "region. Look at the observed effects."
         )
     else:
         yield (
-            "A region with little weight on its own data can be consistent through shrinkage alone. The interval "
-            "with the marginal variance is Ren and Xu's; for a region's true effect, use the other one."
+            "A region with little weight on its own data can be consistent through shrinkage alone. The "
+            "interval with the marginal variance is Ren and Xu's; for a region's true effect, use the "
+            "other one."
         )
 
 
@@ -180,18 +189,18 @@ def _methods(result: Analysis) -> str:
     )
     hypotheses, origin = "Superiority was tested", "no effect"
     if result.margin is not None:
-        hypotheses = f"Non-inferiority (margin {result.margin:g}) and then, only if it was shown, superiority were tested"
+        hypotheses = f"Non-inferiority (margin {result.margin:g}) and, if shown, then superiority were tested"
         origin = "the margin for non-inferiority, and from no effect for superiority"
     return (
         f"The treatment effect in each of the {len(result.regions)} regions was {result._method}. The effects"
-        f"{' were log-transformed and' * result._scale.is_ratio} were combined in a normal random-effects model "
+        f"{', on the log scale,' * result._scale.is_ratio} were combined in a normal random-effects model "
         f"with inverse-variance weights. The between-region variance τ² {between}. {hypotheses} with the "
-        f"{TESTS[result.test]} at the one-sided level {result.alpha:g}. Heterogeneity was described by Cochran's Q "
-        "and I². Regional effects were estimated by empirical Bayes shrinkage towards the overall effect (Ren and "
-        f"Xu, arXiv:2508.09443). A region was consistent by Method 1 if its shrunken effect was at least "
-        f"{100 * result.retention:g}% of the overall effect, and by Method 2 if it was not unfavourable, measured "
-        f"from {origin}. A fixed-effects analysis of the unshrunken estimates is given for comparison. "
-        f"Calculations used pymrct {pymrct.__version__}."
+        f"{TESTS[result.test]} at the one-sided level {result.alpha:g}. Heterogeneity was described by "
+        "Cochran's Q and I². Regional effects were estimated by empirical Bayes shrinkage towards the "
+        "overall effect (Ren and Xu, arXiv:2508.09443). A region was consistent by Method 1 if its "
+        f"shrunken effect was at least {100 * result.retention:g}% of the overall effect, and by Method 2 "
+        f"if it was not unfavourable, measured from {origin}. A fixed-effects analysis of the unshrunken "
+        f"estimates is given for comparison. Calculations used pymrct {pymrct.__version__}."
     )
 
 

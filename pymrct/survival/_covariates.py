@@ -29,7 +29,7 @@ def as_frame(name: str, values: Any, unnamed: str) -> pd.DataFrame:
         frame = frame.set_axis(
             [unnamed] if count == 1 else [f"{unnamed}{i + 1}" for i in range(count)], axis=1
         )
-    missing = frame.isna().to_numpy().any(axis=1)
+    missing = frame.isna().any(axis=1).to_numpy(dtype=bool)
     _sample.refuse_where(missing, name, "missing", "Complete or remove those patients.")
     return frame.infer_objects()
 
@@ -48,7 +48,7 @@ def design_matrix(covariates: pd.DataFrame) -> tuple[list[str], FloatArray]:
         if len(names) + len(levels) > _MOST_TERMS:
             raise InputError(
                 f"The covariate {name!r} has {len(levels):,} categories, and a model may have {_MOST_TERMS} "
-                "terms. If it is a measurement, convert it to numbers; otherwise use it as strata."
+                "terms. If it is a measurement, convert it to numbers; otherwise group its categories."
             )
         # A lone level keeps its column, so that the fit can report it as constant.
         for code in range(min(1, len(levels) - 1), len(levels)):

@@ -194,8 +194,9 @@ def cox(
     """
     ties, level = _checks.choice("ties", ties, TIES), _checks.probability("level", level)
     times, events = _sample.follow_up(time, event)
-    names, x = _covariates.design_matrix(_covariates.as_frame("covariates", covariates, "x"))
-    _sample.same_length(time=times, covariates=x)
+    frame = _covariates.as_frame("covariates", covariates, "x")
+    _sample.same_length(time=times, covariates=frame)
+    names, x = _covariates.design_matrix(frame)
     stratum = np.zeros(times.size, dtype=np.int64)
     if strata is not None:
         stratum = _covariates.group_numbers(_covariates.as_frame("strata", strata, "stratum"))

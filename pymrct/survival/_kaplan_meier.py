@@ -24,8 +24,8 @@ _ROWS_SHOWN = 12
 class KaplanMeier(Result, Plottable):
     """A survival curve, with one entry for each distinct observed time.
 
-    ``se`` is Greenwood's standard error. ``lower`` and ``upper`` are pointwise limits formed on the log scale,
-    as R's ``survfit`` does by default. All three are NaN once the curve has reached 0.
+    ``se`` is Greenwood's standard error. ``lower`` and ``upper`` are pointwise limits formed on the log
+    scale, as R's ``survfit`` does by default. All three are NaN once the curve has reached 0.
     """
 
     time: FloatArray
@@ -39,7 +39,7 @@ class KaplanMeier(Result, Plottable):
     def _greenwood_terms(self) -> FloatArray:
         """d / (Y (Y − d)), taken as 0 where everyone at risk fails."""
         left = self.at_risk - self.events
-        return np.divide(self.events / self.at_risk, left, out=np.zeros(left.shape), where=left > 0)
+        return self.events / self.at_risk / np.where(left > 0, left, np.inf)
 
     @property
     def _log_se(self) -> FloatArray:
@@ -105,7 +105,7 @@ def product_limit(time: FloatArray, event: BoolArray, level: float = 0.95, merge
     event_times = np.sort(time[event])
     events = np.diff(event_times.searchsorted(distinct), append=event_times.size)
     leaving = np.diff(first, append=time.size)
-    survival = np.cumprod((at_risk - events) / at_risk)
+    survival = np.cumprod((at_risk - events) / at_risk, dtype=np.float64)
     return KaplanMeier(distinct, at_risk, events, leaving - events, survival, level)
 
 

@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.errors import NoEstimateError
@@ -21,7 +22,7 @@ class Point(NamedTuple):
     information: FloatArray
 
 
-def _culprits(direction: FloatArray, names: Sequence[str]) -> str:
+def _culprits(direction: ArrayLike, names: Sequence[str]) -> str:
     size = np.abs(direction)
     return ", ".join(repr(name) for name, part in zip(names, size, strict=True) if part > size.max() / 10)
 

@@ -49,8 +49,8 @@ class RestrictedMean(Result):
             "Restricted mean survival time",
             inputs=[("Patients", f"{self.curve.at_risk[0]:,}"), ("Horizon", f"{self.horizon:g}")],
             findings=[(f"RMST ({_wald.show_level(self.curve.level)})", shown), ("SE", f"{self.se:.4g}")],
-            methods=f"The restricted mean survival time up to {self.horizon:g} was estimated as the area under "
-            f"the Kaplan–Meier curve, with the {VARIANCES[self.variance]} form of its variance.",
+            methods=f"The restricted mean survival time up to {self.horizon:g} was estimated as the area "
+            f"under the Kaplan–Meier curve, with the {VARIANCES[self.variance]} form of its variance.",
         )
 
 
@@ -88,6 +88,15 @@ def area_under(curve: KaplanMeier, horizon: float, variance: str = "greenwood") 
     estimate = float(curve.time[0] + strips.sum()) if curve.events[curve.time < horizon].any() else horizon
     se = math.sqrt((remaining**2 * terms[:steps]).sum())
     return RestrictedMean(estimate, se, *_wald.interval(estimate, se, curve.level), horizon, variance, curve)
+
+
+def three_contrasts(treatment: RestrictedMean, control: RestrictedMean) -> tuple[FloatArray, FloatArray]:
+    """The difference in RMST, its log ratio and the log ratio of time lost, with delta-method errors."""
+    survived, se = np.array([(arm.estimate, arm.se) for arm in (treatment, control)]).T
+    lost = treatment.horizon - survived
+    with np.errstate(divide="ignore", invalid="ignore"):
+        values = np.array([survived, np.log(survived), np.log(lost)])
+        return values[:, 0] - values[:, 1], np.linalg.norm([se, se / survived, se / lost], axis=1)
 
 
 def rmst(

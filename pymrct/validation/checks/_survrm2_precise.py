@@ -1,0 +1,73 @@
+"""The regressions of Tian, Zhao and Wei in 30 digits, patient by patient from their definitions."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from mpmath import mp
+from scipy.optimize import linprog
+
+
+def _has_no_solution(x: Any, y: Any) -> bool:
+    """Whether some direction lowers the means of responses of 0, and leaves the other means alone."""
+    zero = x[y == 0]
+    free = [(-1, 1)] * x.shape[1]
+    best = linprog(zero.sum(axis=0), zero, np.zeros(len(zero)), x[y > 0], np.zeros((y > 0).sum()), free)
+    return best.fun is not None and best.fun < -1e-9
+
+
+def _fit(x: Any, y: Any, weight: Any, link: str) -> tuple[Any, Any, Any]:
+    """Coefficients, each patient's score, and the slope of each patient's mean."""
+    exp = np.vectorize(mp.exp, otypes=[object])
+    beta = np.array([mp.zero] * x.shape[1])
+    if link == "log":
+        beta[0] = mp.log(weight @ y / weight.sum())
+    for _ in range(100):
+        mean, slope = (exp(x @ beta),) * 2 if link == "log" else (x @ beta, np.ones(len(y), dtype=object))
+        scores = x * (weight * (y - mean))[:, None]
+        information = mp.matrix(((x.T * weight * slope) @ x).tolist())
+        step = np.array(list(mp.lu_solve(information, scores.sum(axis=0).tolist())))
+        change = max(abs(x @ step))
+        if change < mp.mpf("1e-18"):
+            return beta, scores, slope
+        beta = beta + step / (max(1, mp.log(change)) if link == "log" else 1)
+    raise ArithmeticError("Newton's method did not converge.")
+
+
+def precise_regressions(
+    time: Sequence[float], status: Sequence[int], arm: Sequence[int], covariates: Any, **options: float
+) -> dict[str, Any]:
+    """``coef`` and ``se(coef)`` of the three models, which are NaN where the model has no solution."""
+    times, arms = np.array(time), np.array(arm)
+    ends = [(times[arms == k].max(), k) for k in (0, 1)]
+    open_ends = [end for end, k in ends if not np.array(status)[(times == end) & (arms == k)].all()]
+    tau = options.get("tau", min(open_ends, default=times.max()))
+    y, censored = np.minimum(times, tau), (np.array(status) == 0) & (times < tau)
+    x = np.column_stack([np.ones(len(y)), arms, covariates])
+    # at_risk[i, j]: patient j is in the arm of patient i, and is still followed at i's time.
+    at_risk = (arms[:, None] == arms) & (y[:, None] <= y)
+    tied = at_risk & at_risk.T
+    with mp.workdps(30):
+        precise = np.vectorize(mp.mpf, otypes=[object])
+        size = precise(at_risk.sum(axis=1).astype(float))
+        factor = np.where(np.tril(tied, -1).any(axis=1), 1, 1 - (tied & censored).sum(axis=1) / size)
+        weight = np.array([0 if censored[i] else 1 / factor[at_risk[:, i]].prod() for i in range(len(y))])
+
+        def model(response: Any, link: str) -> dict[str, list[float]]:
+            if link == "log" and _has_no_solution(x[~censored], response[~censored]):
+                return dict.fromkeys(("coef", "se(coef)"), [math.nan] * x.shape[1])
+            beta, scores, slope = _fit(precise(x), precise(response), weight, link)
+            jumps = np.array([scores[row].sum(axis=0) for row in at_risk]) * (censored / size)[:, None]
+            influence = (
+                scores + jumps - np.array([(jumps[row] / size[row, None]).sum(axis=0) for row in at_risk.T])
+            )
+            inverse = np.array((mp.matrix(((x.T * slope) @ x).tolist()) ** -1).tolist())
+            variances = ((influence @ inverse) ** 2).sum(axis=0)
+            return {"coef": [float(one) for one in beta], "se(coef)": [float(mp.sqrt(v)) for v in variances]}
+
+        return {
+            "RMST.difference.adjusted": model(y, "identity"),
+            "RMST.ratio.adjusted": model(y, "log"),
+            "RMTL.ratio.adjusted": model(tau - y, "log"),
+        }

@@ -1,0 +1,129 @@
+"""The drop-in ``rmst2`` against survRM2."""
+
+from typing import Any
+
+import numpy as np
+
+from pymrct.compat.survrm2 import rmst2
+from pymrct.validation.checks import KnownDifference, Refusal, Requirement, exact, ignored, relative
+from pymrct.validation.checks import _estimators_cases as cases
+from pymrct.validation.checks._survrm2_precise import precise_regressions
+
+_NOTE = {"note": ignored("The wording is pymrct's own."), "tau": exact("It is given, or an observed time.")}
+
+
+def _at_time_zero(_case: Any, ours: Any, theirs: Any) -> bool:
+    return isinstance(ours, Refusal) and not isinstance(theirs, Refusal) and theirs["tau"] == 0
+
+
+def _no_time_lost(_case: Any, ours: Any, theirs: Any) -> bool:
+    """An arm's RMTL is 0 but for rounding error, and the RMST contrasts agree."""
+    if isinstance(ours, Refusal) or isinstance(theirs, Refusal):
+        return False
+    noisy = any(abs(theirs[f"RMST.arm{k}"]["rmtl"]["Est."]) < 1e-14 * theirs["tau"] for k in (0, 1))
+    table, reference = (answer["unadjusted.result"].to_numpy()[:2, :3] for answer in (ours, theirs))
+    return noisy and np.allclose(table, reference, rtol=1e-8, atol=1e-11)
+
+
+def _no_finite_loss_ratio(_case: Any, ours: Any, _theirs: Any) -> bool:
+    return not isinstance(ours, Refusal) and bool(ours["RMTL.ratio.adjusted"]["coef"].isna().all())
+
+
+def _has_near_ties(case: Any) -> bool:
+    times = {min(time, case.get("tau", np.inf)) for time in case["time"]}
+    return len({f"{time:.15g}" for time in times}) < len(times)
+
+
+def _near_ties(case: Any, _ours: Any, theirs: Any) -> bool:
+    return isinstance(theirs, Refusal) and _has_near_ties(case)
+
+
+def _near_ties_and_time_zero(case: Any, ours: Any, _theirs: Any) -> bool:
+    return isinstance(ours, Refusal) and 0 in case["time"] and _has_near_ties(case)
+
+
+def _stopped_early(_case: Any, ours: Any, theirs: Any) -> bool:
+    if isinstance(ours, Refusal) or isinstance(theirs, Refusal):
+        return False
+    tables = [key for key in theirs if "adjusted" in key]
+    return all(np.allclose(ours[key], theirs[key], rtol=1e-3, atol=1e-5) for key in tables)
+
+
+UNADJUSTED = Requirement(
+    "RM-01",
+    statement="rmst2 gives survRM2's truncation time, each arm's RMST and RMTL, and the three contrasts.",
+    source="Uno and others, Journal of Clinical Oncology 2014; 32: 2380",
+    risk="High: a result differs from that of the R code that it replaces.",
+    covers=["pymrct.compat.survrm2.rmst2"],
+    excludes="The print and plot methods, and the parts of each arm's survfit object other than the curve.",
+)
+UNADJUSTED.against_r(
+    "rmst2",
+    ours=rmst2,
+    r="survrm2.R::rmst2",
+    packages=["survRM2"],
+    tolerances=_NOTE
+    | {"*": relative(1e-8, "A closed form on both sides, so rounding error only.", floor=1e-11)},
+    cases=cases.rmst2_calls(adjusted=False),
+    fixed=cases.real_data(cases.rmst2_case),
+    known=[
+        KnownDifference(
+            "rmst2 with a truncation time of 0",
+            "Where follow-up in an arm ends at time 0, survRM2 returns zeros and NaN. pymrct refuses.",
+            when=_at_time_zero,
+        ),
+        KnownDifference(
+            "rmst2 with no event before tau in an arm",
+            "The time lost is 0. survRM2 can return rounding error instead, and ratios of it.",
+            when=_no_time_lost,
+        ),
+    ],
+)
+
+ADJUSTED = Requirement(
+    "RM-02",
+    statement="With covariates, rmst2 gives survRM2's three regressions and their contrasts.",
+    source="Tian, Zhao and Wei, Biostatistics 2014; 15: 222",
+    risk="High: a result differs from that of the R code that it replaces.",
+    covers=["pymrct.compat.survrm2.rmst2"],
+)
+ADJUSTED.against_r(
+    "rmst2-adjusted",
+    ours=rmst2,
+    r="survRM2::rmst2",
+    tolerances=_NOTE | {"*": relative(1e-6, "glm stops when its deviance changes by 1e-8.", floor=1e-8)},
+    cases=cases.rmst2_calls(adjusted=True),
+    fixed=cases.real_data(
+        lambda trial: cases.rmst2_case(trial, tau=500, covariates=trial[["age", "stratum"]])
+    ),
+    known=[
+        KnownDifference(title, cause, when=when, referee=precise_regressions)
+        for title, cause, when in [
+            (
+                "rmst2 where the adjusted RMTL ratio does not exist",
+                "With too few events before tau, a coefficient is infinite. survRM2 returns the point at "
+                "which glm gave up, or stops. pymrct gives NaN for that model, with a warning.",
+                _no_finite_loss_ratio,
+            ),
+            (
+                "Adjusted rmst2 with near ties",
+                "survRM2 stops if two distinct times agree to 15 digits. pymrct takes them as distinct.",
+                _near_ties,
+            ),
+            (
+                "Convergence of the adjusted ratios",
+                "glm stops when the deviance changes by 1e-8, which can leave survRM2 off in the sixth "
+                "digit.",
+                _stopped_early,
+            ),
+        ]
+    ]
+    + [
+        KnownDifference(
+            "Adjusted rmst2 with both near ties and a time of 0",
+            "Either alone stops survRM2. Together they can pass, with weights matched to the wrong times. "
+            "pymrct refuses a time of 0.",
+            when=_near_ties_and_time_zero,
+        )
+    ],
+)

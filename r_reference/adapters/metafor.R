@@ -1,0 +1,61 @@
+# The random-effects analysis of regional estimates, from metafor, under pymrct's names.
+
+fit_regions <- function(estimate, se, tau2, test, alpha) {
+  # metafor's tolerances and search limits are absolute, so they are set to suit the scale of the data.
+  unit <- min(se)^2
+  control <- list(
+    threshold = 1e-13 * (unit + var(estimate)), tol = 1e-14 * unit, maxiter = 20000, stepadj = 0.5,
+    tau2.max = 2 * (unit + var(estimate))
+  )
+  arguments <- list(
+    yi = estimate, sei = se, test = c(z = "z", hartung_knapp = "knha")[[test]], level = 100 * (1 - 2 * alpha),
+    control = control
+  )
+  if (identical(tau2, "naive")) tau2 <- var(estimate)
+  if (is.numeric(tau2)) {
+    arguments$tau2 <- tau2
+  } else {
+    arguments$method <- c(dersimonian_laird = "DL", reml = "REML", paule_mandel = "PM", fixed = "FE")[[tau2]]
+  }
+  do.call(metafor::rma, arguments)
+}
+
+one_sided <- function(fit, alpha) {
+  p <- if (fit$zval > 0) fit$pval / 2 else 1 - fit$pval / 2
+  list(statistic = fit$zval, p_value = p, shown = p < alpha)
+}
+
+overall_effect <- function(fit, shifted, alpha) {
+  list(
+    estimate = c(fit$beta), se = fit$se, lower = fit$ci.lb, upper = fit$ci.ub,
+    superiority = one_sided(fit, alpha), non_inferiority = one_sided(shifted, alpha)
+  )
+}
+
+analyze <- function(estimate, se, tau2, test, alpha, margin) {
+  both <- function(tau2, test) lapply(c(0, margin), function(m) fit_regions(estimate + m, se, tau2, test, alpha))
+  random <- both(tau2, test)
+  fixed <- both("fixed", "z")
+  fit <- random[[1]]
+  predicted <- metafor::blup(fit)
+  list(
+    tau2 = fit$tau2, q = fit$QE, interaction_p = fit$QEp, i2 = fit$I2 / 100,
+    overall = overall_effect(fit, random[[2]], alpha), fixed = overall_effect(fixed[[1]], fixed[[2]], alpha),
+    shrunk = unname(predicted$pred), prediction_se = unname(predicted$se),
+    true_lower = unname(predicted$pi.lb), true_upper = unname(predicted$pi.ub)
+  )
+}
+
+# Regional estimates and standard errors from a table of summaries. Larger is better.
+summaries <- function(data, level = 0.95) {
+  effects <- if ("hr" %in% names(data)) {
+    list(yi = -log(data$hr), vi = (log(data$upper / data$lower) / (2 * qnorm((1 + level) / 2)))^2)
+  } else {
+    metafor::escalc(
+      "RD", ai = data$responders_treatment, n1i = data$n_treatment, ci = data$responders_control,
+      n2i = data$n_control, add = 0
+    )
+  }
+  if (any(effects$vi == 0)) stop("A region has no variance.")
+  list(estimate = c(effects$yi), se = sqrt(c(effects$vi)))
+}
