@@ -27,6 +27,9 @@ def command(
             metavar="IDS", help="Run just these, as in RE or RE-01. The verdict is incomplete at best."
         ),
     ] = None,
+    offline_examples: Annotated[
+        int | None, typer.Option(help="Another number of random cases for the checks that do not call R.")
+    ] = None,
     as_json: _output.JsonOption = False,
 ) -> None:
     """Compare pymrct with published tables, high-precision references and R, and write the evidence.
@@ -36,7 +39,13 @@ def command(
     from pymrct.validation import validate
 
     evidence = validate(
-        out, examples=examples, seed=seed, require=require or (), only=only or (), progress=True
+        out,
+        examples=examples,
+        seed=seed,
+        require=require or (),
+        only=only or (),
+        offline_examples=offline_examples,
+        progress=True,
     )
     if not as_json:
         for outcome in [item for item in evidence._outcomes if item.example][:_DISAGREEMENTS_SHOWN]:

@@ -29,6 +29,7 @@ class Evidence(Result):
     seed: int
     require: tuple[str, ...]
     only: tuple[str, ...]
+    offline_examples: int | None
     out: Path | None
     """The folder that holds the report, if one was written."""
     started: str
@@ -54,8 +55,13 @@ class Evidence(Result):
         """The command that repeats this run."""
         words = ["pymrct", "validate", "--out", str(self.out or "DIR")]
         words += ["--examples", str(self.examples), "--seed", str(self.seed)]
-        for option, values in {"--require": self.require, "--only": self.only}.items():
-            words += [option, ",".join(values)] if values else []
+        optional = {
+            "--offline-examples": str(self.offline_examples or ""),
+            "--require": ",".join(self.require),
+            "--only": ",".join(self.only),
+        }
+        for option, value in optional.items():
+            words += [option, value] if value else []
         return shlex.join(words)
 
     def _with_status(self, status: str) -> list[Outcome]:
@@ -141,7 +147,16 @@ class Evidence(Result):
         }
 
     def _fields(self) -> Mapping[str, Any]:
-        settings = ("command", "examples", "seed", "require", "only", "started", "seconds")
+        settings = (
+            "command",
+            "examples",
+            "offline_examples",
+            "seed",
+            "require",
+            "only",
+            "started",
+            "seconds",
+        )
         return {
             "verdict": self.verdict,
             "reasons": self._reasons(),

@@ -30,9 +30,9 @@ class Options:
 
     examples: int = 50
     seed: int = 0
-    require: Collection[str] = ()
-    patience: float = 10.0
-    """Seconds spent on shrinking each disagreement."""
+    require: tuple[str, ...] = ()
+    offline_examples: int | None = None
+    """Stands in for ``examples`` in the checks that do not call R."""
 
 
 def obstacle(side: RSide, require: Collection[str] = ()) -> tuple[str, bool] | None:
@@ -96,22 +96,20 @@ def _compare_all(outcome: Outcome, options: Options) -> None:
         outcome.example = _spelt_out(check, min(failures, key=lambda found: len(key(found.case))), False)
     if check.cases is None or outcome.run.file:
         return
-    count, seed = check.count(options.examples), check.seed(options.seed)
+    examples = options.examples if check.r else options.offline_examples or options.examples
+    count, seed = check.count(examples), check.seed(options.seed)
     drawn = [judge(check, "", case) for case in sample(check.cases, count, seed)]
     failures = [found for found in drawn if not _count(outcome, found)]
     if failures:
         failing = [found.case for found in failures]
-        simplest = shrink(
-            check.cases,
-            lambda case: judge(check, "", case).comparison.agrees,
-            failing,
-            count,
-            seed,
-            options.patience,
-        )
+        simplest = shrink(check.cases, partial(_agrees, check), failing, count, seed)
         outcome.example = _spelt_out(
             check, judge(check, "", simplest) if simplest else failures[0], bool(simplest)
         )
+
+
+def _agrees(check: Check, case: Case) -> bool:
+    return judge(check, "", case).comparison.agrees
 
 
 def _count(outcome: Outcome, found: Judgement) -> bool:

@@ -36,7 +36,7 @@ def search(
     examples: int,
     seed: int,
     *,
-    patience: float = 20.0,
+    patience: float = 15.0,
 ) -> Case | None:
     """The simplest case found that does not agree, or ``None`` if all of ``examples`` cases agree.
 
@@ -93,7 +93,6 @@ def shrink(
     failing: Iterable[Case],
     count: int,
     seed: int,
-    patience: float,
 ) -> Case | None:
     """The simplest case to which one of ``failing``, from :func:`sample` with this count and seed, leads."""
     known = set(map(key, failing))
@@ -104,4 +103,4 @@ def shrink(
         reached = reached or key(case) in known
         return not reached or agrees(case)
 
-    return search(strategy, retraced, max(count, _POOL), seed, patience=patience)
+    return search(strategy, retraced, max(count, _POOL), seed)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterable, Sequence
+from dataclasses import asdict
 from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
@@ -29,6 +30,7 @@ def validate(
     seed: int = Options.seed,
     require: str | Iterable[str] = (),
     only: str | Iterable[str] = (),
+    offline_examples: int | None = None,
     progress: bool = False,
 ) -> Evidence:
     """Compare pymrct with published tables, high-precision references and R, and report the evidence.
@@ -48,11 +50,16 @@ def validate(
     only
         Run just these requirements or checks, such as ``"RE"`` or ``"RE-01"``. The verdict is then
         ``incomplete`` at best.
+    offline_examples
+        Another number of random cases for the checks that do not call R, to spend a long run on R.
     progress
         Show progress on standard error.
     """
     options = Options(
-        _checks.whole("examples", examples), _checks.whole("seed", seed, 0), _names("require", require)
+        _checks.whole("examples", examples),
+        _checks.whole("seed", seed, 0),
+        _names("require", require),
+        None if offline_examples is None else _checks.whole("offline_examples", offline_examples),
     )
     only = _names("only", only)
     planned = runs(registry().select(only))
@@ -60,9 +67,7 @@ def validate(
     started, clock, sources = datetime.now(UTC), time.perf_counter(), source_checksums()
     outcomes = _execute_all(planned, options, progress)
     evidence = Evidence(
-        examples=options.examples,
-        seed=options.seed,
-        require=tuple(options.require),
+        **asdict(options),
         only=only,
         out=folder,
         started=started.isoformat(timespec="seconds"),

@@ -155,3 +155,14 @@ def test_bad_options_exit_with_2_before_any_check(cli, tmp_path, options, messag
 def test_require_takes_names():
     with pytest.raises(InputError, match="require is True"):
         validate(require=True)
+
+
+def test_offline_examples_apply_to_the_checks_without_r(pretend, toy):
+    pretend("1")
+    toy.invariant(
+        "sign", ours=lambda x: x >= 0, against="", cases=st.fixed_dictionaries({"x": st.integers(0)})
+    )
+    evidence = validate(examples=7, offline_examples=4)
+    cases = evidence.to_frame().set_index("id")["cases"]
+    assert (cases["TOY-01/v1:live"], cases["TOY-01/sign:invariant"]) == (7, 4)
+    assert evidence.command.endswith("--examples 7 --seed 0 --offline-examples 4")

@@ -1,0 +1,180 @@
+"""The evidence can fail: with any one of these faults in pymrct, validation fails the right requirement.
+
+A fault wraps one function, and gets that function as `right`. No R is used, so the published, high-precision
+and recorded evidence must catch it alone.
+"""
+
+import math
+import pkgutil
+import statistics
+import sys
+from contextlib import contextmanager
+from functools import cache, partial
+from types import FunctionType
+
+import numpy as np
+import pytest
+
+from pymrct.validation import _runner, validate
+
+EXAMPLES = 3
+
+# What is wrong: the requirement that must fail, the function, and what takes its place.
+FAULTS = {
+    "two-sided alpha": ("RE-01", "_numerics.normal:critical_value", lambda right, alpha: right(alpha / 2)),
+    "nearest size for the smallest sufficient one": (
+        "RE-05",
+        "design._random_kernels:smallest_size",
+        lambda _right, root, *_rest: (root + 0.5) // 1,
+    ),
+    "floor for ceiling": (
+        "RE-02",
+        "_numerics.rounding:round_up",
+        lambda _right, count: max(math.floor(count), 1),
+    ),
+    "1.1 x 100 rounded up to 111": (
+        "RE-02",
+        "_numerics.rounding:round_up",
+        lambda _right, count: math.ceil(count),
+    ),
+    "population SD for tau": (
+        "RE-05",
+        "design._random:mean_and_sd",
+        lambda _right, effects: (statistics.fmean(effects), statistics.pstdev(effects)),
+    ),
+    "tau squared for tau in the bound": (
+        "RE-03",
+        "design._bounds:worst_case",
+        lambda right, spread, *rest: right(spread**2, *rest),
+    ),
+    "the randomisation ratio upside down": (
+        "EP-01",
+        "endpoints._base:Endpoint._omega",
+        lambda right, self, control, treatment, ratio: right(self, control, treatment, 1 / ratio),
+    ),
+    "the margin log 1.3 rounded to 0.26": (
+        "RE-05",
+        "endpoints._base:margin_shift",
+        lambda right, *arguments: round(right(*arguments), 2),
+    ),
+    "RMST variances integrated to four digits": (
+        "EP-02",
+        "survival._moments:rmst_moments",
+        lambda right, *arguments: (right(*arguments)[0], [float(f"{v:.4g}") for v in right(*arguments)[1]]),
+    ),
+    "Paule-Mandel for DerSimonian-Laird": (
+        "MA-01",
+        "analysis._tau2:estimate_tau2",
+        lambda right, _method, *data: right("paule_mandel", *data),
+    ),
+    "the normal quantile for Hartung-Knapp's t": (
+        "MA-02",
+        "analysis._pooling:critical",
+        lambda right, alpha, _df=None: right(alpha),
+    ),
+    "the two variances of a shrunken effect swapped": (
+        "MA-01",
+        "analysis._pooling:shrunk_variances",
+        lambda right, *arguments: right(*arguments)[::-1],
+    ),
+    "Method 1 without the margin": (
+        "MA-04",
+        "analysis._pooling:method1",
+        lambda right, regional, overall, retention, _margin=0: right(regional, overall, retention),
+    ),
+    "n - 1 in the binomial variance": (
+        "SV-04",
+        "analysis._contrasts:proportion",
+        lambda _right, k, n: (k / n, k / n * (1 - k / n) / np.maximum(n - 1, 1)),
+    ),
+    "swapped arms": (
+        "SV-05",
+        "survival._sample:two_arms",
+        lambda right, *given, **others: ~right(*given, **others),
+    ),
+    "Breslow for Efron": (
+        "SV-03",
+        "survival._cox:cox",
+        lambda right, *data, **options: right(*data, **options | {"ties": "breslow"}),
+    ),
+    "strata ignored": (
+        "SV-03",
+        "survival._cox:cox",
+        lambda right, *data, **options: right(*data, **options | {"strata": None}),
+    ),
+    "near ties kept apart": (
+        "SV-02",
+        "survival._sample:new_time",
+        lambda _right, times: np.diff(times, prepend=-np.inf) > 0,
+    ),
+    "the Nelson-Aalen variance for Greenwood's": (
+        "SV-02",
+        "survival._restricted_mean:area_under",
+        lambda right, curve, horizon, _variance=None: right(curve, horizon, "nelson_aalen"),
+    ),
+    "truncation at the last time of either arm": (
+        "RM-01",
+        "survival._restricted_mean:longest_horizon",
+        lambda _right, time, *_rest: float(time.max()),
+    ),
+    "one-sided p-values in rmst2": (
+        "RM-01",
+        "survival._wald:two_sided_p",
+        lambda right, *arguments: right(*arguments) / 2,
+    ),
+    "sources screened at half the level": (
+        "DR-03",
+        "analysis._doubly_robust_estimate:screen_sources",
+        lambda right, patients, region, level: right(patients, region, level / 2),
+    ),
+}
+
+
+def forget():
+    """Empty the caches of the statistical code, so that no value crosses from one version to the other."""
+    for name, module in list(sys.modules.items()):
+        if name.startswith("pymrct.") and not name.startswith(("pymrct.validation", "pymrct.r.")):
+            for item in vars(module).values():
+                if hasattr(type(item), "cache_clear"):
+                    item.cache_clear()
+
+
+@contextmanager
+def planted(target, wrong):
+    """Change the function itself, which reaches every module that has imported it."""
+    function = pkgutil.resolve_name(f"pymrct.{target}")
+    right = FunctionType(function.__code__, function.__globals__, argdefs=function.__defaults__)
+    right.__kwdefaults__ = function.__kwdefaults__
+    function.__code__ = (lambda *args, _wrong, **kwargs: _wrong(*args, **kwargs)).__code__
+    function.__kwdefaults__ = {"_wrong": partial(wrong, right)}
+    forget()
+    try:
+        yield
+    finally:
+        function.__code__, function.__kwdefaults__ = right.__code__, right.__kwdefaults__
+        forget()
+
+
+@pytest.fixture(autouse=True)
+def _without_r_or_shrinking(monkeypatch):
+    monkeypatch.setattr(_runner, "obstacle", lambda *_arguments: ("R is not used here.", False))
+    monkeypatch.setattr(_runner, "shrink", lambda *_arguments: None)
+
+
+@cache
+def failures_without_a_fault(check):
+    return validate(only=check, examples=EXAMPLES).failed_requirements
+
+
+@pytest.mark.parametrize(("requirement", "target", "wrong"), FAULTS.values(), ids=FAULTS)
+def test_a_planted_fault_fails_its_requirement(requirement, target, wrong):
+    with planted(target, wrong):
+        evidence = validate(only=requirement, examples=EXAMPLES)
+    assert (evidence.verdict, evidence.failed_requirements) == ("failed", [requirement])
+    assert f"* {requirement}/" in repr(evidence)
+    # The cause must be a wrong number: not a fault that no longer fits its function, nor something else.
+    found = [item for item in evidence.to_dict()["results"] if item["disagreement"]]
+    wrong_numbers = [item for item in found if "was raised" not in item["disagreement"]["problems"][0]]
+    assert wrong_numbers, found
+    quickest = min(wrong_numbers, key=lambda item: item["seconds"])
+    assert failures_without_a_fault(f"{requirement}/{quickest['check']}") == []
