@@ -15,6 +15,7 @@ from .analysis._doubly_robust_result import RegionalEffect as RegionalEffect
 from .design._bounds import ConsistencyBound as ConsistencyBound
 from .design._bounds import consistency_bound as consistency_bound
 from .design._bounds import equal_allocation_consistency as equal_allocation_consistency
+from .design._earlier import design_from_analysis as design_from_analysis
 from .design._fixed import FixedEffectsPlan as FixedEffectsPlan
 from .design._fixed import design_fixed_effects as design_fixed_effects
 from .design._random import RandomEffectsPlan as RandomEffectsPlan
@@ -25,6 +26,10 @@ from .design._two_trials import TwoTrialPlan as TwoTrialPlan
 from .design._two_trials import design_two_trials as design_two_trials
 from .design.allocation._allocate import allocate as allocate
 from .design.allocation._allocation import Allocation as Allocation
+from .design.allocation._comparison import AllocationComparison as AllocationComparison
+from .design.allocation._curve import FractionCurve as FractionCurve
+from .design.allocation._curve import fraction_curve as fraction_curve
+from .design.allocation._strategies import compare_allocations as compare_allocations
 from .endpoints._simple import Binary as Binary
 from .endpoints._simple import Normal as Normal
 from .endpoints._simple import RateRatio as RateRatio

@@ -2,6 +2,10 @@
 
 import math
 
+import numpy as np
+
+from pymrct._numerics.arrays import FloatArray
+
 _NOISE = 1e-15
 """Relative error that a product of two correctly rounded numbers can carry, with room to spare."""
 
@@ -9,3 +13,8 @@ _NOISE = 1e-15
 def round_up(count: float) -> int:
     """The ceiling of a product, ignoring its rounding error: 1.1 × 100 is 110 patients, not 111."""
     return math.ceil(count - count * _NOISE)
+
+
+def round_up_all(counts: FloatArray) -> FloatArray:
+    """:func:`round_up` for an array, in which NaN stays NaN."""
+    return np.ceil(counts - counts * _NOISE)

@@ -10,6 +10,12 @@ from pymrct.design import _describe
 if TYPE_CHECKING:
     from pymrct.design._random import RandomEffectsPlan
 
+_ORIGINS = {
+    "given": "given",
+    "regional effects": "the SD of the regional effects",
+    "earlier analysis": "estimated in an earlier trial",
+}
+
 
 def _methods(plan: RandomEffectsPlan) -> str:
     shifted = "" if plan.margin is None else ", both measured from the margin"
@@ -17,7 +23,8 @@ def _methods(plan: RandomEffectsPlan) -> str:
     return (
         f"{_describe.protocol_opening(plan)} Following the random-effects method of Ren and Xu (Pharmaceutical "
         f"Statistics 25(3), e70090), the regional effects are normally distributed with mean {plan.delta:.4g} "
-        f"and standard deviation {plan.tau:.4g}, which is treated as known, and their inverse-variance "
+        f"and standard deviation {plan.tau:.4g} ({_ORIGINS[plan.tau_source]}), which is treated as known, "
+        "and their inverse-variance "
         f"weighted mean is tested with a z test. {_describe.protocol_size(plan)} A region is consistent if its "
         f"empirical Bayes shrinkage estimate is at least {100 * plan.retention:g}% of the overall "
         f"estimate{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
@@ -27,7 +34,6 @@ def _methods(plan: RandomEffectsPlan) -> str:
 
 def summarise(plan: RandomEffectsPlan) -> Summary:
     """Inputs, sizes, and each region's CP beside what it owes to shrinkage."""
-    origin = "given" if plan.tau_given else "derived: the SD of the regional effects"
     columns = {
         "CP": _describe.percentages(plan.consistency),
         "Weight on own data": _describe.percentages(plan.own_weight),
@@ -38,7 +44,7 @@ def summarise(plan: RandomEffectsPlan) -> Summary:
         inputs=[
             *_describe.inputs(plan),
             ("Mean effect (δ)", f"{plan.delta:.4g} ({plan.endpoint._effect_label})"),
-            ("Regional SD (τ)", f"{plan.tau:.4g}, so τ² = {plan.tau**2:.4g} ({origin})"),
+            ("Regional SD (τ)", f"{plan.tau:.4g}, so τ² = {plan.tau**2:.4g} ({_ORIGINS[plan.tau_source]})"),
         ],
         findings=_describe.sizes(plan),
         tables=[_describe.regional_table(plan, columns)],

@@ -34,8 +34,8 @@ class RandomEffectsPlan(Plan):
     """The mean of the regional effects, signed so that larger is better."""
     tau: float
     """Their standard deviation."""
-    tau_given: bool
-    """Whether ``tau`` was given, and not derived from the regional effects."""
+    tau_source: str
+    """Where ``tau`` comes from: ``"given"``, ``"regional effects"`` or ``"earlier analysis"``."""
     _size: float
     """The n₀ at which the probabilities are computed: the real root of eq. 4, or the given size."""
 
@@ -76,7 +76,7 @@ class RandomEffectsPlan(Plan):
         return {"own_weight": self.own_weight, "raw_consistency": self.raw_consistency}
 
     def _model_fields(self) -> dict[str, Any]:
-        return {"delta": self.delta, "tau": self.tau, "tau2": self.tau**2, "tau_given": self.tau_given}
+        return {"delta": self.delta, "tau": self.tau, "tau2": self.tau**2, "tau_source": self.tau_source}
 
     def _summary(self) -> Summary:
         return summarise(self)
@@ -238,6 +238,6 @@ def design_random_effects(
         _events=events,
         delta=delta,
         tau=spread,
-        tau_given=tau is not None,
+        tau_source="regional effects" if tau is None else "given",
         _size=solution.root,
     )

@@ -8,8 +8,7 @@ from pymrct._result import ByRegion, Summary, Table, percent
 from pymrct.design._fixed import FixedEffectsPlan
 from pymrct.design._plan import Plan
 from pymrct.design._random import RandomEffectsPlan
-from pymrct.design.allocation._problem import Requirement
-from pymrct.design.allocation._requirements import counts_patients, wording
+from pymrct.design.allocation._problem import Requirement, counts_patients, wording
 
 _FEW_PATIENTS = 20
 _LOW_WEIGHT = 0.2

@@ -17,6 +17,7 @@ from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._numerics.normal import bivariate_normal, critical_value, method1_probability
 from pymrct._numerics.shrinkage import shrinkage_weight
 from pymrct.design import _fixed_kernels
+from pymrct.design._random_kernels import continuous_size
 from pymrct.design._setup import Assumptions, check_benefit
 
 
@@ -47,8 +48,17 @@ class Model(ABC):
         return False
 
     @abstractmethod
+    def true_effects(self) -> tuple[FloatArray, float]:
+        """The mean of each region's true effect, margin included, and the variance around it."""
+
+    @abstractmethod
     def noncentrality(self, sizes: FloatArray) -> FloatArray:
         """The mean of the overall z statistic."""
+
+    def size(self, shares: FloatArray, needed: float) -> FloatArray:
+        """The total at which these shares give the z statistic the mean ``needed``, or NaN if none does."""
+        per_unit = self.noncentrality(shares)
+        return np.asarray((needed / np.where(per_unit > 0, per_unit, np.nan)) ** 2)
 
     @abstractmethod
     def power_plane(self, box: Box, near: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -80,11 +90,18 @@ class RandomModel(Model):
     def shrinks(self) -> bool:
         return self.tau2 > 0
 
+    def true_effects(self) -> tuple[FloatArray, float]:
+        return np.full(len(self.omega), self.distance), self.tau2
+
     def _weights(self, sizes: FloatArray) -> FloatArray:
         return sizes / (self.tau2 * sizes + self.omega)
 
     def noncentrality(self, sizes: FloatArray) -> FloatArray:
         return np.asarray(self.distance * np.sqrt(self._weights(sizes).sum(-1)))
+
+    def size(self, shares: FloatArray, needed: float) -> FloatArray:
+        scale = (needed / self.distance) ** 2
+        return np.asarray(continuous_size(self.tau2 * scale, list((scale * self.omega / shares).T)))
 
     def power_plane(self, box: Box, near: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The information is concave, so it lies below its tangent."""
@@ -133,6 +150,9 @@ class UnequalModel(Model):
     """Fixed effects that differ by region. ``distances`` include the margin."""
 
     distances: FloatArray
+
+    def true_effects(self) -> tuple[FloatArray, float]:
+        return self.distances, 0.0
 
     def noncentrality(self, sizes: FloatArray) -> FloatArray:
         return np.asarray(_fixed_kernels.noncentrality(self.distances[:, None], (sizes / self.omega).T))

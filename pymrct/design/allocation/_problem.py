@@ -25,6 +25,29 @@ class Requirement(NamedTuple):
     bound: float
 
 
+KINDS = {
+    "min_consistency": "CP at least",
+    "min_raw_consistency": "CP of the raw estimate at least",
+    "min_own_weight": "weight on own data at least",
+    "min_share": "share at least",
+    "max_share": "share at most",
+    "min_patients": "patients at least",
+    "max_patients": "patients at most",
+    "max_total": "patients at most",
+}
+
+
+def counts_patients(kind: str) -> bool:
+    """Whether a requirement's bound is a number of patients, and not a proportion."""
+    return kind.endswith(("patients", "total"))
+
+
+def wording(requirement: Requirement) -> str:
+    """A requirement, for people."""
+    kind, name, _, bound = requirement
+    return f"{name}: {KINDS[kind]} " + (f"{bound:.0f}" if counts_patients(kind) else f"{100 * bound:.4g}%")
+
+
 @dataclass(frozen=True)
 class Problem:
     """Minimise ``costs @ sizes`` over whole sizes that meet every requirement."""

@@ -8,7 +8,14 @@ from pymrct import _checks
 from pymrct._regional import Check, checked, per_region
 from pymrct._result import ByRegion
 from pymrct.design._setup import share
-from pymrct.design.allocation._problem import MOST_BLOCKS, Problem, Requirement
+from pymrct.design.allocation._problem import (
+    KINDS,
+    MOST_BLOCKS,
+    Problem,
+    Requirement,
+    counts_patients,
+    wording,
+)
 from pymrct.design.allocation._search import search
 from pymrct.errors import InfeasibleDesignError, InputError
 
@@ -21,29 +28,10 @@ def _floor(name: str, value: Any) -> float:
     return 0.0 if not isinstance(value, str) and _checks.number(name, value) == 0 else _share(name, value)
 
 
-KINDS: Mapping[str, tuple[Check, str]] = {
-    "min_consistency": (_checks.probability, "CP at least"),
-    "min_raw_consistency": (_checks.probability, "CP of the raw estimate at least"),
-    "min_own_weight": (_checks.probability, "weight on own data at least"),
-    "min_share": (_floor, "share at least"),
-    "max_share": (_share, "share at most"),
-    "min_patients": (lambda name, value: _checks.whole(name, value, minimum=0), "patients at least"),
-    "max_patients": (_checks.whole, "patients at most"),
-    "max_total": (_checks.whole, "patients at most"),
-}
-
-
-def counts_patients(kind: str) -> bool:
-    """Whether a requirement's bound is a number of patients, and not a proportion."""
-    return kind.endswith(("patients", "total"))
-
-
-def wording(requirement: Requirement) -> str:
-    """A requirement, for people."""
-    bound = (
-        f"{requirement.bound:.0f}" if counts_patients(requirement.kind) else f"{100 * requirement.bound:.4g}%"
-    )
-    return f"{requirement.name}: {KINDS[requirement.kind][1]} {bound}"
+def _check(kind: str) -> Check:
+    if counts_patients(kind):
+        return lambda name, value: _checks.whole(name, value, minimum=int(kind.startswith("max")))
+    return {"min_share": _floor, "max_share": _share}.get(kind, _checks.probability)
 
 
 def check_pools(pools: Any, regions: Sequence[str]) -> ByRegion[tuple[str, ...]]:
@@ -74,7 +62,7 @@ def read_requirements(
     for kind, value in given.items():
         if value is None:
             continue
-        bounds = checked(kind, value, KINDS[kind][0])
+        bounds = checked(kind, value, _check(kind))
         names = list(groups) if isinstance(bounds, dict) else regions
         found += [
             Requirement(kind, name, tuple(region in groups[name] for region in regions), bound)

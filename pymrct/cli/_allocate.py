@@ -1,0 +1,24 @@
+"""``pymrct allocate``."""
+
+from typing import Annotated
+
+import typer
+
+import pymrct
+from pymrct.cli._design import EncodingOption, TrialArgument
+from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
+
+
+def command(
+    trial_file: TrialArgument,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Compare the five strategies of ICH E17 instead.")
+    ] = False,
+    encoding: EncodingOption = None,
+    as_json: JsonOption = False,
+    report: ReportOption = None,
+    export: ExportOption = None,
+) -> None:
+    """Choose how many patients each region enrols: the fewest in all, or the cheapest."""
+    trial = pymrct.io.read_trial(trial_file, encoding=encoding)
+    show(trial.compare() if compare else trial.allocate(), as_json, report, export)

@@ -1,0 +1,194 @@
+"""How one region's consistency, and the whole trial's size, depend on that region's fraction."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.special import expit, logit
+
+from pymrct import _checks
+from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.normal import planned_noncentrality
+from pymrct._numerics.rounding import round_up_all
+from pymrct._result import Plottable, Result, Summary, Table, percent
+from pymrct.design._fixed import FixedEffectsPlan
+from pymrct.design._plan import Plan
+from pymrct.design._random import RandomEffectsPlan
+from pymrct.design.allocation._models import Box, model_of
+from pymrct.design.allocation._problem import Requirement, wording
+from pymrct.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SHOWN = np.arange(1, 96) / 100
+_SCANNED = np.linspace(-21, 21, 1681)
+"""Logits of fractions, from 1e-9 to 1 − 1e-9."""
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class FractionCurve(Result, Plottable):
+    """The result of :func:`fraction_curve`. The arrays run over ``fractions``, from 1% to 95%."""
+
+    plan: Plan
+    region: str
+    requirements: dict[str, float]
+    """The arguments ``min_consistency``, ``min_raw_consistency`` and ``min_own_weight`` that were given."""
+    intervals: tuple[tuple[float, float], ...]
+    """Every range of fractions that meets the requirements. An end at 0 or 1 is not itself included."""
+    fractions: FloatArray
+    n_total: FloatArray
+    """NaN where no size has the power."""
+    consistency: FloatArray
+    raw_consistency: FloatArray
+    own_weight: FloatArray
+
+    def _columns(self) -> dict[str, FloatArray]:
+        names = ("n_total", "consistency", "raw_consistency", "own_weight")
+        return {"fraction": self.fractions, **{name: getattr(self, name) for name in names}}
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per fraction."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns()).astype({"n_total": "Int64"})
+
+    def _fields(self) -> dict[str, Any]:
+        names = ("region", "requirements", "intervals", "plan")
+        return {name: getattr(self, name) for name in names} | self._columns()
+
+    def _summary(self) -> Summary:
+        asked = [
+            wording(Requirement(kind, self.region, (), bound)) for kind, bound in self.requirements.items()
+        ]
+        ranges = ", and ".join(f"{low:.4g} to {high:.4g}" for low, high in self.intervals) or "none"
+        columns = ["Fraction", "Total size", "CP", "CP of raw estimate", "Weight on own data"]
+        rows = [
+            [f"{fraction:g}", "n/a" if np.isnan(size) else f"{size:.0f}", *map(percent, probabilities)]
+            for fraction, size, *probabilities in zip(*self._columns().values(), strict=True)
+            if round(100 * fraction) in (1, 5, 15) or round(100 * fraction) % 10 == 0
+        ]
+        width = len(columns) if self.plan.model == "random" else 3
+        rule = "is fixed" if self.plan.size_given else "is solved anew for the power"
+        setting = f"The other regions keep their proportions to each other, and the total size {rule}."
+        return Summary(
+            title=f"{self.region}'s fraction, {self.plan.model} effects",
+            inputs=[*self.plan._summary().inputs, *(("Requirement", text) for text in asked)],
+            findings=[("Fractions that qualify", ranges)] * bool(asked),
+            tables=[Table("Along the curve", columns[:width], [row[:width] for row in rows])],
+            notes=[setting],
+            methods=f"The share of patients in {self.region} was varied. {setting}"
+            + f" The shares that meet the requirements ({'; '.join(asked)}) are: {ranges}." * bool(asked),
+        )
+
+
+def _along(plan: Plan, region: str) -> Callable[[FloatArray], dict[str, FloatArray]]:
+    """The real n₀ and the region's probabilities, as a function of its fraction."""
+    random = isinstance(plan, RandomEffectsPlan)
+    model = (
+        model_of(plan, plan.delta, plan.tau)
+        if isinstance(plan, RandomEffectsPlan)
+        else model_of(plan, 0, None)
+    )
+    members = np.array([[name == region for name in plan.regions]] * 2, dtype=float)
+    others = np.array(list(plan.fractions.values())) * (1 - members[0])
+
+    def values(fractions: FloatArray) -> dict[str, FloatArray]:
+        shares = fractions[:, None] * members[0] + (1 - fractions[:, None]) * others / others.sum()
+        size = np.full(len(shares), float(plan.n_control))
+        if not plan.size_given:
+            size = model.size(shares, planned_noncentrality(plan.alpha, plan.target_power))
+        box = Box(shares * size[:, None], shares * size[:, None])
+        shrunken, raw = model.consistency(box, members, np.array([not random, True])).T
+        weight = model.own_weight(box, members)[:, 0]
+        return {"n_control": size, "consistency": shrunken, "raw_consistency": raw, "own_weight": weight}
+
+    return values
+
+
+def _non_negative_ranges(function: Callable[[FloatArray], FloatArray]) -> tuple[tuple[float, float], ...]:
+    """Where on (0, 1) a function is 0 or more. Its turning points join the scan, so no narrow dip is missed."""
+    from scipy.optimize import brentq, minimize_scalar
+
+    def at(x: float, sign: float = 1.0) -> float:
+        return sign * float(function(expit(np.array([x])))[0])
+
+    values = function(expit(_SCANNED))
+    rises = np.diff(values)
+    turns = np.flatnonzero((rises[:-1] * rises[1:] < 0) & (np.abs(rises[:-1] - rises[1:]) > 1e-13))
+    extremes = [
+        minimize_scalar(
+            at, bounds=_SCANNED[[i, i + 2]], args=(-np.sign(rises[i]),), options={"xatol": 1e-9}
+        ).x
+        for i in turns
+    ]
+    points = np.sort(np.append(_SCANNED, extremes))
+    met = function(expit(points)) >= 0
+    crossings = [brentq(at, points[i], points[i + 1], xtol=1e-13) for i in np.flatnonzero(np.diff(met))]
+    edges = expit([logit(0)] * int(met[0]) + crossings + [logit(1)] * int(met[-1])).tolist()
+    return tuple(zip(edges[::2], edges[1::2], strict=True))
+
+
+def fraction_curve(
+    plan: Plan,
+    region: str,
+    *,
+    min_consistency: float | None = None,
+    min_raw_consistency: float | None = None,
+    min_own_weight: float | None = None,
+) -> FractionCurve:
+    """Vary one region's fraction, and find every fraction that meets its requirements.
+
+    Under random effects the CP falls and then rises with the fraction (Ren and Xu, Example 1), so the answer
+    can be two ranges. The other regions keep their proportions to each other, and every region keeps its Ω.
+    A size that was solved for the power is solved anew at each fraction, and a given size stays.
+
+    Parameters
+    ----------
+    plan
+        A plan of one trial, under either model.
+    region
+        The region whose fraction varies.
+    min_consistency, min_raw_consistency, min_own_weight
+        As in :func:`allocate`. Those given must all hold.
+
+    Examples
+    --------
+    >>> import pymrct as mrct
+    >>> plan = mrct.design_random_effects(mrct.Normal(0.25, sd=1), ["1/3"] * 3, tau=0.1, power=0.9)
+    >>> [len(mrct.fraction_curve(plan, "Region 1", min_consistency=cp).intervals) for cp in (0.95, 0.97)]
+    [1, 2]
+    """
+    if not isinstance(plan, (RandomEffectsPlan, FixedEffectsPlan)):
+        raise InputError(f"plan must be the design of one trial, but is a {type(plan).__name__}.")
+    if isinstance(plan, FixedEffectsPlan) and plan.exact:
+        raise InputError(
+            "Exact probabilities jump with the counts and have no curve. Leave exact out of the plan."
+        )
+    along = _along(plan, _checks.choice("region", region, plan.regions))
+    given = {
+        "consistency": min_consistency,
+        "raw_consistency": min_raw_consistency,
+        "own_weight": min_own_weight,
+    }
+    bounds = {name: _checks.probability(f"min_{name}", b) for name, b in given.items() if b is not None}
+
+    def slack(fractions: FloatArray) -> FloatArray:
+        found = along(fractions)
+        least = np.min([np.ones_like(fractions), *(found[name] - b for name, b in bounds.items())], axis=0)
+        return np.where(np.isnan(found["n_control"]), -1, least)
+
+    shown = along(_SHOWN)
+    n_control = np.ceil(shown.pop("n_control"))
+    return FractionCurve(
+        plan,
+        region,
+        {f"min_{name}": bound for name, bound in bounds.items()},
+        _non_negative_ranges(slack),
+        _SHOWN.copy(),
+        n_control + round_up_all(plan.ratio * n_control),
+        **shown,
+    )
