@@ -159,7 +159,7 @@ def fraction_curve(
     --------
     >>> import pymrct as mrct
     >>> plan = mrct.design_random_effects(mrct.Normal(0.25, sd=1), ["1/3"] * 3, tau=0.1, power=0.9)
-    >>> [len(mrct.fraction_curve(plan, "Region 1", min_consistency=cp).intervals) for cp in (0.95, 0.97)]
+    >>> [len(mrct.fraction_curve(plan, "Region 1", min_consistency=cp).intervals) for cp in (0.95, 0.968)]
     [1, 2]
     """
     if not isinstance(plan, (RandomEffectsPlan, FixedEffectsPlan)):

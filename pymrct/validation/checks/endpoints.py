@@ -1,0 +1,229 @@
+"""Endpoints: from clinical assumptions to an effect and an Ω per region."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+from mpmath import mp, mpf
+
+import pymrct
+from pymrct.errors import InputError
+from pymrct.io._trial_endpoint import read_endpoint
+from pymrct.validation.checks import Requirement, absolute, exact, relative
+from pymrct.validation.checks import _design_cases as cases
+from pymrct.validation.checks import _design_mp as design_mp
+from pymrct.validation.checks import _survival_mp as survival_mp
+
+QUADRATURE = relative(1e-9, "Adaptive quadrature, asked for 1e-11.")
+
+
+def _censoring(table: Mapping[str, Any]) -> tuple[float, float, float]:
+    return table.get("low", math.inf), table.get("high", math.inf), table.get("rate", 0.0)
+
+
+def _region_mp(table: Mapping[str, Any], ratio: Any) -> tuple[Any, Any]:
+    """One region's treatment-less-control effect and its Ω, as section 2.3 of the paper states them."""
+    kind = table["type"]
+    if kind == "rmst":
+        follow_up = _censoring(table["censoring"])
+        mean0, var0 = survival_mp.rmst_moments(table["control"], table["horizon"], *follow_up)
+        mean1, var1 = survival_mp.rmst_moments(table["treatment"], table["horizon"], *follow_up)
+        return mean1 - mean0, var1 / ratio + var0
+    value = {name: mpf(item) for name, item in table.items() if name != "type"}
+    if kind == "normal":
+        return value["effect"], value["sd"] ** 2 / ratio + value["control_sd"] ** 2
+    if kind == "binary":
+        p0, p1 = value["control_rate"], value["treatment_rate"]
+        return p1 - p0, p1 * (1 - p1) / ratio + p0 * (1 - p0)
+    if kind == "hazard_ratio":
+        p0, p1 = (1 - mp.exp(-value["control_hazard"] * k * value["follow_up"]) for k in (1, value[kind]))
+        return mp.log(value[kind]), (ratio + 1) ** 2 / (ratio * (p0 + ratio * p1))
+    mean0, mean1 = (value["control_rate"] * k * value["follow_up"] for k in (1, value[kind]))
+    var0, var1 = ((mean + value["dispersion"] * mean**2) / mean**2 for mean in (mean0, mean1))
+    return mp.log(value[kind]), var1 / ratio + var0
+
+
+def design(endpoint: dict[str, Any], **options: Any) -> dict[str, Any]:
+    plan = pymrct.design_random_effects(read_endpoint(endpoint), **options)
+    regional = {name: list(getattr(plan, name).values()) for name in ("effects", "omega", "consistency")}
+    return {"n_control": plan.n_control, **regional}
+
+
+def design_by_mpmath(
+    endpoint: dict[str, Any],
+    fractions: list[float],
+    margin: float | None,
+    tau: Any,
+    ratio: float,
+    **rates: float,
+) -> dict[str, Any]:
+    with mp.workdps(40):
+        tables = [
+            {name: value[i] if isinstance(value, list) else value for name, value in endpoint.items()}
+            for i in range(len(fractions))
+        ]
+        differences, omega = zip(*(_region_mp(table, mpf(ratio)) for table in tables), strict=True)
+        effects = [difference if endpoint["higher_is_better"] else -difference for difference in differences]
+        delta = mp.fsum(effects) / len(effects)
+        if tau is None:
+            tau = mp.sqrt(mp.fsum((effect - delta) ** 2 for effect in effects) / (len(effects) - 1))
+            if tau <= 1e-12 * abs(delta):
+                raise InputError("A common effect gives no τ.")
+        if margin is not None:
+            delta += abs(mp.log(margin)) if endpoint["type"].endswith("_ratio") else margin
+        solved = design_mp.design(delta, tau, omega, fractions, retention=0.5, **rates)
+        return {
+            "n_control": solved["n_control"],
+            "consistency": solved["consistency"],
+            "effects": [float(effect) for effect in effects],
+            "omega": [float(value) for value in omega],
+        }
+
+
+ENDPOINTS = Requirement(
+    "EP-01",
+    statement="Each endpoint gives the right effect and Ω per region, for either direction of benefit and "
+    "any randomisation ratio. δ and τ default to the mean and sample SD of the effects, and a margin is "
+    "taken on the endpoint's own scale.",
+    source="Ren and Xu, sections 2.1.1, 2.2.2 and 2.3",
+    risk="High: every size and probability of a design rests on these.",
+    covers=["pymrct.Normal", "pymrct.Binary", "pymrct.HazardRatio", "pymrct.RateRatio", "pymrct.RMST"],
+)
+for _kind in ("normal", "binary", "hazard_ratio", "rate_ratio", "rmst"):
+    ENDPOINTS.computed(
+        _kind,
+        "high-precision",
+        ours=design,
+        reference=design_by_mpmath,
+        against="mpmath: the endpoint's formulas and the whole design in 40 digits",
+        tolerances={
+            "n_control": exact("A number of patients is right or wrong."),
+            "effects": absolute(1e-12, "A difference of closed forms, each at most 10."),
+            "omega": QUADRATURE if _kind == "rmst" else relative(1e-13, "A closed form."),
+            "consistency": absolute(1e-12, "A closed form in double precision."),
+        },
+        cases=cases.endpoint_designs(_kind),
+        cost=50 if _kind == "rmst" else 12,
+    )
+
+
+def rmst_arm(curve: dict[str, Any], horizon: float, censoring: dict[str, Any]) -> dict[str, float]:
+    """Against an arm that fails at once, the effect is the arm's RMST, and Ω is its variance."""
+    instant = {"type": "exponential", "hazard": 1e150}
+    table = {
+        "type": "rmst",
+        "treatment": curve,
+        "control": instant,
+        "horizon": horizon,
+        "censoring": censoring,
+    }
+    plan = pymrct.design_random_effects(read_endpoint(table), [0.5, 0.5], tau=0, n_control=100)
+    return {"mean": plan.delta, "variance": plan.omega["Region 1"]}
+
+
+def rmst_arm_mp(curve: dict[str, Any], horizon: float, censoring: dict[str, Any]) -> dict[str, float]:
+    mean, variance = survival_mp.rmst_moments(curve, horizon, *_censoring(censoring))
+    if not variance > 1e-200:
+        raise InputError("No event can occur.")
+    return {"mean": float(mean), "variance": float(variance)}
+
+
+_TO_THE_HORIZON = {"type": "uniform", "low": 0, "high": 80}
+MOMENTS = Requirement(
+    "EP-02",
+    statement="The RMST and the variance of its estimate are right for every curve and kind of censoring, "
+    "also for Weibull shapes below 1 and for very large or very small hazards.",
+    source="Ren and Xu, appendix A.4",
+    risk="High: a wrongly sized survival trial.",
+    covers=[
+        *("pymrct.RMST", "pymrct.Exponential", "pymrct.PiecewiseExponential", "pymrct.Weibull"),
+        *("pymrct.UniformCensoring", "pymrct.ExponentialCensoring"),
+    ],
+)
+MOMENTS.computed(
+    "moments",
+    "high-precision",
+    ours=rmst_arm,
+    reference=rmst_arm_mp,
+    against="mpmath: tanh-sinh quadrature over the cumulative hazard",
+    tolerances=QUADRATURE,
+    cases=cases.rmst_arms(),
+    fixed=[
+        {
+            "curve": {"type": "weibull", "shape": 0.2, "scale": 30},
+            "horizon": 80,
+            "censoring": _TO_THE_HORIZON,
+        },
+        {
+            "curve": {"type": "exponential", "hazard": 1e6},
+            "horizon": 80,
+            "censoring": {"type": "exponential", "rate": 0.1},
+        },
+        {
+            "curve": {"type": "piecewise_exponential", "hazards": [0.01, 0, 500], "breaks": [10, 40]},
+            "horizon": 80,
+            "censoring": {"type": "uniform", "low": 25, "high": 80.001},
+        },
+    ],
+    cost=10,
+)
+
+
+def count_omega(
+    rate_ratio: float, control_rate: float, follow_up: float, dispersion: float, ratio: float
+) -> float:
+    endpoint = pymrct.RateRatio(
+        rate_ratio, control_rate=control_rate, follow_up=follow_up, dispersion=dispersion
+    )
+    return pymrct.design_random_effects(endpoint, [0.5, 0.5], tau=0, ratio=ratio, n_control=100).omega[
+        "Region 1"
+    ]
+
+
+def count_omega_by_information(
+    rate_ratio: float, control_rate: float, follow_up: float, dispersion: float, ratio: float
+) -> float:
+    """One over the Fisher information for each arm's log mean, summed over the probability mass function."""
+    from scipy.stats import nbinom, poisson
+
+    def information(mean: float) -> float:
+        def law(value: float) -> Any:
+            return nbinom(1 / dispersion, 1 / (1 + dispersion * value)) if dispersion else poisson(value)
+
+        counts, step = np.arange(law(mean).isf(1e-15) + 10), 1e-4
+        score = (law(mean * math.exp(step)).logpmf(counts) - law(mean / math.exp(step)).logpmf(counts)) / (
+            2 * step
+        )
+        return float(law(mean).pmf(counts) @ score**2)
+
+    mean = control_rate * follow_up
+    return 1 / information(mean) + 1 / (ratio * information(mean * rate_ratio))
+
+
+COUNTS = Requirement(
+    "EP-03",
+    statement="The variance of a log rate ratio is that of Poisson or negative binomial maximum likelihood.",
+    source="The inverse Fisher information for the log mean, 1/μ + dispersion",
+    risk="High: ignoring overdispersion gives far too few patients.",
+    covers=["pymrct.RateRatio"],
+)
+COUNTS.computed(
+    "information",
+    "independent",
+    ours=count_omega,
+    reference=count_omega_by_information,
+    against="The variance of the numerically differentiated log-likelihood, with SciPy's distributions",
+    tolerances=relative(1e-6, "The reference differentiates numerically."),
+    cases=st.fixed_dictionaries(
+        {
+            "rate_ratio": st.floats(0.3, 0.95),
+            "control_rate": cases.logarithmic(0.05, 10),
+            "follow_up": st.floats(0.25, 4),
+            "dispersion": st.just(0.0) | cases.logarithmic(0.01, 5),
+            "ratio": st.floats(0.5, 3),
+        }
+    ),
+    cost=2,
+)

@@ -1,0 +1,278 @@
+"""The random-effects design: sizes, consistency probabilities, their bounds, and sweeps."""
+
+import math
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+from mpmath import mp, mpf
+
+import pymrct
+from pymrct.errors import InfeasibleDesignError
+from pymrct.validation.checks import Requirement, absolute, exact, relative
+from pymrct.validation.checks import _design_cases as cases
+from pymrct.validation.checks import _design_mp as reference
+
+WHOLE = exact("A number of patients is right or wrong.")
+CLOSED_FORM = absolute(1e-12, "Closed forms in double precision carry rounding error only.")
+TOLERANCES = {"n_control": WHOLE, "*": CLOSED_FORM}
+
+
+def _plan(effect: float, sd: list[float], **options: Any) -> "pymrct.RandomEffectsPlan":
+    return pymrct.design_random_effects(pymrct.Normal(effect, sd), **options)
+
+
+def design(**case: Any) -> dict[str, Any]:
+    plan = _plan(**case)
+    regional = {
+        name: list(getattr(plan, name).values()) for name in ("consistency", "raw_consistency", "own_weight")
+    }
+    return {"n_control": plan.n_control, "power": plan.power, **regional}
+
+
+def design_mp(effect: float, sd: list[float], ratio: float, **options: Any) -> dict[str, Any]:
+    with mp.workdps(50):
+        return reference.design(
+            mpf(effect), omega=[mpf(s) ** 2 * (1 + 1 / mpf(ratio)) for s in sd], **options
+        )
+
+
+def reversed_design(sd: list[float], fractions: list[float], **case: Any) -> dict[str, Any]:
+    result = design(sd=sd[::-1], fractions=fractions[::-1], **case)
+    return {name: value[::-1] if isinstance(value, list) else value for name, value in result.items()}
+
+
+def design_in_other_unit(effect: float, sd: list[float], tau: float, **case: Any) -> dict[str, Any]:
+    unit = 0.0254
+    return design(effect=effect * unit, sd=[s * unit for s in sd], tau=tau * unit, **case)
+
+
+def is_smallest(**case: Any) -> bool:
+    size = _plan(**case).n_control
+    below = _plan(**case, n_control=size - 1).power if size > 1 else 0.0
+    return bool(below <= case["power"] <= _plan(**case, n_control=size).power)
+
+
+def counts(**case: Any) -> dict[str, Any]:
+    plan = _plan(**case)
+    return {
+        "n_treatment": plan.n_treatment,
+        "control": list(plan.regional_control.values()),
+        "treatment": list(plan.regional_treatment.values()),
+        "achieved_power": plan.achieved_power,
+    }
+
+
+def counts_exact(
+    effect: float, sd: list[float], tau: float, fractions: list[float], ratio: float, n_control: int
+) -> dict[str, Any]:
+    """In whole-number arithmetic, from fractions in hundredths and a ratio in tenths."""
+    treated = -(-n_control * round(10 * ratio) // 10)
+    control, treatment = (
+        [-(-size * round(100 * f) // 100) for f in fractions] for size in (n_control, treated)
+    )
+    with mp.workdps(30):
+        arms = zip(sd, control, treatment, strict=True)
+        w = sum(1 / (mpf(tau) ** 2 + mpf(s) ** 2 * (1 / mpf(n0) + 1 / mpf(n1))) for s, n0, n1 in arms)
+        power = float(mp.ncdf(effect * mp.sqrt(w) + reference.quantile(0.025)))
+    return {"n_treatment": treated, "control": control, "treatment": treatment, "achieved_power": power}
+
+
+SIZE = Requirement(
+    "RE-01",
+    statement="Under random effects, n₀ is the smallest control arm with the requested power, and a design "
+    "that no size can power is refused. Each region's CP, the CP of its raw estimate and the weight on its "
+    "own data are those of the paper.",
+    source="Ren and Xu, eqs. 4, 7, 8 and 12",
+    risk="High: a trial with too few patients, or a region that cannot support registration.",
+    covers=["pymrct.design_random_effects", "pymrct.Normal"],
+)
+SIZE.computed(
+    "design",
+    "high-precision",
+    ours=design,
+    reference=design_mp,
+    against="mpmath: bisection of eq. 4 in 50 digits, and quadrature of eq. 12",
+    tolerances=TOLERANCES,
+    cases=cases.normal_designs(),
+    cost=5,
+)
+SIZE.invariant(
+    "order",
+    ours=design,
+    reference=reversed_design,
+    against="The order of the regions changes nothing",
+    tolerances=TOLERANCES,
+    cases=cases.normal_designs(),
+)
+SIZE.invariant(
+    "unit",
+    ours=design,
+    reference=design_in_other_unit,
+    against="The unit of measurement changes nothing",
+    tolerances=TOLERANCES,
+    cases=cases.normal_designs(),
+)
+SIZE.invariant(
+    "smallest",
+    ours=is_smallest,
+    against="n₀ has the power, and n₀ − 1 misses it",
+    cases=cases.normal_designs(feasible=True),
+)
+
+GIVEN = Requirement(
+    "RE-02",
+    statement="At a given size, the power and the CPs are those of that size. Regional counts are rounded up "
+    "per arm, without floating-point artefacts, and their power is reported.",
+    source="Ren and Xu, eqs. 4 and 12, and Table S2",
+    risk="High: a protocol that states the wrong power or regional enrolment.",
+    covers=["pymrct.design_random_effects"],
+)
+GIVEN.computed(
+    "given-size",
+    "high-precision",
+    ours=design,
+    reference=design_mp,
+    against="mpmath: quadrature of eq. 12 at the size's own power",
+    tolerances=TOLERANCES,
+    cases=st.builds(
+        lambda case, size: {**case, "alpha": max(case["alpha"], 1e-3), "n_control": size},
+        cases.normal_designs(),
+        st.integers(1, 5000),
+    ),
+    cost=10,
+)
+GIVEN.computed(
+    "counts",
+    "high-precision",
+    ours=counts,
+    reference=counts_exact,
+    against="Whole-number arithmetic, and the power in 30 digits",
+    tolerances={"achieved_power": CLOSED_FORM, "*": WHOLE},
+    cases=st.fixed_dictionaries(
+        {
+            "effect": st.floats(0.1, 0.5),
+            "sd": cases.several(st.floats(0.5, 2), 2),
+            "tau": st.floats(0, 0.2),
+            "fractions": st.integers(1, 99).map(lambda k: [k / 100, (100 - k) / 100]),
+            "ratio": st.integers(3, 40).map(lambda k: k / 10),
+            "n_control": st.integers(1, 2000) | st.integers(1, 30).map(lambda k: 100 * k),
+        }
+    ),
+    fixed=[
+        {"effect": 0.3, "sd": [1, 1], "tau": 0.1, "fractions": [0.07, 0.93], "ratio": 1.1, "n_control": 100}
+    ],
+)
+
+
+def _rates(case: dict[str, Any]) -> dict[str, float]:
+    return {name: case[name] for name in ("alpha", "power", "retention")}
+
+
+def bound(**case: Any) -> "pymrct.ConsistencyBound":
+    return pymrct.consistency_bound(case["effect"], case["tau"], **_rates(case))
+
+
+def bound_mp(**case: Any) -> dict[str, Any]:
+    return reference.bound(case["effect"], case["tau"], **_rates(case))
+
+
+def respects_bound(**case: Any) -> bool:
+    return bool(min(_plan(**case).consistency.values()) >= bound(**case).bound - 1e-14)
+
+
+def equal_allocation(**case: Any) -> float:
+    return pymrct.equal_allocation_consistency(case["effect"], case["tau"], len(case["sd"]), **_rates(case))
+
+
+def equal_allocation_mp(**case: Any) -> Any:
+    count = len(case["sd"])
+    equal = reference.design(
+        mpf(case["effect"]), case["tau"], [case["effect"] ** 2] * count, [1] * count, **_rates(case)
+    )
+    return equal["consistency"][0]
+
+
+BOUNDS = Requirement(
+    "RE-03",
+    statement="The lower bounds of the CP, and the CP under equal allocation, are those of the corollaries, "
+    "and no design falls below its bound.",
+    source="Ren and Xu, Corollaries 1 and 2, eqs. 13 to 15",
+    risk="Medium: false assurance about a region before its fraction is known.",
+    covers=["pymrct.consistency_bound", "pymrct.equal_allocation_consistency"],
+)
+BOUNDS.computed(
+    "bound",
+    "high-precision",
+    ours=bound,
+    reference=bound_mp,
+    against="mpmath: quadrature of eqs. 13 and 14",
+    tolerances=CLOSED_FORM,
+    cases=cases.normal_designs(),
+    cost=3,
+)
+BOUNDS.computed(
+    "equal-allocation",
+    "high-precision",
+    ours=equal_allocation,
+    reference=equal_allocation_mp,
+    against="mpmath: the general design, with equal regions",
+    tolerances=CLOSED_FORM,
+    cases=cases.normal_designs(),
+    cost=12,
+)
+BOUNDS.invariant(
+    "respected",
+    ours=respects_bound,
+    against="Every region's CP is at least the bound",
+    cases=cases.normal_designs(feasible=True),
+)
+
+_SPREADS = (0.0, 0.5, 1.0, 4.0)
+_POWERS = (1.0, 0.9)
+
+
+def swept(effect: float, sd: list[float], tau: float, ratio: float, **options: Any) -> dict[str, Any]:
+    """A grid of τ against effects, of which half the distance is a margin."""
+    omega = [s * s * (1 + 1 / ratio) for s in sd]
+    effects = effect * np.array(_POWERS)[:, None] - effect / 2
+    grid = pymrct.sweep(effects, tau * np.array(_SPREADS), omega, margin=effect / 2, **options)
+    names = ("feasible", "n_control", "consistency", "raw_consistency", "own_weight")
+    return {name: getattr(grid, name).reshape(8, -1) for name in names}
+
+
+def one_by_one(effect: float, tau: float, **case: Any) -> dict[str, Any]:
+    rows = []
+    for factor in _POWERS:
+        for spread in _SPREADS:
+            try:
+                rows.append({"feasible": True, **design(effect=effect * factor, tau=tau * spread, **case)})
+            except InfeasibleDesignError:
+                rows.append({"feasible": False, "n_control": math.nan})
+    missing = [math.nan] * len(case["sd"])
+    columns = {name: [[row[name]] for row in rows] for name in ("feasible", "n_control")}
+    regional = ("consistency", "raw_consistency", "own_weight")
+    return columns | {name: [row.get(name, missing) for row in rows] for name in regional}
+
+
+SWEEP = Requirement(
+    "RE-04",
+    statement="A sweep gives each design what it gets alone, and marks the infeasible ones.",
+    source="Ren and Xu, eqs. 4 and 12",
+    risk="Medium: a misleading sensitivity analysis.",
+    covers=["pymrct.sweep"],
+)
+SWEEP.invariant(
+    "sweep",
+    ours=swept,
+    reference=one_by_one,
+    against="Each design of a sweep equals the single design, which RE-01 checks",
+    tolerances={
+        "n_control": WHOLE,
+        "own_weight": relative(
+            1e-11, "Near the limit of feasibility, rounding error in n₀ is magnified.", floor=1e-15
+        ),
+        "*": CLOSED_FORM,
+    },
+    cases=cases.normal_designs(),
+)

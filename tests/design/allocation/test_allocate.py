@@ -1,0 +1,134 @@
+import json
+import pickle
+
+import pytest
+
+import pymrct as mrct
+
+REGIONS = ["China", "Japan", "EU", "US"]
+NORMAL = mrct.Normal(0.25, sd=1)
+
+
+def allocate(**options):
+    return mrct.allocate(**{"endpoint": NORMAL, "regions": REGIONS, "tau": 0.1, "power": 0.9} | options)
+
+
+def test_equal_regions_get_the_papers_minimum():
+    plan = allocate(regions=4)
+    assert (plan.n_control, plan.proven_optimal) == (581, True)  # Table S1, and eq. 5
+    assert max(plan.regional_control.values()) - min(plan.regional_control.values()) == 1
+    assert isinstance(plan, mrct.RandomEffectsPlan)
+
+
+def test_the_result_shows_how_each_requirement_is_met():
+    plan = allocate(
+        pools={"East Asia": ["China", "Japan"]},
+        min_raw_consistency={"East Asia": 0.9},
+        min_share={"US": "1/3", "EU": 0},
+        max_share=1,
+        max_total=5000,
+        cost=[1, 2, 2, 3],
+    )
+    fields = json.loads(json.dumps(plan.to_dict()))
+    achieved = {(row["requirement"], row["applies_to"]): row["achieved"] for row in fields["requirements"]}
+    assert achieved["min_raw_consistency", "East Asia"] == plan.pools["East Asia"].raw_consistency >= 0.9
+    assert achieved["min_share", "US"] >= 1 / 3
+    assert achieved["max_total", "Whole trial"] == plan.n_total == plan.n_enrolled
+    assert plan.total_cost == 2 * sum(
+        n * cost for n, cost in zip(plan.regional_control.values(), [1, 2, 2, 3], strict=True)
+    )
+    assert "East Asia (China, Japan)" in repr(plan)
+    assert "cheapest" in plan._summary().methods
+    assert pickle.loads(pickle.dumps(plan)).regional_control == plan.regional_control
+
+
+def test_a_target_met_by_shrinkage_is_pointed_out_and_can_be_forbidden():
+    tiny = allocate(min_consistency={"Japan": 0.9999})
+    assert tiny.own_weight["Japan"] < 0.2
+    assert "met mostly by shrinkage" in repr(tiny)
+    assert "Fewer than 20 patients go to Japan" in repr(allocate(max_patients={"Japan": 10}))
+    guarded = allocate(min_consistency={"Japan": 0.98}, min_own_weight={"Japan": 0.3})
+    assert guarded.own_weight["Japan"] >= 0.3
+    assert "met mostly by shrinkage" not in repr(guarded)
+
+
+def test_an_exact_share_is_met_in_whole_blocks():
+    shares = {"China": 0.1, "Japan": 0.25}
+    plan = allocate(min_share=shares, max_share=shares, ratio=1.5)
+    assert 10 * plan.regional_control["China"] == 4 * plan.regional_control["Japan"] == plan.n_control
+    assert all(2 * plan.regional_treatment[name] == 3 * n for name, n in plan.regional_control.items())
+
+
+def test_ten_regions_with_awkward_costs_meet_their_targets():
+    endpoint = mrct.Normal([0.2 + k / 100 for k in range(10)], sd=1)
+    plan = mrct.allocate(
+        endpoint, 10, model="fixed", min_consistency=0.7, cost=[k**0.5 for k in range(1, 11)]
+    )
+    assert min(plan.consistency.values()) >= 0.7
+    assert plan.power >= 0.8
+    assert ("not proven" in repr(plan)) != plan.proven_optimal
+
+
+@pytest.mark.parametrize("options", [{"tau": 0.05}, {"model": "fixed"}])
+def test_an_event_driven_allocation_keeps_its_stopping_rule(options):
+    schedule = mrct.Schedule(18, end=40, events="required", start={"China": 9})
+    endpoint = mrct.HazardRatio(0.7, control_hazard=0.03, follow_up=schedule)
+    plan = mrct.allocate(endpoint, REGIONS, min_share=0.1, **options)
+    assert plan.endpoint == endpoint
+    assert 0 <= plan.timeline.stop_at_events - plan.timeline.total_events < 1
+
+
+def conflict(**options):
+    with pytest.raises(mrct.InfeasibleDesignError) as raised:
+        allocate(**options)
+    return str(raised.value)
+
+
+def test_a_conflict_names_only_the_requirements_in_it():
+    message = conflict(min_raw_consistency={"China": 0.85, "EU": 0.7}, max_patients={"China": 40, "US": 900})
+    assert "No allocation meets" in message
+    assert "China: CP of the raw estimate at least 85%" in message
+    assert "China: patients at most 40" in message
+    assert "EU" not in message
+    assert "US" not in message
+
+
+def test_shares_can_conflict_without_the_power():
+    message = conflict(pools={"Asia": ["China", "Japan"]}, min_share={"China": 0.3}, max_share={"Asia": 0.25})
+    assert "Asia: share at most 25%" in message
+    assert "power" not in message
+
+
+def test_a_cap_can_conflict_with_the_power_or_by_itself():
+    assert "power at least 90%\n  - Whole trial: patients at most 1161" in conflict(max_total=1161)
+    assert "this requirement" in conflict(max_patients={"Japan": 1})
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"regions": ["Japan"]}, "2 to 60 regions"),
+        ({"regions": "Japan"}, "2 to 60 regions"),
+        ({"regions": ["EU", "EU"]}, "twice"),
+        ({"model": "mixed"}, "'random', 'fixed'"),
+        ({"model": "fixed"}, "tau is given"),
+        ({"tau": 0.2}, "No sample size reaches"),
+        ({"ratio": 2**0.5}, "whole blocks"),
+        ({"min_consistency": {"Chine": 0.8}}, "Did you mean 'China'"),
+        ({"min_consistency": 80}, "write 0.8"),
+        ({"min_share": [0.1, 0.1]}, "2 values"),
+        ({"min_patients": 2.5}, "whole number"),
+        ({"cost": {"China": 1}}, "no value for 'Japan'"),
+        ({"pools": ["China"]}, "List the regions"),
+        ({"pools": {"EU": ["China"]}}, "name of a region"),
+        ({"pools": {"Asia": ["China", "Korea"]}}, "member of the pool 'Asia'"),
+        ({"pools": {"World": REGIONS}}, "but not all"),
+        (
+            {"endpoint": mrct.HazardRatio(0.7, control_hazard=1, follow_up=mrct.Schedule(1, events=9))},
+            "its end",
+        ),
+    ],
+)
+def test_bad_input_is_named(change, message):
+    with pytest.raises(mrct.InputError, match=message):
+        allocate(**change)

@@ -1,0 +1,67 @@
+import math
+
+import pytest
+
+import pymrct as mrct
+
+CURVES = {"control": mrct.Exponential(0.05), "treatment": mrct.Exponential(0.03)}
+
+
+def design(endpoint, **options):
+    return mrct.design_random_effects(endpoint, [0.5, 0.5], tau=0, **options)
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda: mrct.Normal(0.3, sd=[1, 0]), r"sd\[1\] must be above 0"),
+        (lambda: mrct.Normal(math.nan, sd=1), "effect is NaN"),
+        (lambda: mrct.Normal(0.3, 1, higher_is_better="no"), "True or False"),
+        (lambda: mrct.Binary(treatment_rate=45, control_rate=0.3), r"write 0\.45"),
+        (lambda: mrct.HazardRatio(-0.3, control_hazard=1, follow_up=1), "hazard_ratio must be above 0"),
+        (lambda: mrct.RateRatio(0.7, control_rate=1, dispersion=-1), "dispersion must be 0 or more"),
+        (lambda: mrct.RMST(control=0.05, treatment=0.03, horizon=9), "must be an Exponential"),
+        (lambda: mrct.RMST(**CURVES, horizon=9, censoring=(0, 9)), "UniformCensoring"),
+        (lambda: design(mrct.RMST(**CURVES, horizon=9, censoring=mrct.UniformCensoring(0, 8))), "beyond 8"),
+        (
+            lambda: design(mrct.RMST(**CURVES, horizon=9, censoring=mrct.ExponentialCensoring(200))),
+            "variance",
+        ),
+        (
+            lambda: design(mrct.HazardRatio(1, control_hazard=1, follow_up=1), margin=0.26),
+            "not its logarithm",
+        ),
+        (lambda: design(mrct.RateRatio(1, control_rate=1, higher_is_better=True), margin=1.3), "below 1"),
+        (lambda: design(mrct.HazardRatio(1.2, control_hazard=1, follow_up=1)), "no benefit"),
+    ],
+)
+def test_bad_input_is_named(build, message):
+    with pytest.raises(mrct.InputError, match=message):
+        build()
+
+
+def test_an_endpoint_keeps_its_own_copy_of_regional_values():
+    effects = [0.2, 0.3]
+    endpoint = mrct.Normal(effects, sd=1)
+    effects[0] = 9
+    assert endpoint.effect == (0.2, 0.3)
+
+
+def test_curves_and_censoring_are_shown_and_kept():
+    endpoint = mrct.RMST(
+        control=[mrct.Exponential(0.05), mrct.Weibull(1.2, 18)],
+        treatment=mrct.PiecewiseExponential([0.05, 0.01], 3),
+        horizon=24,
+        censoring=[mrct.UniformCensoring(12, 36), mrct.ExponentialCensoring(0.01)],
+    )
+    plan = design(endpoint)
+    text = " ".join(repr(plan).split())
+    assert "exponential (hazard 0.05); Weibull (shape 1.2, scale 18)" in text
+    assert "uniform from 12 to 36; exponential (rate 0.01)" in text
+    kept = plan.to_dict()["endpoint"]
+    assert kept["treatment"] == {"type": "piecewise_exponential", "hazards": [0.05, 0.01], "breaks": [3]}
+    assert kept["control"][1] == {"type": "weibull", "shape": 1.2, "scale": 18}
+    assert kept["censoring"] == [
+        {"type": "uniform", "low": 12, "high": 36},
+        {"type": "exponential", "rate": 0.01},
+    ]
