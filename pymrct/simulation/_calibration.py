@@ -117,10 +117,10 @@ def resized(plan: RandomEffectsPlan, n_control: int | None) -> RandomEffectsPlan
             schedule = dataclasses.replace(schedule, end=None, events=events)
         field = "follow_up" if hasattr(endpoint, "follow_up") else "censoring"
         endpoint = dataclasses.replace(endpoint, **{field: schedule})  # type: ignore[type-var]
-    return design_random_effects(
+    design = design_random_effects(
         endpoint,
         plan.fractions,
-        tau=plan.tau if plan.tau_given or schedule is not None else None,
+        tau=plan.tau,
         margin=plan.margin,
         alpha=plan.alpha,
         power=plan.target_power,
@@ -128,6 +128,7 @@ def resized(plan: RandomEffectsPlan, n_control: int | None) -> RandomEffectsPlan
         ratio=plan.ratio,
         n_control=n_control,
     )
+    return dataclasses.replace(design, tau_source=plan.tau_source)
 
 
 def _statistics(chunk: Chunk) -> FloatArray:

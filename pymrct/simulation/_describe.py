@@ -183,7 +183,7 @@ def inputs(result: Simulation) -> list[tuple[str, str]]:
 def summarise(result: Simulation) -> Summary:
     """Simulated values beside the designed ones."""
     plan = result.plan
-    size = f"{plan.n_enrolled} patients"
+    size = f"{plan.n_enrolled} patients (n₀ = {plan.n_control})"
     if plan.timeline is not None and plan.timeline.stop_at_events is not None:
         size += f", ending at {plan.timeline.stop_at_events} events"
     return Summary(

@@ -27,7 +27,11 @@ def summarise(study: ThreeStepStudy) -> Summary:
     ]
     analysis = random_effects_analysis(study.test, study.tau2)
     sizes = f"{study.median_n_control:g} (MAD {study.mad_n_control:g})"
-    redrawn = f"{study.redrawn_designs:,} training sets gave no sample size, and were redrawn."
+    refused = "impossible or harmful" if study.redraw == "harmful" else "impossible"
+    redrawn = {
+        "training sets gave no sample size": study.redrawn_designs,
+        f"true regional effects were {refused}": study.redrawn_effects,
+    }
     return Summary(
         title="Three-step study of a random-effects design",
         inputs=[
@@ -43,7 +47,7 @@ def summarise(study: ThreeStepStudy) -> Summary:
         ],
         tables=[Table("Regions", ["Region", "Benchmark CP", "Mean designed CP", "Mean dev(CP)", "SE"], rows)],
         notes=[
-            *[redrawn] * bool(study.redrawn_designs),
+            *(f"{count:,} {what}, and were redrawn." for what, count in redrawn.items() if count),
             *irregularity_notes(plan, study.designs * study.trials, study.irregularities),
             "dev(β) is the distance of a design's simulated power from the target, and dev(CP) that of its "
             "simulated CP from its designed one. MAD is the median absolute deviation, unscaled.",

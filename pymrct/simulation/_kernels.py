@@ -50,7 +50,7 @@ def _draw_times(rng: np.random.Generator, arms: Arms, arm: int, factor: float, t
             while level < above:
                 at = start + (level - below) * mean_wait
                 if power != 1:
-                    at = at**power
+                    at = math.exp(power * np.log(at))
                 if at * scale > limit:
                     return drawn
                 time[drawn] = at * scale
@@ -167,17 +167,50 @@ def _draw_trial(
 
 
 @_compiled
-def _count_losses(times: FloatArray, censored: FloatArray, lost: FloatArray) -> None:
-    """Count in ``lost[j]`` those censored between events j − 1 and j, by bisection without branches."""
+def _count_losses(times: FloatArray, censored: FloatArray, lost: FloatArray, spare: FloatArray) -> None:
+    """Count in ``lost[j]`` those censored between events j − 1 and j.
+
+    All bisections advance together, which leaves the processor no branch to mispredict.
+    """
     lost[: times.size + 1] = 0
-    if times.size:
-        for end in censored:
-            base, span = np.uint64(0), np.uint64(times.size)
-            while span > 1:
-                half = span >> np.uint64(1)
-                base += half * np.uint64(times[base + half] <= end)
-                span -= half
-            lost[base + np.uint64(times[base] <= end)] += 1
+    if times.size == 0 or censored.size == 0:
+        return
+    place = spare[: censored.size].view(np.uint64)
+    place[:] = 0
+    span = times.size
+    while span > 1:
+        half = np.uint64(span // 2)
+        for i in range(censored.size):
+            place[i] += half * np.uint64(times[place[i] + half] <= censored[i])
+        span -= span // 2
+    for i in range(censored.size):
+        lost[place[i] + np.uint64(times[place[i]] <= censored[i])] += 1
+
+
+@_compiled
+def _merge(control: FloatArray, treatment: FloatArray, merged: FloatArray, on_treatment: FloatArray) -> None:
+    """Interleave two rising lists of times, and mark those of the second."""
+    i0 = i1 = np.uint64(0)
+    while i0 < np.uint64(control.size) and i1 < np.uint64(treatment.size):
+        treated = np.uint64(treatment[i1] < control[i0])
+        merged[i0 + i1], on_treatment[i0 + i1] = np.fmin(control[i0], treatment[i1]), treated
+        i0 += np.uint64(1) - treated
+        i1 += treated
+    for i in range(int(i0), control.size):
+        merged[i + int(i1)], on_treatment[i + int(i1)] = control[i], 0
+    for i in range(int(i1), treatment.size):
+        merged[i + int(i0)], on_treatment[i + int(i0)] = treatment[i], 1
+
+
+@_compiled
+def _observed(patients: Patients, arm: int) -> tuple[FloatArray, FloatArray, int]:
+    """An arm's event times, its censoring times before the limit, and its size."""
+    first = patients.first[arm]
+    return (
+        patients.time[first : first + patients.events[arm]],
+        patients.censored[first : first + patients.losses[arm]],
+        patients.first[arm + 1] - first,
+    )
 
 
 @_vectorised
@@ -212,53 +245,43 @@ def _cox(odds: FloatArray, treated: int) -> tuple[float, float]:
 @_compiled
 def _fit_cox(patients: Patients, region: int, work: FloatArray) -> tuple[float, float]:
     """Merge the region's events, count who is at risk at each, and fit. There are no ties."""
-    first0, first1, after = (
-        patients.first[2 * region],
-        patients.first[2 * region + 1],
-        patients.first[2 * region + 2],
+    times0, censored0, size0 = _observed(patients, 2 * region)
+    times1, censored1, size1 = _observed(patients, 2 * region + 1)
+    times, on_treatment, lost0, lost1, odds = (
+        work[0, : times0.size + times1.size],
+        work[1],
+        work[2],
+        work[3],
+        work[4],
     )
-    events0, events1 = patients.events[2 * region], patients.events[2 * region + 1]
-    time, merged, on_treatment, lost0, lost1 = patients.time, work[0], work[1], work[2], work[3]
-    i0 = i1 = 0
-    for j in range(events0 + events1):
-        next0 = time[first0 + i0] if i0 < events0 else math.inf
-        next1 = time[first1 + i1] if i1 < events1 else math.inf
-        treated = next1 < next0
-        merged[j], on_treatment[j] = min(next0, next1), treated
-        i0 += 1 - treated
-        i1 += treated
-    times = merged[: events0 + events1]
-    _count_losses(times, patients.censored[first0 : first0 + patients.losses[2 * region]], lost0)
-    _count_losses(times, patients.censored[first1 : first1 + patients.losses[2 * region + 1]], lost1)
+    _merge(times0, times1, times, on_treatment)
+    _count_losses(times, censored0, lost0, odds)
+    _count_losses(times, censored1, lost1, odds)
 
-    at_risk0, at_risk1, used, treated_events = float(first1 - first0), float(after - first1), 0, 0.0
+    at_risk0, at_risk1, used, treated_events = float(size0), float(size1), 0, 0.0
     for j in range(times.size):
         at_risk0 -= lost0[j]
         at_risk1 -= lost1[j]
         # Once an arm is empty, later events say nothing about the hazard ratio.
         if at_risk0 == 0 or at_risk1 == 0:
             break
-        merged[j] = at_risk0 / at_risk1
+        odds[j] = at_risk0 / at_risk1
         used += 1
         treated_events += on_treatment[j]
         at_risk0 -= 1 - on_treatment[j]
         at_risk1 -= on_treatment[j]
-    return _cox(merged[:used], int(treated_events))
+    return _cox(odds[:used], int(treated_events))
 
 
 @_compiled
-def _fit_rmst(arms: Arms, patients: Patients, arm: int, work: FloatArray) -> tuple[float, float, bool]:
+def _fit_rmst(patients: Patients, arm: int, horizon: float, work: FloatArray) -> tuple[float, float, bool]:
     """The arm's RMST, its Greenwood variance, and whether its curve had to be carried on to the horizon."""
-    first, horizon, size = patients.first[arm], arms.horizon, patients.first[arm + 1] - patients.first[arm]
-    count = patients.events[arm]
-    while count and patients.time[first + count - 1] > horizon:
+    times, censored, size = _observed(patients, arm)
+    count = times.size
+    while count and times[count - 1] > horizon:
         count -= 1
-    times, censored = (
-        patients.time[first : first + count],
-        patients.censored[first : first + patients.losses[arm]],
-    )
     lost, areas, terms = work[0], work[1], work[2]
-    _count_losses(times, censored, lost)
+    _count_losses(times[:count], censored, lost, terms)
     at_risk, survival, area, before = float(size), 1.0, 0.0, 0.0
     for j in range(count):
         at_risk -= lost[j] + 1
@@ -284,13 +307,13 @@ def run_trials(
     rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: Patients, fits: Fits
 ) -> None:
     """Draw and fit a trial for each row of ``factors``. The last trial is left in ``patients``."""
-    work = np.empty((4, patients.time.size + 1))
+    work = np.empty((5, patients.time.size + 1))
     for trial in range(factors.shape[0]):
         fits.overrun[trial] = _draw_trial(rng, arms, factors[trial], patients, work)
         for region in range(factors.shape[1]):
             if arms.horizon:
-                mean0, variance0, extended0 = _fit_rmst(arms, patients, 2 * region, work)
-                mean1, variance1, extended1 = _fit_rmst(arms, patients, 2 * region + 1, work)
+                mean0, variance0, extended0 = _fit_rmst(patients, 2 * region, arms.horizon, work)
+                mean1, variance1, extended1 = _fit_rmst(patients, 2 * region + 1, arms.horizon, work)
                 estimate, variance = mean1 - mean0, variance0 + variance1
                 fits.extended[trial] |= extended0 | extended1
             else:

@@ -39,12 +39,24 @@ class Scenario:
     centre: FloatArray
     tau: float
     rule: Rule
+    redraw_below: float | None = None
+    """With a value, an effect below it or out of the endpoint's reach is drawn again instead of clipped."""
 
     def effects(self, rng: np.random.Generator, trials: int) -> tuple[FloatArray, BoolArray]:
-        """True regional effects, and which of them were moved to the nearest value that is possible."""
+        """True regional effects, and which of them had to be clipped or redrawn."""
         drawn = self.centre + self.tau * rng.standard_normal((trials, self.centre.size))
-        possible = drawn.clip(*self.sampler.reach)
-        return possible, ~np.isclose(possible, drawn, rtol=1e-12, atol=0)
+        low, high = self.sampler.reach
+        if self.redraw_below is not None:
+            low = np.maximum(low, self.redraw_below)
+        effects = drawn.clip(low, high)
+        moved = ~np.isclose(effects, drawn, rtol=1e-12, atol=0)
+        if self.redraw_below is not None and moved.any():
+            from scipy.stats import truncnorm
+
+            limits = [(limit - self.centre) / self.tau for limit in (low, high)]
+            again = truncnorm.ppf(rng.random(drawn.shape), *limits, self.centre, self.tau)
+            effects = np.where(moved & np.isfinite(again), again, effects)
+        return effects, moved
 
     @property
     def chunk(self) -> int:

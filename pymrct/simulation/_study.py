@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -17,7 +17,7 @@ from pymrct.errors import InfeasibleDesignError, InputError
 from pymrct.simulation._describe_study import summarise
 from pymrct.simulation._parallel import Stream, Workers, check_seed
 from pymrct.simulation._rules import rule_for
-from pymrct.simulation._samplers import Draws
+from pymrct.simulation._samplers import Draws, Sampler
 from pymrct.simulation._scenario import (
     MOST_DRAWN,
     Chunk,
@@ -25,7 +25,7 @@ from pymrct.simulation._scenario import (
     Tally,
     check_trials,
     run,
-    scenarios,
+    sampler_for,
     tallies,
 )
 from pymrct.simulation._simulation import Irregularities
@@ -58,6 +58,7 @@ class ThreeStepStudy(Result):
     designs: int
     trials: int
     training: int
+    redraw: str | None
     seed: int
     tau2: str | float
     test: str
@@ -74,6 +75,7 @@ class ThreeStepStudy(Result):
     consistency_deviation_se: ByRegion[float]
     redrawn_designs: int
     """Training sets that gave no sample size, and were replaced."""
+    redrawn_effects: int
     irregularities: Irregularities
     """Among all ``designs`` × ``trials`` trials."""
     _designs: tuple[Design, ...]
@@ -101,7 +103,7 @@ class ThreeStepStudy(Result):
 
 
 def _check_plan(plan: Any) -> RandomEffectsPlan:
-    if not isinstance(plan, RandomEffectsPlan) or plan.tau_given or plan.size_given:
+    if not isinstance(plan, RandomEffectsPlan) or plan.tau_source != "regional effects" or plan.size_given:
         raise InputError(
             "The three-step study estimates δ and τ from regions whose true effects differ. Give it a plan "
             "from design_random_effects with an effect for each region, and without tau or n_control."
@@ -111,9 +113,8 @@ def _check_plan(plan: Any) -> RandomEffectsPlan:
     return plan
 
 
-def _sized(scenario: Scenario, sizes: Any, centre: Any, tau: float) -> Scenario:
-    sampler = dataclasses.replace(scenario.sampler, sizes=np.array(sizes).T.copy())
-    return Scenario(sampler, np.broadcast_to(centre, len(sampler.sizes)), tau, scenario.rule)
+def _sized(sampler: Sampler, arms: Sequence[Sequence[int]]) -> Sampler:
+    return dataclasses.replace(sampler, sizes=np.array(arms).T.copy())
 
 
 def _estimates(chunk: Chunk) -> Draws:
@@ -186,6 +187,7 @@ def three_step_study(
     designs: int = 1000,
     trials: int = 1000,
     training: int = 1000,
+    redraw: Literal["impossible", "harmful"] | None = None,
     seed: int | None = None,
     jobs: int | None = None,
     tau2: str | None = None,
@@ -200,7 +202,7 @@ def three_step_study(
     3. *Verification.* Trials of that size draw their regional effects from the estimated N(δ, τ²).
 
     An RMST difference is produced by solving for the treatment curve's last hazard (the paper's γ₁), or for a
-    Weibull curve's shape (ν₁). An effect that cannot be produced is clipped to the nearest that can.
+    Weibull curve's shape (ν₁).
 
     Parameters
     ----------
@@ -212,6 +214,10 @@ def three_step_study(
         The trials that verify each design.
     training
         The training patients in each region's control arm.
+    redraw
+        The paper does not say what becomes of a drawn effect that cannot be produced, such as a response rate
+        above 1. By default it is clipped to the nearest that can. ``"impossible"`` draws it again, and
+        ``"harmful"`` also draws again any effect below 0, or beyond the margin.
     seed, jobs, tau2, test, progress
         As for :func:`simulate`. ``tau2="known"`` is each design's own τ².
 
@@ -233,27 +239,40 @@ def three_step_study(
             f"designs, and {MOST_DRAWN:,} patients in a training set."
         )
     rule = rule_for(plan, tau2, test)
-    model, _ = scenarios(plan, rule, "study")
+    model, floor = sampler_for(plan, "study"), None
+    if redraw is not None:
+        floors = {"impossible": -np.inf, "harmful": -plan._shift}
+        floor = floors[_checks.choice("redraw", redraw, floors)]
 
-    truth = _sized(model, arms, plan._moments.effects, 0.0)
+    truth = Scenario(_sized(model, arms), np.array(plan._moments.effects), 0.0, rule)
     found, redrawn = _designs(_candidates(plan, truth, max(designs, 10), seed, workers), designs)
-    cases = [_sized(model, plan._counts(design.n_control), design.delta, design.tau) for design in found]
     known = isinstance(tau2, str) and not isinstance(rule.tau2, str)
-    if known:
-        cases = [dataclasses.replace(c, rule=dataclasses.replace(rule, tau2=c.tau**2)) for c in cases]
+    cases = [
+        Scenario(
+            _sized(model, plan._counts(design.n_control)),
+            np.full(count, design.delta),
+            design.tau,
+            dataclasses.replace(rule, tau2=design.tau**2) if known else rule,
+            floor,
+        )
+        for design in found
+    ]
     counts = tallies(cases, trials, (seed, Stream.VERIFICATION), workers, "Verifying")
     verified = [_verified(design, tally, trials) for design, tally in zip(found, counts, strict=True)]
-    total = {name: sum(tally[name] for tally in counts) for name in counts[0]}
+    irregularities = Irregularities.of(plan, {name: sum(own[name] for own in counts) for name in counts[0]})
+    moved = irregularities.clipped_effects
     return ThreeStepStudy(
         plan=plan,
         designs=designs,
         trials=trials,
         training=training,
+        redraw=redraw,
         seed=seed,
         tau2="known" if known else rule.tau2 or 0.0,
         test=rule.test,
         **_measures(plan, verified),
         redrawn_designs=redrawn,
-        irregularities=Irregularities.of(plan, total),
+        redrawn_effects=moved if redraw else 0,
+        irregularities=dataclasses.replace(irregularities, clipped_effects=0 if redraw else moved),
         _designs=tuple(verified),
     )

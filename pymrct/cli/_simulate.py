@@ -1,0 +1,69 @@
+"""``pymrct simulate``."""
+
+from contextlib import suppress
+from typing import Annotated, Any
+
+import typer
+
+import pymrct
+from pymrct._result import Result
+from pymrct.cli._design import EncodingOption, TrialArgument
+from pymrct.cli._flags import flags_of, speaking_of
+from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
+
+
+def _number_or_name(text: str | None) -> str | float | None:
+    with suppress(TypeError, ValueError):
+        return float(text)  # type: ignore[arg-type]
+    return text
+
+
+def command(
+    context: typer.Context,
+    trial_file: TrialArgument,
+    trials: Annotated[
+        int | None, typer.Option(help="Trials under each hypothesis: 10,000, or 100,000 to calibrate.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(help="Gives the same result for any --jobs.")] = None,
+    jobs: Annotated[int | None, typer.Option(help="Workers. By default, all cores.")] = None,
+    tau2: Annotated[
+        str | None,
+        typer.Option(help="dersimonian_laird (the default), reml, paule_mandel, naive, known, or a number."),
+    ] = None,
+    test: Annotated[str | None, typer.Option(help="z (the default) or hartung_knapp.")] = None,
+    calibrate: Annotated[
+        bool,
+        typer.Option(
+            "--calibrate", help="Find the critical value and the size that allow for estimating τ²."
+        ),
+    ] = False,
+    progress: Annotated[
+        bool | None, typer.Option(help="Show a progress bar. By default, on a terminal.", show_default=False)
+    ] = None,
+    encoding: EncodingOption = None,
+    as_json: JsonOption = False,
+    report: ReportOption = None,
+    export: ExportOption = None,
+) -> None:
+    """Simulate a trial: its power, type I error and consistency, beside the designed values.
+
+    Options override the file's simulation table. A file with a calibration table is calibrated first.
+    """
+    options = {"trials": trials, "seed": seed, "tau2": _number_or_name(tau2), "test": test}
+    given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
+    workers: dict[str, Any] = {"progress": progress} | ({} if jobs is None else {"jobs": jobs})
+    result: Result
+    with speaking_of(flags_of(context)):
+        trial = pymrct.io.read_trial(trial_file, encoding=encoding)
+        plan: Any = trial.plan()
+        if calibrate:
+            # The file's number of trials was chosen for a simulation, and a calibration needs more.
+            analysis = {name: value for name, value in trial.simulation.items() if name != "trials"}
+            table = analysis if trial.calibration is None else trial.calibration
+            result = pymrct.calibrate(plan, **table | given | workers)
+        else:
+            if trial.calibration is not None:
+                repeatable = {"seed": (trial.simulation | given).get("seed")}
+                plan = pymrct.calibrate(plan, **repeatable | trial.calibration | workers)
+            result = pymrct.simulate(plan, **trial.simulation | given | workers)
+    show(result, as_json, report, export)
