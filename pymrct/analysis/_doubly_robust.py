@@ -29,11 +29,6 @@ from pymrct.survival._covariates import design_matrix
 from pymrct.survival._wald import interval
 
 
-class _Options(PatientOptions):
-    def check_for(self, endpoint: str) -> None:
-        """Every option applies."""
-
-
 def _standardised(values: FloatArray) -> tuple[FloatArray, float]:
     """``values`` with mean 0 and SD 1, unless they are all equal, and their SD."""
     shifted = values - values[0]
@@ -174,8 +169,7 @@ def regional_effect_dr(
         _checks.choice("variance_ratio", variance_ratio, ("constant", "log_linear"))
     else:
         variance_ratio = _checks.positive("variance_ratio", variance_ratio)
-    options = _Options(
-        **dict.fromkeys(("time", "event", "censor", "exposure", "horizon", "strata", "ties", "variance")),
+    options = PatientOptions(
         outcome=outcome,
         covariates=covariates,
         arm=arm,

@@ -143,15 +143,15 @@ def doubly_robust_effect(patients: Patients, models: Models) -> Effect:
         weight = arm * np.where(in_target, 1, v) * pi / (pi * p_here + (1 - pi) * p_there * v)
         return in_target * predicted + weight * residual, fit.rank < rank or fit.rank == arm.sum()
 
-    terms, undetermined = zip(
-        arm_terms("treatment", treated, here.values, there.values, models.variance_ratio_treatment),
-        arm_terms("control", ~treated, 1 - here.values, 1 - there.values, models.variance_ratio_control),
-        strict=True,
-    )
-    contribution = (terms[0] - terms[1]) / in_target.sum()
+    v1, v0 = models.variance_ratio_treatment, models.variance_ratio_control
+    treatment, treatment_undetermined = arm_terms("treatment", treated, here.values, there.values, v1)
+    control, control_undetermined = arm_terms("control", ~treated, 1 - here.values, 1 - there.values, v0)
+    contribution = (treatment - control) / in_target.sum()
     estimate = float(contribution.sum())
     se = float(np.linalg.norm(contribution - estimate * in_target / in_target.sum()))
-    return Effect(estimate, se, any(undetermined), here.separated or there.separated)
+    return Effect(
+        estimate, se, treatment_undetermined or control_undetermined, here.separated or there.separated
+    )
 
 
 def _same_regression(patients: Patients) -> float:

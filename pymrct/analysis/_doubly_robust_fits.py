@@ -28,12 +28,17 @@ class Probabilities(NamedTuple):
     """The covariates predict some labels perfectly, so the likelihood has no maximum."""
 
 
+def _triangle(matrix: FloatArray) -> FloatArray:
+    """R of the QR decomposition, with the columns in their own order."""
+    return np.asarray(np.linalg.qr(matrix, mode="r"))
+
+
 def independent_columns(design: FloatArray) -> list[int]:
     """Positions of the columns that the columns before them do not explain."""
     kept = list(range(design.shape[1]))
     lengths = np.linalg.norm(design, axis=0)
     while True:
-        left = np.abs(np.linalg.qr(design[:, kept], mode="r").diagonal())
+        left = np.abs(_triangle(design[:, kept]).diagonal())
         explained = np.flatnonzero(left <= _COLLINEAR * lengths[kept[: left.size]])
         if not explained.size:
             return kept[: left.size]
@@ -42,7 +47,7 @@ def independent_columns(design: FloatArray) -> list[int]:
 
 def _solve(design: FloatArray, response: FloatArray) -> FloatArray:
     """Least-squares coefficients for independent columns, whatever their units."""
-    r = np.linalg.qr(np.column_stack([design, response]), mode="r")[: design.shape[1]]
+    r = _triangle(np.column_stack([design, response]))[: design.shape[1]]
     return np.linalg.solve(r[:, :-1], r[:, -1]).astype(float)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymrct._result import ByRegion, Result, Summary, Table
 from pymrct.analysis._doubly_robust_estimate import VarianceRatio
-from pymrct.analysis._text import _setting
+from pymrct.analysis._text import settings_lines
 from pymrct.survival._wald import show_interval, show_level, show_p
 
 _VARIANCE_RATIOS = {
@@ -89,14 +89,13 @@ class RegionalEffect(Estimate, Result):
 
     def _summary(self) -> Summary:
         level = show_level(1 - 2 * self.alpha)
-        settings = [(name.capitalize(), _setting(value)) for name, value in self.settings.items()]
         screening = (
             "none" if self.screening_level is None else f"F tests at the level {self.screening_level:g}"
         )
         return Summary(
             f"Doubly robust treatment effect in {self.target}",
             inputs=[
-                *settings,
+                *settings_lines(self.settings),
                 ("Allocation", _allocation(self.ratio)),
                 ("Variance ratio", _variance_ratio(self.variance_ratio)),
                 ("Screening", screening),

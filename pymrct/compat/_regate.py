@@ -20,6 +20,7 @@ from pymrct.analysis._doubly_robust_estimate import (
     doubly_robust_effect,
     screen_sources,
 )
+from pymrct.compat._r_values import RList, single
 from pymrct.errors import InputError, PymrctWarning
 from pymrct.survival._wald import interval
 
@@ -35,12 +36,6 @@ _TAKEN_NAMES = frozenset(
 )
 
 
-def _single(value: Any) -> Any:
-    """R has no scalars, so a vector of length 1 is as good as its element."""
-    is_vector = isinstance(value, (list, tuple)) or hasattr(value, "ndim")
-    return np.ravel(value).tolist()[0] if is_vector and np.size(value) == 1 else value
-
-
 def _as_character(label: Any) -> str:
     return f"{label:.15g}" if isinstance(label, float) else str(label)
 
@@ -49,7 +44,7 @@ def _threshold(config: Any) -> float:
     settings = {} if isinstance(config, (list, tuple)) and not config else config
     if not isinstance(settings, Mapping) or set(settings) - {"check_p_threshold"}:
         raise InputError(f"config is {config!r}. Give {{'check_p_threshold': level}}, or leave it out.")
-    return _checks.probability("check_p_threshold", _single(settings.get("check_p_threshold", 0.05)))
+    return _checks.probability("check_p_threshold", single(settings.get("check_p_threshold", 0.05)))
 
 
 def _probabilities(name: str, value: Any, rows: int) -> FloatArray | None:
@@ -65,7 +60,7 @@ def _probabilities(name: str, value: Any, rows: int) -> FloatArray | None:
 
 
 def _variance_ratio(name: str, value: Any) -> VarianceRatio:
-    value = _single(value)
+    value = single(value)
     if not isinstance(value, str):
         return _checks.positive(name, value)
     return "constant" if _checks.choice(name, value, ("const", "log_linear")) == "const" else "log_linear"
@@ -113,7 +108,7 @@ def _regions(column: pd.Series[Any], treated: Any, target_region: Any) -> tuple[
     codes, uniques = column.factorize(sort=True)
     labels = uniques.tolist()
     texts = [_as_character(label) for label in labels]
-    wanted = _as_character(_single(target_region))
+    wanted = _as_character(single(target_region))
     if wanted not in texts:
         raise InputError(f"target_region is {target_region!r}, but must be one of {labels}.")
     if len(labels) < 2:
@@ -146,7 +141,7 @@ def regATE_dr(
     v1: float | str = "const",
     v0: float | str = "const",
     config: Mapping[str, float] = MappingProxyType({}),
-) -> dict[str, Any]:
+) -> RList:
     """The doubly robust treatment effect in one region. The native form is ``pymrct.regional_effect_dr``.
 
     ``dat`` has the columns ``y``, ``trt`` (1 or 0) and ``region``; every other numeric column is a covariate.
@@ -163,8 +158,8 @@ def regATE_dr(
 
     if not isinstance(dat, pd.DataFrame):
         raise InputError(f"dat must be a pandas DataFrame, but is of type {type(dat).__name__}.")
-    compute_se = _checks.flag("compute_se", _single(compute_se))
-    region_wise = _checks.flag("region_wise", _single(region_wise))
+    compute_se = _checks.flag("compute_se", single(compute_se))
+    region_wise = _checks.flag("region_wise", single(region_wise))
     threshold = _threshold(config)
     columns = _columns(dat)
     treated = columns["trt"].to_numpy(bool)
@@ -180,7 +175,7 @@ def regATE_dr(
     )
     sources = labels[:target] + labels[target + 1 :]
     effect = _estimate(patients, models)
-    answer = {
+    answer: RList = {
         "estimate": effect.estimate,
         "se_eif": effect.se if compute_se else None,
         "ci": np.array(interval(effect.estimate, effect.se, 0.95)) if compute_se else None,

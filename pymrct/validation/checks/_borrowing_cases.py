@@ -15,15 +15,16 @@ _AWKWARD = ("common", "rare", "regional", "constant")
 
 def _covariate(kind: str, region: IntArray, rng: np.random.Generator) -> FloatArray:
     noise, of_region = rng.normal(size=region.size), rng.normal(size=region.max() + 1)[region]
-    return {
+    values: dict[str, FloatArray] = {
         "shifted": noise + of_region / 2,
         "age": 60 + 10 * noise,
         "skewed": np.exp(noise / 2),
-        "common": 1.0 * (noise > 0),
-        "rare": 1.0 * (noise > 1.3),
+        "common": (noise > 0).astype(float),
+        "rare": (noise > 1.3).astype(float),
         "regional": of_region,
         "constant": np.full(region.size, 2.0),
-    }[kind].round(2)
+    }
+    return values[kind].round(2)
 
 
 @st.composite
@@ -38,6 +39,11 @@ def trials(draw: st.DrawFn, awkward: bool, most_regions: int = 5) -> pd.DataFram
     rng = np.random.default_rng(draw(_SEEDS))
     region, treated = np.divmod(rng.permutation(np.repeat(np.arange(2 * len(sizes)), np.ravel(sizes))), 2)
     covariates = {f"x{i}": _covariate(kind, region, rng) for i, kind in enumerate(kinds, start=1)}
+    if not awkward:
+        # Four patients whose covariates recur in every arm of every region rule out separation.
+        place = pd.Series(region).groupby([region, treated]).cumcount().to_numpy()
+        for x in covariates.values():
+            x[place < 4] = x[:4][place[place < 4]]
     level, effect = rng.choice([0, 2], (2, len(sizes)), p=[0.8, 0.2])[:, region]
     noise = rng.normal(size=region.size) * rng.uniform(0.5, 2, len(sizes))[region]
     y = level + treated * (1 + effect) + sum(rng.uniform(-0.5, 0.5) * x for x in covariates.values()) + noise
@@ -122,7 +128,7 @@ def edge_calls() -> dict[str, dict[str, Any]]:
         "arms 1 and 2": dat.assign(trt=dat["trt"] + 1),
         "logical outcome": dat.assign(y=dat["y"] > 1),
         "missing outcome": dat.assign(y=dat["y"].mask(first)),
-        "missing text": dat.assign(site=[None, *"a" * 23]),
+        "missing text": dat.assign(site=pd.Series("a", dat.index).mask(first)),
         "infinite covariate": dat.assign(x=dat["x"].mask(first, np.inf)),
         "no variance in the target": dat.assign(y=dat["y"].mask(dat["region"] == 1, 0.1)),
         **{f"covariate {name}": dat.rename(columns={"x": name}) for name in ("D", "a b", "_x", "if", ".x")},

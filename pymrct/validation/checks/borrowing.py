@@ -15,7 +15,7 @@ _ROUNDING = relative(1e-9, "Rounding in the least-squares and logistic fits.", f
 
 
 def _native(data: pd.DataFrame, **options: Any) -> pymrct.RegionalEffect:
-    covariates = list(data.filter(like="x"))
+    covariates = data.filter(like="x").columns.tolist()
     return pymrct.regional_effect_dr(
         data, covariates=covariates, outcome="y", arm="trt", control=0, **options
     )
@@ -103,17 +103,17 @@ ESTIMATE.invariant(
 
 
 def _simulated(wrong: str, trials: int = 150) -> dict[str, float]:
-    """Bias and coverage when the target's covariate is N(0.5, 1) and the other region's is N(0, 1).
+    """Bias and coverage when the target's covariate is N(1, 1) and the other region's is N(0, 1).
 
     Those make membership logistic in the covariate, unless the target's SD is 0.5 instead.
     """
     rng = np.random.default_rng(2026)
     in_target, treated = np.arange(1200) < 400, np.arange(1200) % 2
     bend, sd = 1.0 * (wrong == "outcome"), 0.5 if wrong == "membership" else 1.0
-    truth = 1 + 0.5 + bend * (0.5**2 + sd**2)
+    truth = 2 + bend * (1 + sd**2)
     errors = []
     for _ in range(trials):
-        x = rng.normal(0.5 * in_target, np.where(in_target, sd, 1))
+        x = rng.normal(1.0 * in_target, np.where(in_target, sd, 1))
         y = x + treated * (1 + x + bend * x**2) + rng.normal(size=x.size)
         data = pd.DataFrame({"region": np.where(in_target, 1, 2), "trt": treated, "x": x, "y": y})
         result = _native(data, target=1, ratio=1, variance_ratio=1, screening_level=None)
