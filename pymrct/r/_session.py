@@ -82,7 +82,7 @@ class _Embedded:
         if vector.kind == "raw":
             return api.ByteSexpVector(data.tolist())
         types = {"logical": api.BoolSexpVector, "integer": api.IntSexpVector, "double": api.FloatSexpVector}
-        return types[vector.kind].from_memoryview(memoryview(np.ascontiguousarray(data)))
+        return types[vector.kind].from_memoryview(np.ascontiguousarray(data).data)
 
     def _read(self, sexp: Any) -> Value:
         kind = _KINDS.get(int(sexp.typeof))

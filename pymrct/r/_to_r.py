@@ -81,7 +81,9 @@ def _sequence(items: Sequence[Any]) -> Vector:
     if None in present or len(present) > 1:
         return Vector("list", [to_r(item) for item in items])
     kind = present.pop() if present else "logical" if set(kinds) == {"missing"} else "double"
-    known = [None if k in ("missing", "nan") else item for item, k in zip(items, kinds, strict=True)]
+    known: list[Any] = [
+        None if k in ("missing", "nan") else item for item, k in zip(items, kinds, strict=True)
+    ]
     if kind == "character":
         return strings(known)
     if kind == "logical":

@@ -104,8 +104,9 @@ class Regression:
 
     def _checksum(self) -> str | None:
         """Of the R file, whatever line ends a checkout gave it."""
-        text = self._script and self._script.read_bytes().replace(b"\r\n", b"\n")
-        return None if text is None else hashlib.sha256(text).hexdigest()
+        if self._script is None:
+            return None
+        return hashlib.sha256(self._script.read_bytes().replace(b"\r\n", b"\n")).hexdigest()
 
     def _r_arguments(self, case: Case) -> Case:
         return self.to_r(dict(case)) if self.to_r else case

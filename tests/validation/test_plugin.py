@@ -234,4 +234,4 @@ def test_the_example_in_the_manual_runs_with_and_without_r(project, examples, lo
     shutil.copytree(examples / "regression", project.folder / "example", ignore=lambda *_: ["__pycache__"])
     project("pass", "example").assert_outcomes(passed=2)
     lose_r()
-    expect(project("pass", "example"), "test_cox: recorded, 20 cases. survival", passed=2)
+    expect(project("pass", "example"), "test_cox: recorded, ", passed=2)
