@@ -16,7 +16,7 @@ def number(name: str, value: Any) -> float:
     """A finite real number."""
     if type(value) is not float:
         try:
-            if isinstance(value, (bool, np.bool_, str, bytes)) or getattr(value, "ndim", 0):
+            if isinstance(value, (bool, np.bool_, str, bytes)) or getattr(value, "ndim", False):
                 raise TypeError
             value = float(value)
         except (TypeError, ValueError, OverflowError):
@@ -24,7 +24,7 @@ def number(name: str, value: Any) -> float:
     if not math.isfinite(value):
         shown = "NaN (a missing value)" if math.isnan(value) else value
         raise InputError(f"{name} is {shown}. Give a finite number.")
-    return value
+    return float(value)
 
 
 def positive(name: str, value: Any) -> float:
@@ -100,6 +100,6 @@ def choice(name: str, value: object, options: Iterable[_Option]) -> _Option:
     """One of ``options``."""
     known = list(options)
     if isinstance(value, str) and value in known:
-        return known[known.index(value)]  # type: ignore[arg-type]
+        return known[known.index(value)]
     listed = ", ".join(map(repr, known))
     raise InputError(f"{name} is {value!r}, but must be one of {listed}.{suggestion(value, known)}")

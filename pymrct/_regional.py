@@ -24,7 +24,7 @@ def checked(name: str, value: Any, check: Check) -> Any:
         if len(by_region) < len(entries):
             raise InputError(f"{name} names a region twice: {[key for key, _ in entries]}. Give each once.")
         return by_region
-    if isinstance(value, (list, tuple, range)) or getattr(value, "ndim", 0):
+    if isinstance(value, (list, tuple, range)) or getattr(value, "ndim", False):
         return tuple([check(f"{name}[{position}]", item) for position, item in enumerate(value)])
     return check(name, value)
 

@@ -89,8 +89,8 @@ class ConsistencyBound(Result):
             findings=findings,
             tables=[Table("Sizes that attain the bound", ["Fraction", "Overall n₀"], rows)] if rows else [],
             methods=(
-                f"By Corollary 1 of Ren and Xu, with τ/δ = {self.tau / self.delta:.4g} every region's shrunken "
-                f"estimate is consistent with a probability of at least {percent(self.bound)}."
+                f"By Corollary 1 of Ren and Xu, with τ/δ = {self.tau / self.delta:.4g} every region's "
+                f"shrunken estimate is consistent with a probability of at least {percent(self.bound)}."
             ),
         )
 

@@ -21,12 +21,12 @@ def _methods(plan: RandomEffectsPlan) -> str:
     shifted = "" if plan.margin is None else ", both measured from the margin"
     probabilities = ", ".join(f"{percent(cp)} in {region}" for region, cp in plan.consistency.items())
     return (
-        f"{_describe.protocol_opening(plan)} Following the random-effects method of Ren and Xu (Pharmaceutical "
-        f"Statistics 25(3), e70090), the regional effects are normally distributed with mean {plan.delta:.4g} "
-        f"and standard deviation {plan.tau:.4g} ({_ORIGINS[plan.tau_source]}), which is treated as known, "
-        "and their inverse-variance "
-        f"weighted mean is tested with a z test. {_describe.protocol_size(plan)} A region is consistent if its "
-        f"empirical Bayes shrinkage estimate is at least {100 * plan.retention:g}% of the overall "
+        f"{_describe.protocol_opening(plan)} Following the random-effects method of Ren and Xu "
+        "(Pharmaceutical Statistics 25(3), e70090), the regional effects are normally distributed with mean "
+        f"{plan.delta:.4g} and standard deviation {plan.tau:.4g} ({_ORIGINS[plan.tau_source]}), which is "
+        "treated as known, and their inverse-variance "
+        f"weighted mean is tested with a z test. {_describe.protocol_size(plan)} A region is consistent if "
+        f"its empirical Bayes shrinkage estimate is at least {100 * plan.retention:g}% of the overall "
         f"estimate{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
         f"significant overall test, the probability of this is {probabilities}."
     )
@@ -49,9 +49,9 @@ def summarise(plan: RandomEffectsPlan) -> Summary:
         findings=_describe.sizes(plan),
         tables=[_describe.regional_table(plan, columns)],
         notes=[
-            "CP is the probability that a region's shrunken estimate retains π of the overall effect, given a "
-            "significant overall test. Where the weight on the region's own data is low, a high CP comes from "
-            "shrinkage: compare the CP of its raw estimate.",
+            "CP is the probability that a region's shrunken estimate retains π of the overall effect, given "
+            "a significant overall test. Where the weight on the region's own data is low, a high CP comes "
+            "from shrinkage: compare the CP of its raw estimate.",
             "These figures treat τ as known. Estimating it from few regions raises the z test's type I error "
             "and lowers its power: simulate the design to see by how much.",
         ],

@@ -37,7 +37,8 @@ def borrow(
     if isinstance(endpoint, Endpoint) and earlier.endpoint not in (None, endpoint._type):
         raise InputError(
             f"The earlier trial's endpoint is {earlier.endpoint}, but the new one's is {endpoint._type}, so "
-            "its τ is on another scale. Analyse the earlier trial with the new endpoint, or give tau yourself."
+            "its τ is on another scale. Analyse the earlier trial with the new endpoint, or give tau "
+            "yourself."
         )
     if earlier.tau2 == 0:
         warnings.warn(
@@ -77,7 +78,8 @@ def design_from_analysis(
     --------
     >>> import pandas as pd, pymrct as mrct
     >>> leader = mrct.analyze(pd.DataFrame({
-    ...     "region": ["EU", "NA", "Asia", "ROW"], "hr": [0.82, 1.01, 0.62, 0.83], "events": [459, 428, 61, 354],
+    ...     "region": ["EU", "NA", "Asia", "ROW"], "hr": [0.82, 1.01, 0.62, 0.83],
+    ...     "events": [459, 428, 61, 354],
     ... }))
     >>> plan = mrct.design_from_analysis(
     ...     leader, lambda hr: mrct.HazardRatio(hr, control_hazard=0.04, follow_up=4), [0.25] * 4

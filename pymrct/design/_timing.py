@@ -58,8 +58,8 @@ def settle_timing(
         return Timed(assumptions, n_control, None)
     if (schedule.end is None) == (n_control is None):
         raise InputError(
-            "A trial that ends at a number of events needs exactly one of the schedule's end (the date to aim "
-            "at, which sets the sample size) and n_control (which sets the duration), but "
+            "A trial that ends at a number of events needs exactly one of the schedule's end (the date to "
+            "aim at, which sets the sample size) and n_control (which sets the duration), but "
             f"{'neither is' if n_control is None else 'both are'} given."
         )
     if isinstance(schedule.events, int):
@@ -111,8 +111,8 @@ def _time_of(events: int, assumptions: Assumptions, n_control: int) -> float:
     end = _first_time(assumptions, shortfall)
     if end is None:
         raise InfeasibleDesignError(
-            f"{sum(map(sum, counts))} patients are not expected to have {events} observed events however long "
-            "they are followed. Enrol more patients, or stop at fewer events."
+            f"{sum(map(sum, counts))} patients are not expected to have {events} observed events however "
+            "long they are followed. Enrol more patients, or stop at fewer events."
         )
     # Rounding the regional counts up can bring a few events forward; more than that is a wrong input.
     if shortfall(end) < -2 * (len(counts[0]) + 1):

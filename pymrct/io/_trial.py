@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 
 _RATES = ("alpha", "power", "retention", "ratio", "margin")
 _ONLY_FOR = {"random": ("tau", "tau2", "earlier", "calibration"), "fixed": ("target", "exact", "trials")}
-_TABLES = {
+_TABLES: dict[str, type[schema.Table]] = {
     "earlier": schema.EarlierTable,
     "allocation": schema.AllocationTable,
     "comparison": schema.ComparisonTable,
@@ -117,8 +117,9 @@ class Trial:
         for key in ("n_control", "exact", "trials"):
             if self._keys.get(key):
                 raise InputError(
-                    f"The trial file sets {key}, but an allocation chooses the sizes of one trial by the normal "
-                    f"approximation. Remove {key}{', or use max_total in [allocation]' * (key == 'n_control')}."
+                    f"The trial file sets {key}, but an allocation chooses the sizes of one trial by the "
+                    "normal approximation. Remove "
+                    f"{key}{', or use max_total in [allocation]' * (key == 'n_control')}."
                 )
         return {"model": self._keys["model"], **self._assumptions()}
 

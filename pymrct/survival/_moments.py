@@ -58,7 +58,7 @@ class _Family(ABC):
             return np.zeros(count)
         table = np.array(self.rows).T
 
-        def integrand(panels: IntArray, x: FloatArray) -> FloatArray:
+        def integrand(panels: IntArray, x: FloatArray) -> Any:
             columns = table[3:, panels, None]
             dropout, slack, window = columns[:3]
             at = self.points(x, columns[3:])

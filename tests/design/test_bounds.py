@@ -6,7 +6,7 @@ import pymrct as mrct
 def test_the_stated_size_attains_the_bound():
     found = mrct.consistency_bound(0.25, 0.1, omega=2, fractions=0.5, power=0.9)
     assert (found.regional_control, found.n_control) == (1055, (2110,))
-    # The other regions' variance is whatever makes that n₀ the design's size: their weights sum to the first's.
+    # At the bound the other regions' weights sum to the first's, as they do for two equal regions.
     endpoint = mrct.Normal(0.25, sd=1)
     plan = mrct.design_random_effects(endpoint, [0.5, 0.5], tau=0.1, power=0.9)
     assert plan.n_control == 2110

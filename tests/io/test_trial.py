@@ -8,8 +8,9 @@ from pymrct.io import read_trial
 ENDPOINT = '[endpoint]\ntype = "normal"\neffect = 0.25\nsd = 1\n'
 FRACTIONS = "[fractions]\nA = 0.2\nB = 0.3\nC = 0.5\n"
 CLEAN = f"power = 0.9\ntau = 0.1\n{ENDPOINT}{FRACTIONS}"
-SURVIVAL = 'tau = 0\nfractions = [0.5, 0.5]\n[endpoint]\ntype = "hazard_ratio"\nhazard_ratio = 0.7\ncontrol_hazard = 1\n'
-RMST = 'tau = 0\nfractions = [0.5, 0.5]\n[endpoint]\ntype = "rmst"\nhorizon = 9\ntreatment = {type = "exponential", hazard = 0.1}\n'
+HALVES = "tau = 0\nfractions = [0.5, 0.5]\n[endpoint]\n"
+SURVIVAL = HALVES + 'type = "hazard_ratio"\nhazard_ratio = 0.7\ncontrol_hazard = 1\n'
+RMST = HALVES + 'type = "rmst"\nhorizon = 9\ntreatment = {type = "exponential", hazard = 0.1}\n'
 
 
 @pytest.fixture

@@ -28,7 +28,7 @@ class Group:
 
 @dataclass(frozen=True, repr=False)
 class Allocation(Plan):
-    """The result of :func:`allocate`: the plan of its model at the chosen counts, with how they were chosen."""
+    """The result of :func:`allocate`: its model's plan at the chosen counts, with how they were chosen."""
 
     pools: ByRegion[Group]
     """Each pool's patients, share, CPs and weight on its own data."""
@@ -103,8 +103,8 @@ class Allocation(Plan):
         groups = {**self._regions, **self.pools}
         if borrowed := [name for name in targeted if groups[name].own_weight < _LOW_WEIGHT]:
             notes.append(
-                f"The CP target for {', '.join(borrowed)} is met mostly by shrinkage. Set min_raw_consistency "
-                "or min_own_weight if the region must stand on its own data."
+                f"The CP target for {', '.join(borrowed)} is met mostly by shrinkage. Set "
+                "min_raw_consistency or min_own_weight if the region must stand on its own data."
             )
         if tiny := [name for name, group in self._regions.items() if group.patients < _FEW_PATIENTS]:
             notes.append(
@@ -127,8 +127,8 @@ class Allocation(Plan):
             findings=[*plain.findings, *costs, ("Allocation", verdict)],
             tables=[*plain.tables, *self._tables()],
             notes=[*self._cautions(), *plain.notes],
-            methods=f"{plain.methods} The regional sizes are the {aim} found by a numerical search over whole "
-            f"randomisation blocks (power at least {100 * self.target_power:g}%{conditions}).",
+            methods=f"{plain.methods} The regional sizes are the {aim} found by a numerical search over "
+            f"whole randomisation blocks (power at least {100 * self.target_power:g}%{conditions}).",
         )
 
 

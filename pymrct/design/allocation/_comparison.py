@@ -21,7 +21,7 @@ _TITLES = {
 }
 
 
-def _raw(plan: Plan) -> ByRegion[float]:
+def _raw(plan: Plan) -> dict[str, float]:
     """Under fixed effects no estimate is shrunken."""
     return getattr(plan, "raw_consistency", plan.consistency)
 
@@ -49,7 +49,7 @@ class AllocationComparison(Result):
             row: dict[str, Any] = {"strategy": strategy, "feasible": strategy in self.plans}
             if plan := self.plans.get(strategy):
                 row |= {"n_total": plan.n_total, "power": plan.power}
-                columns = {
+                columns: dict[str, Any] = {
                     "patients": _patients(plan),
                     "consistency": plan.consistency,
                     "raw_consistency": _raw(plan),
@@ -95,8 +95,8 @@ class AllocationComparison(Result):
             inputs=[*first._summary().inputs, *rules],
             tables=[Table("Patients in both arms", columns, rows)],
             notes=[*(f"{_TITLES[name]}: {reason}" for name, reason in self.infeasible.items()), setting],
-            methods=f"{_describe.protocol_opening(first)} The trial was sized under {first.model} effects by each "
-            f"of the five allocation strategies of ICH E17. {setting}",
+            methods=f"{_describe.protocol_opening(first)} The trial was sized under {first.model} effects by "
+            f"each of the five allocation strategies of ICH E17. {setting}",
         )
 
 

@@ -110,7 +110,7 @@ def _along(plan: Plan, region: str) -> Callable[[FloatArray], dict[str, FloatArr
 
 
 def _non_negative_ranges(function: Callable[[FloatArray], FloatArray]) -> tuple[tuple[float, float], ...]:
-    """Where on (0, 1) a function is 0 or more. Its turning points join the scan, so no narrow dip is missed."""
+    """Where on (0, 1) a function is 0 or more. Turning points join the scan, to catch narrow dips."""
     from scipy.optimize import brentq, minimize_scalar
 
     def at(x: float, sign: float = 1.0) -> float:
@@ -121,7 +121,7 @@ def _non_negative_ranges(function: Callable[[FloatArray], FloatArray]) -> tuple[
     turns = np.flatnonzero((rises[:-1] * rises[1:] < 0) & (np.abs(rises[:-1] - rises[1:]) > 1e-13))
     extremes = [
         minimize_scalar(
-            at, bounds=_SCANNED[[i, i + 2]], args=(-np.sign(rises[i]),), options={"xatol": 1e-9}
+            at, bounds=(_SCANNED[i], _SCANNED[i + 2]), args=(-np.sign(rises[i]),), options={"xatol": 1e-9}
         ).x
         for i in turns
     ]

@@ -191,7 +191,7 @@ class UnequalModel(Model):
 
 
 def model_of(assumptions: Assumptions, delta: float, tau: float | None, block: int = 1) -> Model:
-    """The model with this δ and τ, or the fixed one for no τ. A unit of size is ``block`` control patients."""
+    """The model with this δ and τ, or the fixed one for no τ. A unit of size is ``block`` controls."""
     common = np.array(assumptions._omegas()) / block, critical_value(assumptions.alpha), assumptions.retention
     if tau is not None:
         return RandomModel(*common, check_benefit(assumptions, delta), tau * tau)

@@ -1,4 +1,4 @@
-"""An allocation as an integer programme. Sizes count randomisation blocks, and have a last axis of regions."""
+"""An allocation as an integer programme. Sizes count randomisation blocks, with regions on the last axis."""
 
 import math
 from collections.abc import Sequence

@@ -56,7 +56,7 @@ def check_pools(pools: Any, regions: Sequence[str]) -> ByRegion[tuple[str, ...]]
 def read_requirements(
     regions: Sequence[str], pools: Mapping[str, Sequence[str]], max_total: Any, **given: Any
 ) -> list[Requirement]:
-    """One requirement per bound. A single value or a sequence is for the regions; a mapping may name pools."""
+    """One requirement per bound. Only a mapping can name pools."""
     groups = {**{region: (region,) for region in regions}, **pools}
     found = []
     for kind, value in given.items():

@@ -49,7 +49,7 @@ class _Search:
         return self.first_only and self.best is not None
 
     def offer(self, candidates: FloatArray) -> bool:
-        """Keep the cheapest feasible candidate, if it improves. Ties go to the nearest to the real optimum."""
+        """Keep the cheapest feasible candidate, if it improves. Of equals, keep the nearest to ``near``."""
         costs = self.problem.costs
         found = self.problem.feasible(candidates[candidates @ costs <= self.budget])
         if not len(found):
@@ -112,7 +112,7 @@ class _Search:
                     yield weights / weights.sum()
 
     def scatter(self, centre: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
-        """Whole allocations around ``centre``. Each has a total, and respects single regions' shares of it."""
+        """Whole allocations around ``centre``. Each has a total, and keeps to single regions' shares."""
         random, shape = self.random, (_SAMPLES, self.count)
         growth = (
             np.geomspace(1, centre.sum() + 100, _SAMPLES)

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pymrct import _checks
-from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._regional import checked
 from pymrct._result import ByRegion
 from pymrct.design._plan import Plan
@@ -21,8 +21,8 @@ from pymrct.errors import InfeasibleDesignError, InputError
 _ROUNDS = 300
 
 
-def _least(holds: Callable[[FloatArray], FloatArray], low: float, high: float) -> float | None:
-    """The least whole number from ``low`` to ``high`` for which a condition holds, as it does for all above."""
+def _least(holds: Callable[[FloatArray], BoolArray], low: float, high: float) -> float | None:
+    """The least whole number from ``low`` to ``high`` from which on a condition holds."""
     while True:
         tried = np.unique(np.round(np.geomspace(low, high, 33)))
         met = np.flatnonzero(holds(tried))
@@ -50,13 +50,13 @@ def _preserving(trial: OpenTrial, shares: FloatArray, focus: Sequence[str], targ
     regions = trial.assumptions.regions
     members = np.eye(len(regions))[[regions.index(name) for name in focus]]
 
-    def on_target(sizes: FloatArray, groups: FloatArray) -> FloatArray:
+    def on_target(sizes: FloatArray, groups: FloatArray) -> BoolArray:
         return np.asarray(
             trial.model.consistency(Box(sizes, sizes), groups, np.ones(len(groups), bool)) >= target
         )
 
     def floor_of(member: FloatArray, floors: FloatArray) -> float | None:
-        def enough(blocks: FloatArray) -> FloatArray:
+        def enough(blocks: FloatArray) -> BoolArray:
             sizes = np.array([_fill(trial, shares, np.where(member, size, floors)) for size in blocks])
             return on_target(sizes, member[None])[:, 0]
 
@@ -65,7 +65,7 @@ def _preserving(trial: OpenTrial, shares: FloatArray, focus: Sequence[str], targ
     floors = np.ones(len(regions))
     for _ in range(_ROUNDS):
         sizes = _fill(trial, shares, floors)
-        failing = members[~on_target(sizes[None], members)[0].astype(bool)]
+        failing = members[~on_target(sizes[None], members)[0]]
         if not len(failing):
             return sizes
         raised = [floor_of(member, floors) for member in failing]
@@ -78,13 +78,13 @@ def _preserving(trial: OpenTrial, shares: FloatArray, focus: Sequence[str], targ
 
 
 def _local_floors(trial: OpenTrial, power: float) -> FloatArray:
-    """The blocks with which each region's own z test has this power. Under random effects its effect varies."""
+    """The blocks that give each region's own z test this power, averaged over its true effect."""
     assumptions, model = trial.assumptions, trial.model
     distances, tau2 = model.true_effects()
     floors = []
     for region, omega, distance in zip(assumptions.regions, model.omega, distances, strict=True):
 
-        def powered(blocks: FloatArray, omega: float = omega, distance: float = distance) -> FloatArray:
+        def powered(blocks: FloatArray, omega: float = omega, distance: float = distance) -> BoolArray:
             variance = omega / blocks
             return np.asarray(
                 ndtr((distance - model.critical * np.sqrt(variance)) / np.sqrt(tau2 + variance)) >= power
@@ -115,8 +115,9 @@ def compare_allocations(
     """Size one trial by each of the five allocation strategies of ICH E17.
 
     They are ``proportional``, ``equal``, ``preservation_of_effect``, ``local_significance`` and
-    ``fixed_minimum``. The last three set a floor under some regions, and enrol in proportion to ``population``
-    above it until the trial has its power. A strategy that no size can satisfy is reported, and is no error.
+    ``fixed_minimum``. The last three set a floor under some regions, and enrol in proportion to
+    ``population`` above it until the trial has its power. A strategy that no size can satisfy is reported,
+    and is no error.
 
     Parameters
     ----------

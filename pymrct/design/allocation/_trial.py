@@ -97,7 +97,8 @@ def open_trial(
     schedule = schedule_of(endpoint)
     if schedule is not None and (schedule.end is None or isinstance(schedule.events, int)):
         raise InputError(
-            "An allocation solves for the patients, so the schedule needs its end. For an event-driven trial, "
+            "An allocation solves for the patients, so the schedule needs its end. For an event-driven "
+            "trial, "
             'give end with events = "required".'
         )
     assumptions = assume(endpoint, dict.fromkeys(names, 1 / len(names)), **options)
@@ -105,7 +106,8 @@ def open_trial(
     if abs(arms / assumptions.ratio - 1) > 1e-15:
         raise InputError(
             f"ratio is {assumptions.ratio!r}, but patients are allocated in whole blocks. Give a ratio of "
-            f"whole numbers with at most {_LARGEST_BLOCK} controls, such as {max(arms.numerator, 1)}/{arms.denominator}."
+            f"whole numbers with at most {_LARGEST_BLOCK} controls, such as "
+            f"{max(arms.numerator, 1)}/{arms.denominator}."
         )
     delta, spread = hyperparameters(assumptions, tau) if is_random else (0.0, None)
     if spread is not None:

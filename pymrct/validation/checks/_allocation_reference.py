@@ -55,7 +55,7 @@ class Trials:
         return np.asarray((given * density).sum(1) / density.sum(1))
 
     def value(self, quantity: str, name: str) -> FloatArray:
-        """A region's or a pool's ``consistency``, ``raw_consistency``, ``own_weight``, ``share`` or ``patients``."""
+        """A region's or a pool's value of what a requirement bounds, such as ``raw_consistency``."""
         if quantity.endswith("consistency"):
             return self._consistency(name, raw=quantity != "consistency")
         if quantity == "own_weight":

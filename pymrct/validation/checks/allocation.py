@@ -1,4 +1,4 @@
-"""Choosing regional sizes: the optimiser, the range of fractions that meet a target, and ICH E17's strategies."""
+"""Choosing regional sizes: the optimiser, the fractions that meet a target, and ICH E17's strategies."""
 
 from typing import Any
 
@@ -89,7 +89,7 @@ def meets_requirements(**case: Any) -> bool:
         plan = _allocate(**case)
     except InfeasibleDesignError:
         # No allocation of a thousand drawn at random may then succeed either.
-        drawn = np.exp(np.random.default_rng(0).uniform(1, 9, (1000, len(case["sd"]))))
+        drawn: Any = np.exp(np.random.default_rng(0).uniform(1, 9, (1000, len(case["sd"]))))
         return not len(meeting(case, 2 * np.round(drawn)))
     trials = Trials(case, _control(plan))
     reported = [(plan.power, trials.power), (plan.n_total, trials.patients.sum(1))]

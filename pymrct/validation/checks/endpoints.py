@@ -57,7 +57,7 @@ def design_by_mpmath(
     margin: float | None,
     tau: Any,
     ratio: float,
-    **rates: float,
+    **rates: Any,
 ) -> dict[str, Any]:
     with mp.workdps(40):
         tables = [

@@ -44,7 +44,8 @@ PAPER = Requirement(
         "pymrct.consistency_bound",
         "pymrct.equal_allocation_consistency",
     ],
-    excludes="The simulated columns of Tables 1 to 3, and the re-analysis in Table S6, belong to other requirements.",
+    excludes="The simulated columns of Tables 1 to 3, and the re-analysis in Table S6, belong to other "
+    "requirements.",
 )
 
 _SIZES = [

@@ -165,7 +165,7 @@ GIVEN.computed(
 )
 
 
-def _rates(case: dict[str, Any]) -> dict[str, float]:
+def _rates(case: dict[str, Any]) -> dict[str, Any]:
     return {name: case[name] for name in ("alpha", "power", "retention")}
 
 

@@ -84,7 +84,7 @@ def timeline_mp(**case: Any) -> dict[str, Any]:
 
 
 def _stopping(case: dict[str, Any]) -> dict[str, Any]:
-    """The same trial, stopped at a number of events that is expected between the close of enrolment and never."""
+    """The same trial, stopped at a number of events that is expected soon after enrolment closes."""
     chances = [
         survival_mp.event_probability(
             {"type": "exponential", "hazard": row[0] * k}, 0.2, case["accrual"] - start + 0.2, lost
