@@ -105,7 +105,8 @@ class _Embedded:
         if kind in ("complex", "raw"):
             return np.array(list(sexp), complex if kind == "complex" else np.uint8)
         dtype = np.float64 if kind == "double" else np.int32
-        return np.array(sexp.memoryview(), dtype) if len(sexp) else np.empty(0, dtype)
+        # Not sexp.memoryview(): in rpy2 3.5 each call takes a reference from None, until Python aborts.
+        return np.array(sexp, dtype) if len(sexp) else np.empty(0, dtype)
 
 
 @dataclass

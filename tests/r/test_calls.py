@@ -130,6 +130,13 @@ class TestWithR:
         with pytest.raises(TypeError, match="cannot be copied"):
             pickle.dumps(curve)
 
+    def test_many_answers_take_no_references_from_none(self):
+        r.call("base::as.list", range(2))
+        gc.collect()
+        before = sys.getrefcount(None)
+        r.call("base::as.list", range(1000))
+        assert sys.getrefcount(None) > before - 500
+
     def test_threads_take_turns(self):
         def work(number):
             kept = r.keep("base::rep", number, 50)
