@@ -13,6 +13,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 
 from pymrct import _checks
+from pymrct._result import printable
 from pymrct.errors import InputError
 from pymrct.validation._environment import environment, source_checksums
 from pymrct.validation._evidence import Evidence
@@ -92,8 +93,10 @@ def _names(argument: str, value: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def _execute_all(planned: Sequence[Run], options: Options, progress: bool) -> list[Outcome]:
-    """A terminal gets a bar. A log gets a line for each requirement."""
-    console = Console(stderr=True, quiet=not progress, markup=False, highlight=False)
+    """A terminal gets a bar. A log gets a line for each requirement. Both learn of a failure at once."""
+    console = Console(
+        stderr=True, quiet=not progress, markup=False, highlight=False, emoji=False, soft_wrap=True
+    )
     columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
     outcomes: list[Outcome] = []
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
@@ -105,7 +108,9 @@ def _execute_all(planned: Sequence[Run], options: Options, progress: bool) -> li
             ):
                 console.print(f"Checking {requirement.id} ({done} of {len(planned)} checks done)")
             bar.update(task, description=f"Checking {requirement.id}", completed=done)
-            outcomes.append(execute(run, options))
+            outcomes.append(outcome := execute(run, options))
+            if outcome.status == "failed":
+                console.print(printable(f"{run.id} failed: {outcome.finding}"))
     return outcomes
 
 
