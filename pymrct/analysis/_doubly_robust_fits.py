@@ -13,7 +13,8 @@ from pymrct._numerics.arrays import BoolArray, FloatArray
 
 _COLLINEAR = 1e-7
 """A column is explained when less than this share of its length is left."""
-_EPSILON = float(np.finfo(float).eps)
+_CERTAIN = -float(np.log(np.finfo(float).eps))
+"""The log odds of the largest probability that is safely below 1."""
 
 
 class LinearFit(NamedTuple):
@@ -61,15 +62,16 @@ def least_squares(design: FloatArray, response: FloatArray) -> LinearFit:
 
 
 def _probability(log_odds: FloatArray) -> FloatArray:
-    """Never quite 0 or 1, which keeps every weight finite."""
-    return np.clip(expit(log_odds), _EPSILON, 1 - _EPSILON)
+    """Never quite 0 or 1, which keeps every weight finite. As in R, log odds beyond ±30 are all alike."""
+    return expit(np.where(np.abs(log_odds) > 30, np.copysign(_CERTAIN, log_odds), log_odds))
 
 
 def logistic(design: FloatArray, label: BoolArray, rows: BoolArray) -> Probabilities:
     """The probability of ``label`` in every row, by maximum likelihood on ``rows``.
 
     Under separation there is no maximum, and the answer depends on where the search starts and ends. Both
-    follow R's ``glm``: from probabilities of 1/4 and 3/4, until the deviance settles or for 25 steps.
+    follow R's ``glm``: from probabilities of 1/4 and 3/4, until the deviance settles or for 25 steps. Unlike
+    there, a step that worsens the fit is halved, so the search cannot run away.
     """
     design = design[:, independent_columns(design[rows])]
     x, y = design[rows], label[rows]
@@ -80,13 +82,19 @@ def logistic(design: FloatArray, label: BoolArray, rows: BoolArray) -> Probabili
         sd = np.sqrt(p * (1 - p))
         return _solve(x * sd[:, None], log_odds * sd + (y - p) / sd)
 
-    log_odds, deviance = sign * np.log(3), np.inf
-    for _ in range(25):
-        coefficients = newton_step(log_odds)
-        log_odds = x @ coefficients
-        previous, deviance = deviance, -2 * log_expit(sign * log_odds).sum()
-        if abs(previous - deviance) < 1e-8 * (deviance + 0.1):
+    def deviance(coefficients: FloatArray) -> float:
+        return -2 * float(log_expit(sign * (x @ coefficients)).sum())
+
+    coefficients = newton_step(sign * np.log(3))
+    current = deviance(coefficients)
+    for _ in range(24):
+        step, negligible = newton_step(x @ coefficients) - coefficients, 1e-8 * (current + 0.1)
+        while (gain := current - deviance(coefficients + step)) < -negligible:
+            step /= 2
+        coefficients, current = coefficients + step, current - gain
+        if gain < negligible:
             break
+    log_odds = x @ coefficients
     # Near a maximum one more step gives the remaining digits. Without one, log odds keep growing by about 1.
     refined = newton_step(log_odds)
     separated = bool(np.abs(x @ refined - log_odds).max() > 0.1)

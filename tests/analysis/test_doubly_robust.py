@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from pymrct import InputError, NoEstimateError, PymrctWarning, regional_effect_dr
+from pymrct.analysis._doubly_robust_fits import logistic
 
 
 @pytest.fixture
@@ -129,3 +130,11 @@ def test_every_form_of_the_result_tells_the_same(trial, options):
     assert result._frames()["sources"]["used"].tolist() == [True, bool(options)]
     assert ("F test" in result._summary().methods) == (not options)
     assert pickle.loads(pickle.dumps(result)).to_dict() == result.to_dict()
+
+
+def test_a_narrowly_separated_logistic_fit_does_not_run_away():
+    x = [[-1.176, 0.859, 1.3, 0.624, 0.429, 0.317, 1.315, 0.806], [0, 1, 1, 1, 1, 0, 1, 0]]
+    label = np.arange(8) < 6
+    fitted = logistic(np.column_stack([np.ones(8), *x]), label, np.ones(8, bool))
+    assert fitted.separated
+    assert fitted.values == pytest.approx(1.0 * label, abs=1e-3)

@@ -116,7 +116,15 @@ def edge_calls() -> dict[str, dict[str, Any]]:
         "variance ratio of 0": {"v1": 0},
         "unknown variance model": {"v0": "constant"},
     }
+    overshoot = {
+        "region": [1] * 6 + [2] * 2,
+        "trt": [0, 1] * 4,
+        "x1": [-1.176, 0.859, 1.3, 0.624, 0.429, 0.317, 1.315, 0.806],
+        "x2": [0, 1, 1, 1, 1, 0, 1, 0],
+        "y": [-0.8, 0.6, -0.6, 0.6, -0.1, -0.3, 3.7, 1.9],
+    }
     frames = {
+        "glm overshoots": pd.DataFrame(overshoot),
         "logical arm": dat.assign(trt=dat["trt"] == 1),
         "text and logical columns": dat.assign(site="a", D=first),
         "collinear covariates": dat.assign(twice=2 * dat["x"]),

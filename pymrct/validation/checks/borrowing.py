@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 import pymrct
-from pymrct.compat._regate import regATE_dr
+from pymrct.analysis._doubly_robust_fits import logistic
+from pymrct.compat.ssmrct import regATE_dr
 from pymrct.validation.checks import Case, KnownDifference, Requirement, _borrowing_mp, absolute, relative
 from pymrct.validation.checks._borrowing_cases import drop_in_calls, edge_calls, native_calls
 
@@ -165,6 +166,29 @@ _CONSTANT_OUTCOME = KnownDifference(
     when=_tests_a_constant,
 )
 
+
+def _is_separated(case: Case, ours: Any, _theirs: Any) -> bool:
+    """Whether a logistic model that the call fits, before or after screening, has no maximum."""
+    if not isinstance(ours, dict):
+        return False
+    dat, target = case["dat"], case.get("target_region", 1)
+    design = dat.filter(like="x").assign(intercept=1.0).to_numpy(float)
+    treated, in_target = (dat["trt"] == 1).to_numpy(), (dat["region"] == target).to_numpy()
+    kept = dat["region"].isin(ours.get("region_wise_remaining_regions", [])).to_numpy()
+    fits = [("p1", treated, in_target)]
+    for sources in (~in_target, kept)[: 1 + int(kept.any())]:
+        membership = "pi" if np.array_equal(sources, ~in_target) else ""
+        fits += [("p0", treated, sources), (membership, in_target, in_target | sources)]
+    return any(case.get(name) is None and logistic(design, y, rows).separated for name, y, rows in fits)
+
+
+_SEPARATION = KnownDifference(
+    "regATE_dr where covariates predict the arm or the region perfectly",
+    "The logistic model then has no maximum. pymrct stops where R's glm does and nearly always agrees, but "
+    "glm can overshoot and end with the wrong sign for some patients, whereas pymrct shortens such a step.",
+    when=_is_separated,
+)
+
 DROP_IN = Requirement(
     "DR-03",
     statement="regATE_dr gives the answers of ssMRCT 0.2.0, and refuses what it refuses.",
@@ -181,5 +205,5 @@ DROP_IN.against_r(
     tolerances=_LIKE_R,
     cases=drop_in_calls(),
     fixed=edge_calls,
-    known=[_CONSTANT_OUTCOME],
+    known=[_CONSTANT_OUTCOME, _SEPARATION],
 )
