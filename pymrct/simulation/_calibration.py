@@ -231,8 +231,8 @@ def calibrate(
     >>> import pymrct as mrct
     >>> plan = mrct.design_random_effects(mrct.Normal(0.4, sd=1), [0.2] * 5, tau=0.16)
     >>> result = mrct.calibrate(plan, seed=1)
-    >>> result.n_control > plan.n_control, result.critical_value > 1.96, round(result.confirmation.power, 2)
-    (True, True, 0.8)
+    >>> plan.n_control, round(result.n_control, -1), round(result.critical_value, 1)
+    (132, 180, 2.1)
     """
     if not isinstance(check_plan(plan), RandomEffectsPlan):
         raise InputError(

@@ -100,6 +100,17 @@ def _type1_note(result: Simulation) -> list[str]:
     return [f"The type I error exceeds the nominal level: it is {rate}, against {nominal}.{advice}"]
 
 
+def _power_note(result: Simulation) -> list[str]:
+    shortfall = result.designed_power - result.power
+    if shortfall < max(3 * result.power_se, 0.01):
+        return []
+    text = f"The power is {100 * shortfall:.1f} points below the designed {percent(result.designed_power)}."
+    if result.calibrated:
+        return [f"{text} Calibrate again with more trials."]
+    advice = " The formula treats τ as known: calibrate the size to allow for estimating it."
+    return [text + advice if isinstance(result.tau2, str) else text]
+
+
 def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list[str]:
     """What did not go to plan: under its assumptions, and in brackets under the null hypothesis."""
     regions = [region for region in plan.regions if any(own.no_estimate_by_region[region] for own in counts)]
@@ -133,7 +144,7 @@ def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list
 def notes(result: Simulation) -> list[str]:
     """What the reader must not miss, and how to read the tables."""
     plan, counts = result.plan, (result.irregularities, result.null_irregularities)
-    found = [*_type1_note(result), *irregularity_notes(plan, result.trials, *counts)]
+    found = [*_type1_note(result), *_power_note(result), *irregularity_notes(plan, result.trials, *counts)]
     if isinstance(result.tau2, str) and result.zero_tau2 and result.power:
         found.append(
             f"τ² was estimated as 0 in {percent(result.zero_tau2)} of the significant trials. Every shrunken "

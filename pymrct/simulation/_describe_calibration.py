@@ -18,8 +18,6 @@ def _notes(result: Calibration) -> list[str]:
         "The critical value holds the type I error at the assumed τ only: a larger true τ raises it. The "
         "size and the critical value carry Monte Carlo error, which more trials reduce."
     ]
-    if check.power + 3 * check.power_se < result.plan.target_power:
-        notes.append("The confirmation fell short of the target power. Calibrate again with more trials.")
     if type(result.original) is not type(result.plan):
         notes.append(
             "The allocation's shares were kept. Its targets, floors and caps were not checked again."

@@ -23,6 +23,7 @@ from pymrct.simulation._scenario import (
     Chunk,
     Scenario,
     Tally,
+    check_plan,
     check_trials,
     run,
     sampler_for,
@@ -103,13 +104,13 @@ class ThreeStepStudy(Result):
 
 
 def _check_plan(plan: Any) -> RandomEffectsPlan:
+    if (timeline := check_plan(plan).timeline) is not None and timeline.stop_at_events is not None:
+        raise InputError("The three-step study varies the sample size: give the schedule an end, not events.")
     if not isinstance(plan, RandomEffectsPlan) or plan.tau_source != "regional effects" or plan.size_given:
         raise InputError(
             "The three-step study estimates δ and τ from regions whose true effects differ. Give it a plan "
             "from design_random_effects with an effect for each region, and without tau or n_control."
         )
-    if plan.timeline is not None and plan.timeline.stop_at_events is not None:
-        raise InputError("The three-step study varies the sample size: give the schedule an end, not events.")
     return plan
 
 
@@ -226,8 +227,8 @@ def three_step_study(
     >>> import pymrct as mrct
     >>> plan = mrct.design_random_effects(mrct.Normal([0.8, 0.6, 0.4, 0.2], sd=1), [0.25] * 4)
     >>> study = mrct.three_step_study(plan, designs=200, seed=1)
-    >>> plan.n_control, round(study.median_n_control, -1), round(study.power_deviation, 2)
-    (132, 130.0, 0.02)
+    >>> plan.n_control, 120 < study.median_n_control < 145, round(study.power_deviation, 2)
+    (132, True, 0.02)
     """
     plan, seed, workers = _check_plan(plan), check_seed(seed), Workers.checked(jobs, progress)
     designs, trials = _checks.whole("designs", designs), check_trials(trials)

@@ -62,15 +62,18 @@ def tuning(curve: Curve, knob: Knob, horizon: float) -> Tuning:
     """Tabulate the RMST on both sides of the given curve for as long as it is monotone, and invert it."""
     from scipy.interpolate import CubicHermiteSpline
 
-    logs: FloatArray = _STEP * np.arange(-_STEPS, _STEPS + 1, dtype=np.float64)
+    # A steep Weibull curve moves in time only by a root of its hazard's factor, and needs a longer table.
+    stretch = min(max(getattr(curve, "shape", 1), 1), 60) ** 0.5 if knob == Knob.ALL_HAZARDS else 1
+    centre = int(_STEPS * stretch)
+    logs: FloatArray = _STEP * stretch * np.arange(-centre, centre + 1, dtype=np.float64)
     means = restricted_means([turned(curve, knob, factor) for factor in np.exp(logs).tolist()], horizon)
     steps = np.diff(means)
-    direction = 1 if steps[_STEPS] > 0 else -1
+    direction = 1 if steps[centre] > 0 else -1
     stops = np.flatnonzero(direction * steps <= _FLAT * np.ptp(means))
-    first = stops[stops < _STEPS].max(initial=-1) + 1
-    last = stops[stops >= _STEPS].min(initial=2 * _STEPS)
+    first = stops[stops < centre].max(initial=-1) + 1
+    last = stops[stops >= centre].min(initial=2 * centre)
     if last - first < 4:
-        return Tuning(means[_STEPS], means[_STEPS], np.zeros_like)
+        return Tuning(means[centre], means[centre], np.zeros_like)
     logs, means = logs[first : last + 1][::direction], means[first : last + 1][::direction]
     return Tuning(means[0], means[-1], CubicHermiteSpline(means, logs, _slopes(means, logs)))
 

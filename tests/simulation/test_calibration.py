@@ -1,0 +1,90 @@
+import re
+
+import pytest
+
+import pymrct as mrct
+
+FIFTHS = [0.2] * 5
+
+
+@pytest.fixture(scope="module")
+def calibration():
+    return mrct.calibrate(mrct.design_random_effects(mrct.Normal(0.4, sd=1), FIFTHS, tau=0.16), seed=1)
+
+
+def test_simulate_uses_the_calibrated_critical_value(calibration):
+    result = mrct.simulate(calibration, trials=100_000, seed=2)
+    assert (result.critical_value, result.calibrated) == (calibration.critical_value, True)
+    assert result.type1_error == pytest.approx(0.025, abs=0.0025)
+    assert result.power == pytest.approx(0.8, abs=0.015)
+    assert mrct.simulate(calibration.plan, trials=100_000, seed=2).type1_error > 0.03
+    assert len(mrct.virtual_trial(calibration)) == calibration.plan.n_enrolled
+
+
+def test_the_confirmation_has_random_numbers_of_its_own(calibration):
+    check = calibration.confirmation
+    assert check.power != calibration.searched[calibration.n_control]
+    assert check.power != mrct.simulate(calibration, trials=check.trials, seed=check.seed).power
+
+
+def test_no_smaller_size_that_was_tried_has_the_power(calibration):
+    size, searched = calibration.n_control, calibration.searched
+    assert min(n for n, power in searched.items() if power >= 0.8) == size
+    assert size - 1 in searched
+
+
+def test_the_result_reads_like_a_design(calibration):
+    fields = calibration.to_dict()
+    assert (fields["n_total"], fields["n_treatment"]) == (calibration.n_total, calibration.n_treatment)
+    assert {"region", "fraction", "n_control", "n_treatment", "consistency"} <= set(calibration.to_frame())
+    assert f"{calibration.critical_value:.4g}" in repr(calibration)
+
+
+def test_another_analysis_is_refused(calibration):
+    assert mrct.simulate(calibration, trials=10, tau2="DL", test="z").calibrated
+    for options in ({"tau2": "reml"}, {"test": "hartung_knapp"}):
+        with pytest.raises(mrct.InputError, match="holds for no other analysis"):
+            mrct.simulate(calibration, **options)
+
+
+def test_with_tau_known_the_formula_is_found_again():
+    plan = mrct.design_random_effects(mrct.Normal(0.04, sd=1), FIFTHS, tau=0.01)
+    for seed in range(3):
+        result = mrct.calibrate(plan, tau2="known", trials=50_000, seed=seed)
+        assert result.n_control == pytest.approx(plan.n_control, rel=0.05)
+        assert result.critical_value == pytest.approx(1.96, abs=0.05)
+
+
+def test_a_power_out_of_reach_is_refused_with_the_best_found(three_regions):
+    with pytest.raises(mrct.InfeasibleDesignError, match="No sample size reaches 80% power") as refusal:
+        mrct.calibrate(three_regions, trials=20_000, seed=1)
+    # By quadrature, the calibrated power of these regions peaks at 61%.
+    assert float(re.search(r"found is (\d+\.\d)%", str(refusal.value))[1]) == pytest.approx(61, abs=3)
+
+
+def test_the_search_goes_on_while_a_larger_trial_can_help():
+    """With two regions Hartung–Knapp has one degree of freedom, and needs 34 times the z test's patients."""
+    plan = mrct.design_random_effects(mrct.Normal(0.2, sd=1), [0.5, 0.5], tau=0)
+    result = mrct.calibrate(plan, test="hartung_knapp", trials=20_000, seed=1)
+    assert result.n_control / plan.n_control == pytest.approx((12.706 * 1.2816 / 2.8016) ** 2, rel=0.3)
+
+
+def test_an_event_driven_study_keeps_its_duration(event_driven):
+    result = mrct.calibrate(event_driven, trials=4000, seed=1)
+    assert result.plan.duration == pytest.approx(event_driven.duration, rel=0.02)
+    events = result.plan.timeline.stop_at_events / event_driven.timeline.stop_at_events
+    assert events == pytest.approx(result.plan.n_enrolled / event_driven.n_enrolled, rel=0.02)
+
+
+def test_an_allocation_keeps_its_shares():
+    allocation = mrct.allocate(mrct.Normal(0.4, sd=1), 5, tau=0.1, min_share={"Region 1": 0.4})
+    result = mrct.calibrate(allocation, trials=5000, seed=1)
+    assert result.plan.fractions == allocation.fractions
+    assert "allocation's shares were kept" in repr(result)
+
+
+def test_bad_input(three_regions):
+    with pytest.raises(mrct.InputError, match="Give at least 1000"):
+        mrct.calibrate(three_regions, trials=999)
+    with pytest.raises(mrct.InputError, match="a fixed-effects plan has no τ²"):
+        mrct.calibrate(mrct.design_fixed_effects(mrct.Normal(1, sd=4), FIFTHS))

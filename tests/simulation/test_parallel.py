@@ -1,0 +1,97 @@
+import _thread
+import socket
+import threading
+import time
+
+import joblib
+import numba
+import pytest
+
+import pymrct as mrct
+from pymrct.simulation import _kernels, _scenario
+from pymrct.simulation._parallel import Workers
+
+TRIALS = 10_000
+"""Several chunks of the event-driven plan."""
+
+
+@pytest.fixture(scope="module")
+def alone(event_driven):
+    return mrct.simulate(event_driven, trials=TRIALS, seed=7, jobs=1)
+
+
+@pytest.mark.parametrize("backend", ["threading", "loky", "multiprocessing"])
+def test_every_back_end_gives_the_same_result(event_driven, alone, backend):
+    with joblib.parallel_config(backend=backend):
+        assert mrct.simulate(event_driven, trials=TRIALS, seed=7, jobs=2) == alone
+
+
+def test_a_dask_cluster_gives_the_same_result(event_driven, alone, monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    connect = socket.socket.connect
+
+    def on_loopback_only(self, address):
+        assert self.family == socket.AF_UNIX or address[0] == "127.0.0.1"
+        return connect(self, address)
+
+    monkeypatch.setattr(socket.socket, "connect", on_loopback_only)
+    cluster = distributed.LocalCluster(
+        n_workers=2,
+        threads_per_worker=1,
+        processes=False,
+        protocol="tcp://",
+        host="127.0.0.1",
+        dashboard_address="127.0.0.1:0",
+        scheduler_kwargs={"dashboard": False},
+    )
+    with cluster, distributed.Client(cluster) as client, joblib.parallel_config(backend="dask"):
+        assert mrct.simulate(event_driven, trials=TRIALS, seed=7) == alone
+        assert sum(client.run(lambda dask_worker: dask_worker.state.executed_count).values()) > 0
+
+
+def test_results_keep_their_order_when_later_tasks_finish_first():
+    second_is_done = threading.Event()
+
+    def task(number):
+        assert number or second_is_done.wait(30)
+        second_is_done.set()
+        return number
+
+    assert list(Workers(2, False).map(task, range(5), 5, "")) == [0, 1, 2, 3, 4]
+
+
+@pytest.mark.parametrize("jobs", [1, 2])
+def test_ctrl_c_stops_the_workers(three_regions, monkeypatch, jobs):
+    started, count = [], _scenario._count
+
+    def interrupted(chunk):
+        started.append(chunk)
+        if len(started) == 3:
+            _thread.interrupt_main()
+        return count(chunk)
+
+    monkeypatch.setattr(_scenario, "_count", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        mrct.simulate(three_regions, trials=10**9, jobs=jobs, progress=True)
+    so_far = len(started)
+    time.sleep(0.3)
+    assert len(started) <= so_far + jobs
+    monkeypatch.undo()
+    assert mrct.simulate(three_regions, trials=1000, seed=1, jobs=jobs).power > 0.7
+
+
+def test_progress_goes_to_the_error_stream_on_request(three_regions, capsys, monkeypatch):
+    monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")
+    monkeypatch.setenv("TERM", "xterm")
+    mrct.simulate(three_regions, trials=100)
+    assert capsys.readouterr() == ("", "")
+    mrct.simulate(three_regions, trials=100, progress=True)
+    shown = capsys.readouterr()
+    assert (shown.out, "Simulating" in shown.err) == ("", True)
+
+
+def test_kernels_compile_where_no_folder_can_hold_a_cache(monkeypatch):
+    monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
+    assert _kernels._compiled(lambda x: x + 1)(1) == 2
+    assert _kernels.run_trials.stats.cache_path
