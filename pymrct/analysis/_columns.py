@@ -159,7 +159,10 @@ def _number(text: str) -> float:
 
 
 def citable(frame: pd.DataFrame) -> pd.DataFrame:
-    """``frame`` with an index that tells its rows apart."""
+    """``frame`` with an index that tells its rows apart. A named index also becomes a column."""
+    name = frame.index.name
+    if isinstance(name, str) and name != "row" and name not in frame.columns:
+        frame = frame.assign(**{name: frame.index})
     return frame if frame.index.is_unique else frame.reset_index(drop=True).rename_axis(_POSITION)
 
 

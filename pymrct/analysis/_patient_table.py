@@ -136,6 +136,11 @@ class _Reader:
 
     def _column(self, role: str) -> pd.Series:
         column = _columns.required(self.frame, role, getattr(self.options, role), _HEADERS[role])
+        for other in ("time", "outcome"):
+            if self.settings.get(other) == str(column.name):
+                raise InputError(
+                    f"{str(column.name)!r} cannot be both the {other} and the {role}. Check {role}=."
+                )
         self.settings[role] = str(column.name)
         return column
 

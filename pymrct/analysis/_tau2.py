@@ -63,19 +63,23 @@ def _dersimonian_laird(y: FloatArray, v: FloatArray) -> FloatArray:
     return excess / _effective_weight(1 / v)
 
 
-def _bisect(falling: Callable[[FloatArray], FloatArray], low: FloatArray, high: FloatArray) -> FloatArray:
-    """The τ² at which ``falling`` passes from above 0 to below, given a bracket in u."""
+def _bisect(
+    falling: Callable[..., FloatArray], y: FloatArray, v: FloatArray, low: FloatArray, high: FloatArray
+) -> FloatArray:
+    """The τ² at which ``falling(y, v, τ²)`` passes from above 0 to below, given a bracket in u."""
+    # Sums over a few regions are much faster when each region's values lie together in memory.
+    y, v = np.asfortranarray(y), np.asfortranarray(v)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        above = falling(np.expm1(middle)) > 0
+        above = falling(y, v, np.expm1(middle)) > 0
         low, high = np.where(above, middle, low), np.where(above, high, middle)
     return np.expm1(low)
 
 
 def _paule_mandel(y: FloatArray, v: FloatArray) -> FloatArray:
     """The root of Q(τ²) = R − 1. Q decreases, and is below R − 1 at the sample variance."""
-    df = y.shape[-1] - 1
-    return _bisect(lambda tau2: cochran_q(y, v, tau2) - df, np.zeros(len(y)), np.log1p(_naive(y, v)))
+    high = np.log1p(_naive(y, v))
+    return _bisect(lambda *trials: cochran_q(*trials) - (y.shape[-1] - 1), y, v, np.zeros(len(y)), high)
 
 
 def _reml_deviance(y: FloatArray, v: FloatArray, tau2: FloatArray) -> FloatArray:
@@ -112,7 +116,7 @@ def _reml(y: FloatArray, v: FloatArray) -> FloatArray:
     owner = np.concatenate(peaks)
     high = np.concatenate([np.full(found.size, step * _SCAN_STEP) for step, found in enumerate(peaks)])
     peak_y, peak_v = y[owner], v[owner]
-    summit = _bisect(lambda tau2: _reml_score(peak_y, peak_v, tau2), high - _SCAN_STEP, high)
+    summit = _bisect(_reml_score, peak_y, peak_v, high - _SCAN_STEP, high)
 
     # τ² = 0 competes only where the likelihood falls from it: just beside a peak, rounding could favour it.
     best = np.zeros(len(y))

@@ -19,8 +19,9 @@ _SETTING_LABELS = {"level": "Level of the given limits", "ratio": "Treatment : c
 
 
 def effect_format(result: Analysis) -> str:
-    """One format for all effects, which shows the smallest standard error to two figures."""
-    decimals = max(1 - math.floor(math.log10(result.fixed.se)), 3 if result._scale.is_ratio else 0)
+    """One format for all effects, which resolves the smallest standard error."""
+    magnitude = math.floor(math.log10(result.fixed.se))
+    decimals = max(1 - magnitude, 3) if result._scale.is_ratio else max(2 - magnitude, 0)
     return f"z.{decimals}f" if decimals <= 7 and max(result.se.values()) < 1e7 else "z.4g"
 
 

@@ -1,6 +1,7 @@
 """``rmst2`` of the R package survRM2, with its argument names, defaults and result names."""
 
 import warnings
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,13 @@ def _limit_names(level: float) -> list[str]:
     return [f"{side} .{round(100 * level)}" for side in ("lower", "upper")]
 
 
+@lru_cache
+def _headings(*names: str) -> pd.Index:
+    """Building an index of text takes longer than analysing a small trial."""
+    headings: pd.Index = pd.Index(names)
+    return headings
+
+
 def _one_arm(mean: RestrictedMean, columns: pd.Index) -> dict[str, Any]:
     curve, tau = mean.curve, mean.horizon
     table = np.array(
@@ -40,7 +48,7 @@ def _one_arm(mean: RestrictedMean, columns: pd.Index) -> dict[str, Any]:
         ]
     )
     return {
-        "result": pd.DataFrame(table, index=_MEASURES, columns=columns),
+        "result": pd.DataFrame(table, index=_MEASURES.view(), columns=columns),
         "rmst": pd.Series(table[0], index=columns),
         "rmtl": pd.Series(table[1], index=columns),
         "tau": tau,
@@ -63,14 +71,16 @@ def _contrast_table(estimates: FloatArray, se: FloatArray, level: float) -> pd.D
             [estimates, *_wald.interval(estimates, se, level), _wald.two_sided_p(estimates, se)]
         ).T
         table[1:, :3] = np.exp(table[1:, :3])
-    return pd.DataFrame(table, index=_CONTRASTS, columns=["Est.", *_limit_names(level), "p"])
+    return pd.DataFrame(
+        table, index=_CONTRASTS.view(), columns=_headings("Est.", *_limit_names(level), "p").view()
+    )
 
 
 def _unadjusted(
     time: FloatArray, event: BoolArray, arm: BoolArray, tau: float, level: float
 ) -> dict[str, Any]:
     one, zero = (area_under(product_limit(time[rows], event[rows], level), tau) for rows in (arm, ~arm))
-    columns = pd.Index(["Est.", "se", *_limit_names(level)])
+    columns = _headings("Est.", "se", *_limit_names(level)).view()
     return {
         "RMST.arm1": _one_arm(one, columns),
         "RMST.arm0": _one_arm(zero, columns),

@@ -102,7 +102,7 @@ def product_limit(time: FloatArray, event: BoolArray, level: float = 0.95, merge
     ascending = np.sort(time)
     first = np.flatnonzero(_sample.new_time(ascending) if merge else np.diff(ascending, prepend=-np.inf))
     distinct, at_risk = ascending[first], time.size - first
-    event_times = np.sort(time[event])
+    event_times = np.sort(time.compress(event))
     events = np.diff(event_times.searchsorted(distinct), append=event_times.size)
     leaving = np.diff(first, append=time.size)
     survival = np.cumprod((at_risk - events) / at_risk, dtype=np.float64)

@@ -53,11 +53,14 @@ def maximise(evaluate: Callable[[FloatArray], Point], names: Sequence[str]) -> t
         converged = np.abs(np.linalg.solve(point.information, point.score)).max() < _CONVERGED
         coefficients, point = coefficients + step, trial
         if np.linalg.eigvalsh(whitening.T @ point.information @ whitening)[0] < _FLAT:
-            break
+            raise NoEstimateError(
+                f"The effect of {_culprits(step, names)} has no finite estimate: one group has no events, "
+                "or all of its events come after the other group's follow-up has ended."
+            )
         if converged:
             return coefficients, point
         step = np.linalg.solve(point.information, point.score)
     raise NoEstimateError(
-        f"The effect of {_culprits(step, names)} has no finite estimate: one group has no events, or all of "
-        "its events come after the other group's follow-up has ended."
+        f"The effect of {_culprits(coefficients, names)} is infinite or too large to compute: it all but "
+        "determines the order of the events."
     )

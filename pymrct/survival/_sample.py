@@ -28,9 +28,10 @@ def refuse_where(faulty: BoolArray, name: str, fault: str, remedy: str) -> None:
 def vector(name: str, values: ArrayLike) -> FloatArray:
     """At least one number, all finite."""
     try:
-        if np.asarray(values).dtype.kind in "cmM":
+        given = np.asarray(values)
+        if given.dtype.kind in "cmM":
             raise TypeError
-        array = np.asarray(values, dtype=np.float64)
+        array = given.astype(np.float64, copy=False)
     except (TypeError, ValueError):
         raise InputError(f"{name} must hold numbers only, with no text, dates or missing values.") from None
     if array.ndim != 1 or not array.size:

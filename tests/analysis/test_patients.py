@@ -58,6 +58,7 @@ def test_the_form_of_the_columns_changes_nothing(trial):
     forms = [
         trial.astype(str),
         trial.convert_dtypes(),
+        trial.set_index("region"),
         trial.astype({"arm": "category", "sex": "category", "event": bool}),
         trial.rename(columns={"time": "Survival Time", "event": " STATUS", "arm": "Treatment group"}),
         trial.assign(event=trial["event"].map({1: "TRUE", 0: "FALSE"}), region=trial["region"] + " "),
@@ -137,6 +138,7 @@ def test_counts_without_exposure(trial):
         ({}, {"control": "drug", "treatment": "drug"}, "both 'drug'"),
         ({}, {"time": "months"}, "time='months' is no column"),
         ({}, {"event": "event", "censor": "event"}, "not both"),
+        ({}, {"time": "event"}, "both the time and the event"),
         ({}, {"horizon": 3}, "horizon= does not apply .* only to 'rmst'"),
         ({}, {"ratio": 2}, "ratio= is for regional summaries"),
         ({}, {"ties": "exact"}, "'efron', 'breslow'"),

@@ -39,6 +39,12 @@ def test_one_event_separates_a_large_estimate_from_none():
     assert -15 < cox(time, np.ones(20_000), arm).coefficients[0] < -9
 
 
+def test_a_covariate_that_orders_the_events_has_no_estimate():
+    time = np.arange(300.0) ** 3
+    with pytest.raises(NoEstimateError, match="'x' is infinite or too large"):
+        cox(time, np.ones(300), time)
+
+
 def test_matched_pairs_have_a_closed_form():
     # The treated patient fails first in 400 pairs, and the control in 200.
     first = np.repeat([1, 0], [400, 200])
