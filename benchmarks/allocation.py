@@ -13,7 +13,7 @@ SPREAD = mrct.Normal(0.25, sd=np.linspace(0.8, 1.3, 10))
 COSTS = [3, 2, 3, 1.5, 2.5, 4, 1, 2, 3, 5]
 PROBLEMS = {
     "raw targets in every region": {"endpoint": SPREAD, "tau": 0.05, "min_raw_consistency": 0.75},
-    "shrunken targets in every region": {"endpoint": SPREAD, "tau": 0.17, "min_consistency": 0.96},
+    "shrunken targets in every region": {"endpoint": SPREAD, "tau": 0.15, "min_consistency": 0.95},
     "costs, a pool, floors and caps": {
         "endpoint": SPREAD,
         "tau": 0.08,

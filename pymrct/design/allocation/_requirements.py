@@ -80,6 +80,7 @@ def refuse(problem: Problem, proven: bool, power: float) -> NoReturn:
 
     Requirements are left out, a kind at a time and then singly, for as long as the rest still conflict.
     """
+    problem = dataclasses.replace(problem, costs=problem.costs**0)
     kinds = [[item for item in problem.requirements if item.kind == kind] for kind in KINDS]
     singles = [[item] for group in kinds if len(group) > 1 for item in group]
     for group in [*kinds, None, *singles]:

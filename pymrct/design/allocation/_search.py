@@ -1,19 +1,17 @@
 """Finding the cheapest allocation: a real-valued optimum, whole numbers near it, then branch and bound."""
 
-import math
-import warnings
 from collections.abc import Iterator
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
-from scipy.optimize import linprog, minimize
+from scipy.optimize import linprog
 
 from pymrct._numerics.arrays import FloatArray
+from pymrct.design.allocation import _guesses as guesses
 from pymrct.design.allocation._models import Box
 from pymrct.design.allocation._problem import MOST_BLOCKS, Problem
 from pymrct.design.allocation._pruning import prune, shave
 
-_SAMPLES = 6000
 _BATCH = 2048
 _ROUNDS = 8
 _RELAXED_SEARCH = 500
@@ -38,9 +36,11 @@ class _Search:
         self.problem, self.first_only = problem, first_only
         self.count = len(problem.costs)
         self.best: FloatArray | None = None
-        self.budget = float(problem.costs.sum()) * MOST_BLOCKS
+        blocks = (problem.select("max_total")[1] // problem.block).min(initial=self.count * MOST_BLOCKS)
+        self.budget = float(problem.costs.max() * blocks)
         """The most that an improvement may cost."""
         self.near = np.ones(self.count)
+        self.centres: list[FloatArray] = []
         self.evaluations = 0
         self.random = np.random.default_rng(0)
 
@@ -59,43 +59,6 @@ class _Search:
         self.budget = float(self.best @ costs) - self.problem.step * (1 - 1e-3)
         return True
 
-    def relax(self, shares: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray | None:
-        """A local optimum in real numbers, starting from these shares at a size that meets the targets."""
-        problem, costs = self.problem, self.problem.costs
-        ladder = np.clip(np.geomspace(1, MOST_BLOCKS * self.count, 50)[:, None] * shares, low, high)
-        slack = problem.slack(ladder)
-        powered, on_target = slack[:, 0] >= 0, (slack[:, 1 + len(problem.planes[1]) :] >= 0).all(-1)
-        start = ladder[np.argmax(powered * (1 + on_target))]
-        steps = np.vstack([np.zeros(self.count), 1e-7 * np.eye(self.count)])
-
-        def jacobian(logs: FloatArray) -> FloatArray:
-            values = problem.slack(np.exp(logs + steps))
-            return np.asarray((values[1:] - values[0]).T / 1e-7)
-
-        def objective(logs: FloatArray) -> tuple[float, FloatArray]:
-            spent = costs * np.exp(logs)
-            return 10 * math.log(spent.sum()), 10 * spent / spent.sum()
-
-        constraints: Any = {
-            "type": "ineq",
-            "fun": lambda y: problem.slack(np.exp(y[None]))[0],
-            "jac": jacobian,
-        }
-        with warnings.catch_warnings(), np.errstate(all="ignore"):
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            found = minimize(
-                objective,
-                np.log(start),
-                jac=True,
-                method="SLSQP",
-                bounds=list(zip(np.log(low), np.log(high) + 1e-9, strict=True)),
-                constraints=constraints,
-                options={"maxiter": 80, "ftol": 1e-8},
-            )
-            self.evaluations += found.nfev + found.njev
-            sizes = np.exp(found.x)
-            return sizes if problem.slack(sizes[None]).min() > -1e-5 else None
-
     def starts(self) -> Iterator[FloatArray]:
         """Equal shares, then each binding target's group very small and very large.
 
@@ -111,35 +74,9 @@ class _Search:
                 if self.evaluations < _RELAXED_SEARCH:
                     yield weights / weights.sum()
 
-    def scatter(self, centre: FloatArray, low: FloatArray, high: FloatArray) -> FloatArray:
-        """Whole allocations around ``centre``. Each has a total, and keeps to single regions' shares."""
-        random, shape = self.random, (_SAMPLES, self.count)
-        growth = (
-            np.geomspace(1, centre.sum() + 100, _SAMPLES)
-            if self.best is None
-            else random.uniform(-2, 4, _SAMPLES)
-        )
-        total = np.floor(centre.sum() + growth)[:, None]
-        noise = (
-            random.normal(size=shape)
-            * 0.2
-            * 20 ** random.random((_SAMPLES, 1))
-            * (random.random(shape) < 0.5)
-        )
-        sizes = np.round(centre * total / centre.sum() + noise)
-        (over, least), (under, most) = self.problem.shares
-        floors = (over * least[:, None])[over.sum(-1) == 1].max(0, initial=0)
-        caps = np.where(under > 0, most[:, None], 1)[under.sum(-1) == 1].min(0, initial=1)
-        sizes = np.clip(sizes, np.ceil(floors * total - 1e-8), np.floor(caps * total + 1e-8)).clip(low, high)
-        sizes[np.arange(_SAMPLES), random.integers(self.count, size=_SAMPLES)] += total[:, 0] - sizes.sum(-1)
-        return np.asarray(sizes)
-
     def descend(self) -> None:
-        """Take blocks from one region, and give another less than that saves, while it helps."""
-        costs, eye = self.problem.costs, np.eye(self.count)
-        taken = np.array([1, 2, 3, 5, 8])[:, None, None, None]
-        given = np.maximum(np.ceil(taken * (costs[:, None] / costs)[..., None] - 1e-9) - 1, 0)
-        moves = np.vstack([(given * eye - taken * eye[:, None]).reshape(-1, self.count), -eye])
+        """Exchange blocks between regions while that helps."""
+        moves = guesses.exchanges(self.problem.costs)
         for _ in range(_ROUNDS):
             if self.best is None or not self.offer(self.best + moves):
                 break
@@ -167,17 +104,27 @@ class _Search:
 
     def refine(self, shares: FloatArray, box: _Corners) -> _Corners | None:
         """Look for good allocations from one start, and return the box that any better one lies in."""
-        relaxed = self.relax(shares, *box)
-        if relaxed is None or relaxed @ self.problem.costs > self.budget + self.problem.step:
+        problem = self.problem
+        relaxed, evaluations = guesses.relax(problem, shares, *box)
+        self.evaluations += evaluations
+        if relaxed is None or relaxed @ problem.costs > self.budget + problem.step:
             return box
+        if any(np.allclose(relaxed, earlier, rtol=1e-3, atol=0.3) for earlier in self.centres):
+            return box
+        self.centres.append(relaxed)
         self.near = relaxed
         for _ in range(_ROUNDS):
-            if not self.offer(self.scatter(relaxed, *box)) or self.first_only:
+            stuck = not self.offer(guesses.scatter(problem, relaxed, *box, self.random))
+            if stuck:
+                rounded = guesses.round_together(problem, relaxed, *box, self.budget)
+                if rounded is None or not self.offer(rounded[None]):
+                    break
+            if self.satisfied:
                 break
             self.descend()
-            smaller = shave(self.problem, *box, self.budget, self.near)
-            if smaller is None:
-                return None
+            smaller = shave(problem, *box, self.budget, self.near)
+            if smaller is None or stuck:
+                return smaller
             box = smaller
         return box
 

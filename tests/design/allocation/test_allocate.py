@@ -101,6 +101,7 @@ def test_shares_can_conflict_without_the_power():
 
 def test_a_cap_can_conflict_with_the_power_or_by_itself():
     assert "power at least 90%\n  - Whole trial: patients at most 1161" in conflict(max_total=1161)
+    assert conflict(regions=10, max_total=200, cost=range(1, 11)).startswith("No allocation meets")
     assert "this requirement" in conflict(max_patients={"Japan": 1})
 
 
@@ -132,3 +133,12 @@ def test_a_cap_can_conflict_with_the_power_or_by_itself():
 def test_bad_input_is_named(change, message):
     with pytest.raises(mrct.InputError, match=message):
         allocate(**change)
+
+
+@pytest.mark.parametrize("target", [0.95, 0.955])
+def test_a_narrow_window_between_many_binding_targets_is_found(target):
+    # Regions of equal information have a CP of 95.6% (Corollary 2), so a solution exists.
+    endpoint = mrct.Normal(0.25, sd=[0.8 + k / 18 for k in range(10)])
+    plan = mrct.allocate(endpoint, 10, tau=0.15, min_consistency=target)
+    assert min(plan.consistency.values()) >= target
+    assert plan.power >= 0.8

@@ -1,0 +1,110 @@
+"""Good guesses at the cheapest allocation. Nothing here proves anything, and every guess is checked."""
+
+import math
+import warnings
+from typing import Any
+
+import numpy as np
+from scipy.optimize import Bounds, LinearConstraint, milp, minimize
+
+from pymrct._numerics.arrays import FloatArray
+from pymrct.design.allocation._problem import MOST_BLOCKS, Problem
+
+_SAMPLES = 6000
+_CUTS = 6
+
+
+def _linearise(problem: Problem, sizes: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The slack of each requirement, and its derivatives by the logarithms of the sizes."""
+    values = problem.slack(sizes * np.exp(1e-7 * np.eye(len(sizes) + 1, len(sizes), -1)))
+    return values[0], (values[1:] - values[0]).T / 1e-7
+
+
+def relax(
+    problem: Problem, shares: FloatArray, low: FloatArray, high: FloatArray
+) -> tuple[FloatArray | None, int]:
+    """A local optimum in real numbers, and the evaluations that it took.
+
+    The search starts from these shares, at a size that has the power and if possible meets the targets.
+    """
+    ladder = np.clip(np.geomspace(1, MOST_BLOCKS * len(shares), 50)[:, None] * shares, low, high)
+    slack = problem.slack(ladder)
+    powered, on_target = slack[:, 0] >= 0, (slack[:, 1 + len(problem.planes[1]) :] >= 0).all(-1)
+
+    def objective(logs: FloatArray) -> tuple[float, FloatArray]:
+        spent = problem.costs * np.exp(logs)
+        return 10 * math.log(spent.sum()), 10 * spent / spent.sum()
+
+    constraints: Any = {
+        "type": "ineq",
+        "fun": lambda logs: problem.slack(np.exp(logs[None]))[0],
+        "jac": lambda logs: _linearise(problem, np.exp(logs))[1],
+    }
+    with warnings.catch_warnings(), np.errstate(all="ignore"):
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        found = minimize(
+            objective,
+            np.log(ladder[np.argmax(powered * (1 + on_target))]),
+            jac=True,
+            method="SLSQP",
+            bounds=list(zip(np.log(low), np.log(high) + 1e-9, strict=True)),
+            constraints=constraints,
+            options={"maxiter": 80, "ftol": 1e-8},
+        )
+        sizes = np.exp(found.x)
+        return sizes if problem.slack(sizes[None]).min() > -1e-5 else None, found.nfev + found.njev
+
+
+def scatter(
+    problem: Problem, centre: FloatArray, low: FloatArray, high: FloatArray, random: np.random.Generator
+) -> FloatArray:
+    """Whole allocations around ``centre``. Each has a total, and keeps to single regions' shares of it."""
+    shape = (_SAMPLES, len(centre))
+    growth = np.append(random.uniform(-2, 4, _SAMPLES - 500), np.geomspace(1, centre.sum() + 100, 500))
+    total = np.floor(centre.sum() + growth)[:, None]
+    spread = 0.2 * 20 ** random.random((_SAMPLES, 1)) * (random.random(shape) < 0.5)
+    sizes = np.round(random.normal(centre * total / centre.sum(), spread))
+    (over, least), (under, most) = problem.shares
+    floors = (over * least[:, None])[over.sum(-1) == 1].max(0, initial=0)
+    caps = np.where(under > 0, most[:, None], 1)[under.sum(-1) == 1].min(0, initial=1)
+    sizes = np.clip(sizes, np.ceil(floors * total - 1e-8), np.floor(caps * total + 1e-8)).clip(low, high)
+    sizes[np.arange(_SAMPLES), random.integers(len(centre), size=_SAMPLES)] += total[:, 0] - sizes.sum(-1)
+    return np.asarray(sizes)
+
+
+def exchanges(costs: FloatArray) -> FloatArray:
+    """Moves that take blocks from one region, and give another less than that saves."""
+    eye, taken = np.eye(len(costs)), np.array([1, 2, 3, 5, 8])[:, None, None, None]
+    given = np.maximum(np.ceil(taken * (costs[:, None] / costs)[..., None] - 1e-9) - 1, 0)
+    return np.vstack([(given * eye - taken * eye[:, None]).reshape(-1, len(costs)), -eye])
+
+
+def round_together(
+    problem: Problem, centre: FloatArray, low: FloatArray, high: FloatArray, budget: float
+) -> FloatArray | None:
+    """A feasible allocation near ``centre`` and within the budget, from an integer linear programme.
+
+    Where many requirements bind at once, hardly any rounding meets them all by chance. The requirements are
+    replaced by their tangents, first at the centre and then also at each answer that turns out to miss one.
+    """
+    rows, bounds = problem.planes
+    curved = np.r_[0, 1 + len(rows) : problem.slack(centre[None]).shape[1]]
+    constraints = [LinearConstraint(np.vstack([rows, -problem.costs]), np.append(bounds, -budget))]
+    reach = np.maximum(8, centre / 20)
+    limits = Bounds(np.maximum(low, np.floor(centre - reach)), np.minimum(high, np.ceil(centre + reach)))
+    point = centre
+    for _ in range(_CUTS):
+        slack, slopes = _linearise(problem, point)
+        slack, slopes = slack[curved], slopes[curved] / point
+        steepest = np.abs(slopes).max(-1) + 1e-12
+        constraints.append(
+            LinearConstraint(slopes / steepest[:, None], (slopes @ point - slack) / steepest + 1e-5)
+        )
+        options: Any = {"node_limit": 100}
+        found = milp(problem.costs, integrality=1, bounds=limits, constraints=constraints, options=options).x
+        if found is None:
+            break
+        point = np.round(found)
+        if len(problem.feasible(point[None])):
+            return point
+    return None
