@@ -5,7 +5,8 @@ from typing import Annotated
 import typer
 
 import pymrct
-from pymrct.cli._design import EncodingOption, TrialArgument
+from pymrct.cli._design import ENCODING_FLAG, EncodingOption, TrialArgument
+from pymrct.cli._flags import speaking_of
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
 
 
@@ -20,5 +21,6 @@ def command(
     export: ExportOption = None,
 ) -> None:
     """Choose how many patients each region enrols: the fewest in all, or the cheapest."""
-    trial = pymrct.io.read_trial(trial_file, encoding=encoding)
-    show(trial.compare() if compare else trial.allocate(), as_json, report, export)
+    with speaking_of(ENCODING_FLAG):
+        trial = pymrct.io.read_trial(trial_file, encoding=encoding)
+    show(trial.compare() if compare else trial.allocate(), as_json, report, export, sources=trial._sources)

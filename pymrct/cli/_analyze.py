@@ -1,7 +1,6 @@
 """``pymrct analyze``: a file of regional summaries or of patients, analysed by region."""
 
 import csv
-from contextlib import suppress
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,7 +8,7 @@ import typer
 
 import pymrct
 from pymrct.cli import _output
-from pymrct.cli._flags import flags_of, speaking_of
+from pymrct.cli._flags import flags_of, number_or_name, speaking_of
 from pymrct.errors import InputError
 
 _MODEL, _SUMMARIES, _PATIENTS, _ROWS, _FILE = "Model", "Summaries", "Patients", "Rows and ADaM", "File"
@@ -120,8 +119,9 @@ def command(
 ) -> None:
     """Analyse a trial by region, from regional summaries or from patients.
 
-    Summaries have the column region, with estimate,se or hr,lower,upper or hr,events (among others). Patient
-    data need --endpoint; columns with usual or ADaM names are found without their options.
+    Summaries have the column region, with estimate,se or hr,lower,upper or hr,events (among others).
+
+    Patient data need --endpoint. Columns with usual or ADaM names are found without their options.
     """
     if higher_is_better and lower_is_better:
         raise InputError("Give either --higher-is-better or --lower-is-better, not both.")
@@ -140,7 +140,7 @@ def command(
             data,
             endpoint=endpoint,
             higher_is_better=higher_is_better if higher_is_better or lower_is_better else None,
-            tau2=_number_or_name(tau2),
+            tau2=number_or_name(tau2),
             test=test,
             margin=margin,
             alpha=alpha,
@@ -170,13 +170,7 @@ def command(
             adsl=subjects,
             drop_missing=drop_missing,
         )
-    _output.show(result, as_json, report, export)
-
-
-def _number_or_name(text: str) -> float | str:
-    with suppress(ValueError):
-        return float(text)
-    return text
+    _output.show(result, as_json, report, export, sources=[file, adsl or file], flags=flags)
 
 
 def _items(texts: list[str] | None) -> list[str] | None:

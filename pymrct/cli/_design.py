@@ -7,11 +7,13 @@ import typer
 
 import pymrct
 from pymrct._result import Result
+from pymrct.cli._flags import speaking_of
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
 from pymrct.errors import InputError
 
 TrialArgument = Annotated[Path, typer.Argument(metavar="TRIAL.toml", help="The trial file.")]
 EncodingOption = Annotated[str | None, typer.Option(help="The file's text encoding, if it cannot be told.")]
+ENCODING_FLAG = {"encoding": "--encoding"}
 
 
 def command(
@@ -34,7 +36,8 @@ def command(
     export: ExportOption = None,
 ) -> None:
     """Size a trial, and give each region's consistency probability (CP)."""
-    trial = pymrct.io.read_trial(trial_file, encoding=encoding)
+    with speaking_of(ENCODING_FLAG):
+        trial = pymrct.io.read_trial(trial_file, encoding=encoding)
     bounds = {
         "min_consistency": min_consistency,
         "min_raw_consistency": min_raw_consistency,
@@ -49,4 +52,4 @@ def command(
         result = pymrct.calibrate(trial.plan(), **trial.calibration)
     else:
         result = trial.design()
-    show(result, as_json, report, export)
+    show(result, as_json, report, export, sources=trial._sources)

@@ -1,10 +1,10 @@
-"""Messages name Python's keyword arguments. On the command line they must name its flags."""
+"""Between flags and Python's keyword arguments. Messages name the keywords, and here get the flags."""
 
 import re
 import shlex
 import warnings
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 import typer
 
@@ -16,6 +16,13 @@ _MENTION = re.compile(
     r"""(?<!\w)(?:'[^'\n]*'|"[^"\n]*")"""
     r"""|\b(?P<name>[a-z][a-z0-9_]*)=(?P<value>'[^']*'|"[^"]*"|True|False|-?\d*\.?\d+)?"""
 )
+
+
+def number_or_name(text: str) -> float | str:
+    """The value of an option that takes either."""
+    with suppress(ValueError):
+        return float(text)
+    return text
 
 
 def flags_of(context: typer.Context) -> dict[str, str]:

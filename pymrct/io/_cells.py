@@ -26,6 +26,9 @@ _FORMS = {
     )
     for mark, other in (".,", ",.")
 }
+_NUMERAL = re.compile(r"[-+−–＋－]?[.,．，]?\d[^a-df-zA-DF-Z]*$")
+_PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,3})?")
+_PROOF_ROWS = 100
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
 
 
@@ -38,33 +41,35 @@ def clean(text: str) -> str:
 
 def is_number(cell: Cell) -> bool:
     """Whether a clean cell is a number under either decimal mark."""
-    return not isinstance(cell, str) or bool(_marks(cell.translate(_TO_ASCII)))
+    return not isinstance(cell, str) or bool(_marks(cell))
 
 
 def _marks(text: str) -> str:
     """The decimal marks under which ``text`` is a number."""
+    text = text.translate(_TO_ASCII)
     return ("." if _FORMS["."].fullmatch(text) else "") + ("," if _FORMS[","].fullmatch(text) else "")
 
 
-@dataclass
+@dataclass(frozen=True)
 class _Column:
-    """A column's distinct cells, each with the decimal marks that it allows, and where they stand."""
+    """A column's distinct cells, where they stand, and the decimal marks that each number in text allows."""
 
     codes: NDArray[np.intp]
     cells: list[Cell]
-    marks: list[str]
+    marks: dict[int, str]
 
     @classmethod
-    def of(cls, values: NDArray[Any]) -> "_Column":
+    def of(cls, values: NDArray[Any], decimal: str | None) -> "_Column":
         codes, distinct = pd.factorize(values)
         cells = [clean(cell) if isinstance(cell, str) else cell for cell in distinct]
-        marks = [_marks(cell.translate(_TO_ASCII)) if isinstance(cell, str) else "" for cell in cells]
+        texts = ((i, cell) for i, cell in enumerate(cells) if isinstance(cell, str) and _NUMERAL.match(cell))
+        marks = {i: found for i, text in texts if (found := _marks(text)) and (decimal or "") in found}
         return cls(codes, cells, marks)
 
     @property
     def evidence(self) -> set[str]:
         """The marks that some cell can only have as its decimal mark."""
-        return set(self.marks) & set(_FORMS)
+        return set(self.marks.values()) & set(_FORMS)
 
 
 def typed_columns(
@@ -75,15 +80,14 @@ def typed_columns(
     A cell such as ``1,234`` is read by the decimal mark of its column, or else of the file. ``usual`` is the
     mark that the file's format suggests, if any.
     """
-    parsed = {label: _Column.of(values) for label, values in columns.items()}
-    in_file = set(usual).union(*(column.evidence for column in parsed.values()))
-    typed = {}
+    typed = {label: cells for label, cells in columns.items() if decimal != "," and _is_plain(cells)}
+    parsed = {label: _Column.of(cells, decimal) for label, cells in columns.items() if label not in typed}
+    in_file = set(usual).union("." if typed else "", *(column.evidence for column in parsed.values()))
+    typed = {label: _narrowed(cells.astype(float)) for label, cells in typed.items()}
     for label, column in parsed.items():
         in_column = column.evidence
         values = list(column.cells)
-        for i, marks in enumerate(column.marks):
-            if not marks or (decimal or "") not in marks:
-                continue
+        for i, marks in column.marks.items():
             text = str(values[i]).translate(_TO_ASCII)
             mark = decimal or (marks if len(marks) == 1 else _deciding_mark(text, in_column, in_file))
             if mark is None:
@@ -94,7 +98,13 @@ def typed_columns(
                 )
             values[i] = float(text.translate(_TO_PLAIN[mark]))
         typed[label] = _one_type(column.cells, values)[column.codes]
-    return typed
+    return {label: typed[label] for label in columns}
+
+
+def _is_plain(cells: NDArray[Any]) -> bool:
+    """Whether a column is all numbers with a proven decimal point, which is quick to test and to convert."""
+    is_numbers = pd.api.types.infer_dtype(cells) == "string" and all(map(_PLAIN.fullmatch, cells))
+    return is_numbers and any(_marks(cell) == "." for cell in cells[:_PROOF_ROWS])
 
 
 def _deciding_mark(text: str, in_column: Collection[str], in_file: Collection[str]) -> str | None:
@@ -112,7 +122,11 @@ def _one_type(cells: Iterable[Cell], values: list[Cell]) -> NDArray[Any]:
     words = [value for value in values if isinstance(value, str)]
     if len(words) == len(values) or any(word.casefold() not in _MISSING for word in words):
         return np.array([_as_text(*pair) or None for pair in zip(cells, values, strict=True)], dtype=object)
-    numbers = np.array([np.nan if isinstance(value, str) else value for value in values], dtype=float)
+    return _narrowed(np.array([np.nan if isinstance(v, str) else v for v in values], dtype=float))
+
+
+def _narrowed(numbers: NDArray[np.float64]) -> NDArray[Any]:
+    """``numbers`` as integers if they all are."""
     is_whole = (np.abs(numbers) < 2**53) & (numbers == np.trunc(numbers))
     return numbers.astype(np.int64) if is_whole.all() else numbers
 
@@ -121,7 +135,7 @@ def _as_text(cell: Cell, value: Cell) -> str:
     """A number among words keeps its spelling if Python reads that spelling as the same number."""
     if isinstance(value, str):
         return value
-    is_plain = isinstance(cell, str) and re.fullmatch(r"[0-9.eE+-]+", cell) and cell.count(".") < 2
+    is_plain = isinstance(cell, str) and _PLAIN.fullmatch(cell)
     return str(cell) if is_plain and float(cell) == value else repr(value).removesuffix(".0")
 
 

@@ -19,6 +19,7 @@ _QUOTED = re.compile(r'"[^"]*"')
 _BRACKETED = re.compile(r"[(\[（][^()\[\]（）\n]*[)\]）]")
 _OPENS = re.compile(r"[(\[（][^)\]）]*$")
 _CLOSES = re.compile(r"[^(\[（]*[)\]）]")
+_CODE_FENCE = re.compile(r"^```\w*$", re.MULTILINE)
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 
 
@@ -27,6 +28,8 @@ def read_delimited(
 ) -> pd.DataFrame:
     """The table in ``text``, whose lines end in ``\\n``."""
     check_shape(name, text.count("\n") - 1, 1)
+    if text.startswith("```"):
+        text = _CODE_FENCE.sub("", text)
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     delimiter = delimiter or _find_delimiter(name, text)
@@ -49,11 +52,11 @@ def _find_delimiter(name: str, text: str) -> str:
     lines = _BRACKETED.sub("", unquoted).splitlines()
 
     def numbers(delimiter: str) -> int:
-        check_shape(name, 1, max(line.count(delimiter) for line in lines) + 1)
+        check_shape(name, 1, max((line.count(delimiter) for line in lines), default=0) + 1)
         return sum(is_number(clean(cell)) for line in lines for cell in line.split(delimiter))
 
     present = [mark for mark in _DELIMITERS if sum(mark in line for line in lines) >= min(2, len(lines))]
-    return max(present, key=numbers) if lines and present else " "
+    return max(present or ", ", key=numbers)
 
 
 def _rows(name: str, text: str, delimiter: str) -> Iterator[Row]:

@@ -18,7 +18,7 @@ from pymrct.io._cells import Cell, clean, is_number, typed_columns
 HEAD_ROWS = 100
 """The header is looked for among this many rows that are not empty."""
 
-_BLOCK_ROWS = 50_000
+_BLOCK_ROWS = 5_000
 _TELLING_NAMES = {"region", "usubjid"}
 
 
@@ -38,7 +38,11 @@ class Row(NamedTuple):
 
 def without_empty(rows: Iterable[Row]) -> Iterator[Row]:
     """The rows that have something in them."""
-    return (row for row in rows if any(not isinstance(cell, str) or clean(cell) for cell in row.cells))
+    for row in rows:
+        for cell in row.cells:
+            if not isinstance(cell, str) or cell[:1].isalnum() or clean(cell):
+                yield row
+                break
 
 
 def find_header(name: str, rows: Iterable[Row], header_row: int | None) -> tuple[Row, Iterator[Row]]:
@@ -109,14 +113,16 @@ def _without_footnotes(name: str, header: Row, body: Iterable[Row]) -> Iterator[
 def _gather(name: str, body: Iterator[Row], width: int) -> tuple[NDArray[np.int64], NDArray[Any]]:
     """Row numbers and a rectangle of cells. Equal cells share one object, which keeps large files small."""
     numbers: list[int] = []
-    blocks = []
+    blocks: list[NDArray[Any]] = []
     while block := list(islice(body, _BLOCK_ROWS)):
         numbers.extend(row.number for row in block)
         width = max(width, *(len(row.cells) for row in block))
         check_shape(name, len(numbers), width)
-        cells = np.array([[*row.cells, *[""] * (width - len(row.cells))] for row in block], dtype=object)
-        codes, distinct = pd.factorize(cells.ravel(), use_na_sentinel=False)
-        blocks.append(distinct[codes].reshape(cells.shape))
+        padded = (
+            cells if len(cells) == width else [*cells, *[""] * (width - len(cells))] for _, cells in block
+        )
+        codes, distinct = pd.factorize(np.fromiter(chain.from_iterable(padded), dtype=object))
+        blocks.append(distinct[codes].reshape(-1, width))
     grid = np.full((len(numbers), width), "", dtype=object)
     for i, cells in enumerate(blocks):
         grid[i * _BLOCK_ROWS : (i + 1) * _BLOCK_ROWS, : cells.shape[1]] = cells

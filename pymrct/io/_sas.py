@@ -34,7 +34,7 @@ def read_transport(name: str, content: bytes, table: str | None, encoding: str |
         size = len(member) - marker.start() - _RECORD if marker else 0
         if marker is None or len(member) % _RECORD or member[len(member) - size % width :].strip(b" \0"):
             raise ValueError("it ends in the middle of a row")
-        check_shape(name, size // width, layout.number_columns)
+        check_shape(name, size // width, len(layout.column_names))
         frame, _ = pyreadstat.read_xport(io.BytesIO(single), encoding=_RAW)
     return _finish(name, _decoded(name, frame, encoding))
 
@@ -55,7 +55,7 @@ def read_dataset(name: str, content: bytes, encoding: str | None) -> pd.DataFram
     """A sas7bdat file, in the encoding that it declares unless another is given."""
     with read_as(name, "a SAS data set"):
         _, layout = pyreadstat.read_sas7bdat(io.BytesIO(content), metadataonly=True, encoding=_RAW)
-        check_shape(name, layout.number_rows, layout.number_columns)
+        check_shape(name, layout.number_rows or 0, len(layout.column_names))
         if encoding is None:
             try:
                 return _finish(name, pyreadstat.read_sas7bdat(io.BytesIO(content))[0])

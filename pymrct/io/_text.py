@@ -151,7 +151,9 @@ def find_encoding(name: str, texts: list[bytes]) -> str:
             stacklevel=2,
         )
         return natural[0].codec
+    fault = next((word for word in sample if _reading([word], "utf-8") is None), b"")[:60]
     raise InputError(
-        f"{name} is not UTF-8, and its encoding cannot be told from its text. Save it as UTF-8, or name the "
-        "encoding." + "".join(f"\n  {shown(legacy)}" for legacy in natural or readings)
+        f"{name} is not UTF-8 (see {fault.decode(errors='replace')!r}), and its encoding cannot be told from "
+        "its text. Save it as UTF-8, or name the encoding."
+        + "".join(f"\n  {shown(legacy)}" for legacy in natural or readings)
     )

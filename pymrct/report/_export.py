@@ -27,15 +27,15 @@ def export_tables(result: Result, path: str | PathLike[str]) -> list[Path]:
     result
         What any of pymrct's design, analysis or simulation functions returned.
     path
-        ``NAME.xlsx`` gets a sheet for each table. ``NAME.csv`` gets ``result.to_frame()``, and each other table
-        goes beside it, as ``NAME-TABLE.csv``. The last table, ``values``, has the inputs and the overall
-        results. Existing files are replaced.
+        ``NAME.xlsx`` gets a sheet for each table. ``NAME.csv`` gets ``result.to_frame()``, and each other
+        table goes beside it, as ``NAME.TABLE.csv``. The last table, ``values``, has the inputs and the
+        overall results. Existing files are replaced.
     """
     target = check_target(result, path, (".csv", ".xlsx"))
     tables = _tables(result)
     if target.suffix.lower() == ".xlsx":
         return [write_whole(target, _workbook(tables))]
-    paths = [target, *(target.with_stem(f"{target.stem}-{name}") for name in list(tables)[1:])]
+    paths = [target, *(target.with_stem(f"{target.stem}.{name}") for name in list(tables)[1:])]
     contents = [_csv(table) for table in tables.values()]
     return list(map(write_whole, paths, contents))
 
@@ -47,15 +47,27 @@ def _tables(result: Result) -> dict[str, pd.DataFrame]:
     values: list[tuple[str, Any]] = [("schema_version", SCHEMA_VERSION)]
     for name, field in result._fields().items():
         is_column = isinstance(field, np.ndarray) and (name in main or field.size >= len(main))
-        if name not in tables and not is_column:
-            values.extend(_leaves(name, plain(field)))
+        if name in tables or is_column:
+            continue
+        value = plain(field)
+        if _is_table(value):
+            tables[name] = pd.DataFrame([dict(_leaves(row)) for row in value])
+        else:
+            values.extend(_leaves(value, name))
     return {**tables, "values": pd.DataFrame(values, columns=["name", "value"], dtype=object)}
 
 
-def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+def _is_table(value: Any) -> bool:
+    """Whether ``value`` is a list of rows, none of which holds rows of its own."""
+    is_rows = isinstance(value, list) and bool(value) and all(isinstance(row, dict) for row in value)
+    return is_rows and not any(_is_table(cell) for row in value for cell in row.values())
+
+
+def _leaves(value: Any, name: str = "") -> Iterator[tuple[str, Any]]:
+    """Each single value in nested dicts and lists, under its path, such as ``overall.se``."""
     if isinstance(value, (dict, list)):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value, start=1):
-            yield from _leaves(f"{name}.{key}", item)
+            yield from _leaves(item, f"{name}.{key}" if name else str(key))
     else:
         yield name, value
 
@@ -103,7 +115,7 @@ def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
 
 
 def _cell(sheet: Any, value: Any) -> Any:
-    """Left to itself, openpyxl rounds numbers to 16 digits and takes text that starts with = for a formula."""
+    """Left to itself, openpyxl rounds numbers to 16 digits and takes text after = for a formula."""
     from openpyxl.cell import WriteOnlyCell
 
     if pd.isna(value):

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pymrct._result import Result
-from pymrct.report import _forest, _style, _survival
+from pymrct.report import _forest, _plans, _simulations, _style, _survival, _sweeps
 from pymrct.report._style import Canvas, Chart
 from pymrct.report._target import check_result
 
@@ -22,9 +22,17 @@ class _Pictures(NamedTuple):
     """What its report shows."""
 
 
+_ONE_TRIAL = (_plans.consistency_charts, _plans.weakest_region_charts, _survival.assumed_charts)
 _PICTURES = {
     "Analysis": _Pictures(_forest.forest, (_forest.forest_charts, _survival.observed_charts)),
     "KaplanMeier": _Pictures(_survival.kaplan_meier, (_survival.curve_charts,)),
+    "RandomEffectsPlan": _Pictures(_plans.consistency, (*_ONE_TRIAL, _sweeps.sensitivity_charts)),
+    "FixedEffectsPlan": _Pictures(_plans.consistency, _ONE_TRIAL),
+    "FractionCurve": _Pictures(_plans.along_fraction, (_plans.curve_charts,)),
+    "TwoTrialPlan": _Pictures(_plans.consistency, (_plans.consistency_charts,)),
+    "Sweep": _Pictures(_sweeps.sizes, (_sweeps.sweep_charts,)),
+    "Simulation": _Pictures(_simulations.differences, (_simulations.simulation_charts,)),
+    "Calibration": _Pictures(_simulations.search, (_simulations.calibration_charts,)),
 }
 
 

@@ -1,5 +1,6 @@
 """What all plots share: colours, fonts, labels, axes and legends."""
 
+import math
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
@@ -8,12 +9,14 @@ from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
 import matplotlib
+import numpy as np
 from matplotlib import font_manager, ticker
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
+from pymrct._numerics.arrays import FloatArray
 from pymrct._result import printable
 
 # These stay apart for colour-blind readers. Markers and dashes keep the series apart in greyscale.
@@ -63,12 +66,18 @@ def style() -> AbstractContextManager[None]:
         "axes.spines.right": False,
         "axes.titlesize": 10,
         "axes.axisbelow": True,
+        "figure.constrained_layout.hspace": 0.06,
         "grid.color": "#e3e3e3",
         "legend.frameon": False,
         "lines.linewidth": 1.4,
         "lines.markersize": 5.5,
     }
     return matplotlib.rc_context(settings)
+
+
+def literal() -> dict[str, Any]:
+    """The same for a label on the user's own axes, which were made before :func:`style` took hold."""
+    return {"parse_math": False, "usetex": False, "fontfamily": matplotlib.rcParams["font.family"]}
 
 
 def new_figure(height: float) -> Figure:
@@ -89,7 +98,7 @@ def chart(name: str, caption: str, painter: Callable[..., Axes], *arguments: Any
 
 
 def pages(name: str, items: Sequence[_Item], most: int) -> Iterator[tuple[str, Sequence[_Item]]]:
-    """``items`` in named, even parts of at most ``most``, so that each fits on a printed page."""
+    """``items`` in named parts of at most ``most``, so that each fits on a printed page."""
     count = -(-len(items) // most)
     for i in range(count):
         yield name if count == 1 else f"{name}-{i + 1}", items[i * most : (i + 1) * most]
@@ -110,7 +119,7 @@ def row_axes(canvas: Canvas, names: Sequence[str], row_height: float, frame_heig
     labels = [label(name) for name in names]
     lines = max(text.count("\n") + 1 for text in labels)
     ax = canvas(frame_height + len(labels) * max(row_height, 0.15 * lines + 0.06))
-    ax.set_yticks(range(len(labels)), labels)
+    ax.set_yticks(range(len(labels)), labels, **literal())
     ax.set_ylim(len(labels) - 0.5, -0.5)
     ax.tick_params(axis="y", length=0)
     ax.spines[["left", "top", "right"]].set_visible(False)
@@ -119,18 +128,30 @@ def row_axes(canvas: Canvas, names: Sequence[str], row_height: float, frame_heig
     return ax
 
 
-def side_text(ax: Axes, y: float, text: str, colour: str = "black") -> None:
-    """Text to the right of the axes, at the height ``y``."""
+def side_text(ax: Axes, y: float, text: str, points: float, **look: Any) -> None:
+    """Text at the height ``y``, so many points to the right of the axes."""
     place: Any = ("axes fraction", "data")
-    ax.annotate(text, (1, y), (6, 0), place, "offset points", va="center", color=colour, fontsize=8.5)
+    ax.annotate(text, (1, y), (points, 0), place, "offset points", **{"va": "center", "size": 8.5, **look})
 
 
-def side_heading(ax: Axes, text: str) -> None:
+def side_heading(ax: Axes, text: str, points: float, **look: Any) -> None:
     """The heading over a column of :func:`side_text`."""
-    ax.annotate(text, (1, 1), (6, 4), "axes fraction", "offset points", va="bottom", fontsize=8.5)
+    ax.annotate(text, (1, 1), (points, 4), "axes fraction", "offset points", va="bottom", size=8.5, **look)
 
 
-def legend(ax: Axes, entries: Mapping[str, Artist], columns: int = 1) -> None:
+def side_column(ax: Axes, heading: str, cells: Sequence[str], points: float, colour: str = "black") -> None:
+    """A column of numbers beside :func:`row_axes`, which ends so many points to their right."""
+    side_heading(ax, heading, points, ha="right")
+    for row, cell in enumerate(cells):
+        side_text(ax, row, cell, points, ha="right", color=colour)
+
+
+def guide(line: Callable[..., Line2D], position: float) -> Line2D:
+    """A target or a limit, drawn by an ``axhline`` or ``axvline`` method."""
+    return line(position, color="black", linestyle=(0, (4, 3)), linewidth=0.9, zorder=1)
+
+
+def legend(ax: Axes, entries: Mapping[str, Any], columns: int = 1) -> None:
     """A legend above the axes, where it hides nothing."""
     ax.legend(
         list(entries.values()),
@@ -155,11 +176,28 @@ def plain_number(value: float, _position: object = None) -> str:
     return f"{value:z,.10g}".replace("-", "−")
 
 
+def round_values(low: float, high: float, most: int) -> ticker.Locator:
+    """About ``most`` round numbers from ``low`` to ``high``, both positive, spread by ratio if far apart."""
+    if high < 4 * low:
+        return ticker.MaxNLocator(most, steps=[1, 2, 5, 10])
+    room = most / math.log10(high / low)
+    multiples = (1, 1.5, 2, 3, 5, 7) if room >= 6 else (1, 2, 5) if room >= 2.5 else (1,)
+    return ticker.LogLocator(subs=multiples, numticks=most + 2)
+
+
 def plain_log_ticks(axis: Axis, low: float, high: float) -> None:
     """Round ticks, written out in full, for a logarithmic axis that runs from ``low`` to ``high``."""
-    span = high / low
-    multiples = (1, 1.5, 2, 3, 5, 7) if span < 15 else (1, 2, 5) if span < 300 else (1,)
-    round_steps = ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
-    axis.set_major_locator(round_steps if span < 4 else ticker.LogLocator(subs=multiples, numticks=7))
+    axis.set_major_locator(round_values(low, high, 7))
     axis.set_major_formatter(plain_number)
     axis.set_minor_locator(ticker.NullLocator())
+
+
+def size_axis(ax: Axes, sizes: FloatArray) -> None:
+    """A y axis for sample sizes, which is logarithmic if the largest would otherwise hide the rest."""
+    finite = sizes[np.isfinite(sizes)]
+    ax.yaxis.set_major_formatter(plain_number)
+    if finite.size and finite.max() > 5 * finite.min():
+        ax.set_yscale("log")
+        plain_log_ticks(ax.yaxis, finite.min(), finite.max())
+    else:
+        ax.set_ylim(0, 1.08 * finite.max(initial=1))

@@ -11,19 +11,22 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
+from pymrct.endpoints._survival import RMST
 from pymrct.report import _style
 from pymrct.report._style import BLUE, GREY, ORANGE, Canvas, Chart
 from pymrct.survival._wald import show_level
 
 if TYPE_CHECKING:
     from pymrct.analysis._analysis import Analysis
-    from pymrct.endpoints._survival import RMST
+    from pymrct.design._plan import Plan
     from pymrct.survival._kaplan_meier import KaplanMeier
 
 _PANELS_PER_PAGE = 6
 _MOST_STEPS = 500
+_MOST_MARKS = 100
+_MARKS = f"Ticks mark censoring, on curves that have up to {_MOST_MARKS} of them."
+_ROLES = ("Control", "Treatment")
 _ARMS: tuple[dict[str, Any], ...] = ({"color": ORANGE, "linestyle": (0, (4, 1.2))}, {"color": BLUE})
-"""Control, then treatment."""
 
 
 def _draw_curve(ax: Axes, curve: KaplanMeier, **look: Any) -> Line2D:
@@ -35,11 +38,11 @@ def _draw_curve(ax: Axes, curve: KaplanMeier, **look: Any) -> Line2D:
     survival, lower, upper = (np.r_[1, values[kept]] for values in (curve.survival, curve.lower, curve.upper))
     (line,) = ax.step(time, survival, where="post", **look)
     # Where the curve reaches 0 it has no limits, but the band before that point still runs up to it.
-    band = np.nan_to_num([lower, upper])
-    ax.fill_between(time, *band, step="post", color=line.get_color(), alpha=0.12, linewidth=0)
-    censored = np.diff(curve.censored.cumsum()[kept], prepend=0) > 0
-    marks = time[1:][censored], survival[1:][censored]
-    ax.plot(*marks, "|", color=line.get_color(), markersize=4, markeredgewidth=0.6)
+    lower, upper = np.nan_to_num([lower, upper])
+    ax.fill_between(time, lower, upper, step="post", color=line.get_color(), alpha=0.12, linewidth=0)
+    if (censored := curve.censored > 0).sum() <= _MOST_MARKS:
+        marks = curve.time[censored], curve.survival[censored]
+        ax.plot(*marks, "|", color=line.get_color(), markersize=5, markeredgewidth=0.7)
     return line
 
 
@@ -54,14 +57,14 @@ def kaplan_meier(canvas: Canvas, curve: KaplanMeier) -> Axes:
 
 
 def curve_charts(curve: KaplanMeier) -> Iterator[Chart]:
-    caption = f"Kaplan–Meier estimate with its pointwise {show_level(curve.level)}. Ticks mark censoring."
+    caption = f"Kaplan–Meier estimate with its pointwise {show_level(curve.level)}. {_MARKS}"
     yield _style.chart("survival", caption, kaplan_meier, curve)
 
 
 def _panels(titles: Sequence[str], arms: Sequence[str], row_height: float) -> tuple[Figure, list[Axes]]:
     """A figure with a panel for each title, two in a row, under a legend of the two arms."""
     rows, columns = -(-len(titles) // 2), min(len(titles), 2)
-    labels = [_style.label(title, 40) for title in titles]
+    labels = [_style.label(title, 34) for title in titles]
     figure = _style.new_figure(0.4 + rows * (row_height + 0.16 * max(text.count("\n") for text in labels)))
     axes = [figure.add_subplot(rows, columns, i + 1, title=text) for i, text in enumerate(labels)]
     for ax in axes:
@@ -69,21 +72,24 @@ def _panels(titles: Sequence[str], arms: Sequence[str], row_height: float) -> tu
     for ax in axes[::2]:
         ax.set_ylabel("Survival")
     keys = [Line2D([], [], **look) for look in _ARMS]
-    figure.legend(keys, [_style.label(arm, 40) for arm in arms], loc="outside upper center", ncols=2)
+    pairs = zip(_ROLES, arms, strict=True)
+    names = [role if role.casefold() == arm.casefold() else f"{role}: {arm}" for role, arm in pairs]
+    figure.legend(keys, [_style.label(name, 40) for name in names], loc="outside upper center", ncols=2)
     return figure, axes
 
 
 def _at_risk(ax: Axes, curves: Mapping[str, KaplanMeier], times: Sequence[float]) -> None:
     """A line of patients at risk for each arm, under the time axis."""
-    under: Any = ("data", "axes fraction")
-    look: dict[str, Any] = {"textcoords": "offset points", "va": "top", "fontsize": 8}
-    ax.annotate("At risk", (0, 0), (-4, -22), "axes fraction", ha="left", color=GREY, **look)
-    for row, (curve, arm) in enumerate(zip(curves.values(), _ARMS, strict=True)):
-        counts = np.r_[curve.at_risk, 0][curve.time.searchsorted(times)]
-        for time, count in zip(times, counts, strict=True):
-            ax.annotate(
-                str(count), (time, 0), (0, -33 - 10 * row), under, ha="center", color=arm["color"], **look
-            )
+
+    def write(text: str, time: float, offset: tuple[int, int], **look: Any) -> None:
+        place: Any = ("data", "axes fraction")
+        ax.annotate(text, (time, 0), offset, place, "offset points", va="top", size=7.5, **look)
+
+    write("At risk", 0, (-16, -22), ha="right")
+    for curve, role, arm, depth in zip(curves.values(), _ROLES, _ARMS, (-33, -43), strict=True):
+        write(role, 0, (-16, depth), ha="right", color=arm["color"])
+        for time, count in zip(times, np.r_[curve.at_risk, 0][curve.time.searchsorted(times)], strict=True):
+            write(str(count), time, (0, depth), ha="center", color=arm["color"])
 
 
 def observed_charts(result: Analysis) -> Iterator[Chart]:
@@ -96,8 +102,7 @@ def observed_charts(result: Analysis) -> Iterator[Chart]:
     lowest = min(float(np.nan_to_num(curve.lower).min()) for curve in every)
     floor = np.floor(20 * lowest - 0.2) / 20 if lowest > 0.5 else 0
     caption = (
-        f"Kaplan–Meier estimates by region and arm, with pointwise {show_level(every[0].level)}s. Ticks mark "
-        "censoring."
+        f"Kaplan–Meier estimates by region and arm, with pointwise {show_level(every[0].level)}s. {_MARKS}"
         + " The dotted line is the horizon of the RMST." * (result.horizon is not None)
         + " The survival axis does not start at 0." * bool(floor)
     )
@@ -109,26 +114,29 @@ def observed_charts(result: Analysis) -> Iterator[Chart]:
             if result.horizon is not None:
                 ax.axvline(result.horizon, color=GREY, linestyle=":", linewidth=1)
             ax.set(xticks=times, xlim=(0, 1.02 * end), ylim=(floor, 1 + 0.02 * (1 - floor)))
-            ax.set_xlabel("Time", labelpad=2)
+            ax.set_xlabel(_style.label(result.settings["time"], 60), labelpad=2)
             _at_risk(ax, result.curves[region], times)
         yield Chart(name, caption, figure)
         caption = "The Kaplan–Meier estimates, continued."
 
 
-def assumed_charts(endpoint: RMST, regions: Sequence[str]) -> Iterator[Chart]:
+def assumed_charts(plan: Plan) -> Iterator[Chart]:
     """The curves behind an RMST design, in one panel if all regions share them."""
+    endpoint, regions = plan.endpoint, plan.regions
+    if not isinstance(endpoint, RMST):
+        return
     pairs = dict(zip(regions, zip(*endpoint._curves(regions), strict=True), strict=True))
     if all(pair == pairs[regions[0]] for pair in pairs.values()):
         pairs = {"All regions": pairs[regions[0]]}
     time = np.linspace(0, endpoint.horizon, 201)
     caption = "The assumed survival curves. The area between them, up to the horizon, is the RMST difference."
     for name, titles in _style.pages("assumed-survival", list(pairs), _PANELS_PER_PAGE):
-        figure, axes = _panels(titles, ("Control", "Treatment"), row_height=2.3)
+        figure, axes = _panels(titles, _ROLES, row_height=2.3)
         for ax, title in zip(axes, titles, strict=True):
             survivals = [curve.survival(time) for curve in pairs[title]]
             for survival, look in zip(survivals, _ARMS, strict=True):
                 ax.plot(time, survival, **look)
-            ax.fill_between(time, *survivals, color=BLUE, alpha=0.12, linewidth=0)
+            ax.fill_between(time, survivals[0], survivals[1], color=BLUE, alpha=0.12, linewidth=0)
             ax.set(xlabel="Time", xlim=(0, endpoint.horizon), ylim=(0, 1.02))
         yield Chart(name, caption, figure)
         caption = "The assumed survival curves, continued."

@@ -12,7 +12,7 @@ def check_result(result: object) -> None:
     """Refuse what is not one of pymrct's results."""
     if not isinstance(result, Result):
         raise InputError(
-            f"result must come from one of pymrct's functions, such as analyze, but is a {type(result).__name__}."
+            f"result must be what a function such as analyze returns, but is a {type(result).__name__}."
         )
 
 

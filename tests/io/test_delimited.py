@@ -43,6 +43,7 @@ def read(tmp_path_factory):
         CLEAN.replace("0.82", "０．８２").replace("1.01", "+101E-2"),
         CLEAN.replace("1459", '"1,459"'),
         CLEAN.replace("1459", "1’459"),
+        f"```csv\n{CLEAN}```\n",
         "sep=;\n" + CLEAN.replace(",", ";"),
         '"region" , "hr","events"\n"EU" ,"0.82","1459" \n"NA","1.01","428"',
         'region,hr,events\nEU,"0,82",1459\nNA,"1,01",428\n',
@@ -160,7 +161,7 @@ def test_refusals_name_the_cause(read, text, options, message):
 
 @given(
     rows=st.lists(
-        st.tuples(st.from_regex(r'[A-Z日é][a-z,;"本]{3,8}x', fullmatch=True), st.floats(-1e12, 1e12)),
+        st.tuples(st.text('ab日é,;"').map("R{}x".format), st.floats(-1e12, 1e12)),
         min_size=1,
     ),
     delimiter=st.sampled_from(",;\t"),

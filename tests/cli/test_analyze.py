@@ -1,0 +1,145 @@
+import inspect
+
+import pandas as pd
+import pyreadstat
+import pytest
+
+import pymrct
+from pymrct.cli._analyze import command
+from pymrct.cli._flags import as_flags
+
+SURVIVAL = ("--endpoint", "hazard_ratio", "--time", "months")
+
+
+@pytest.fixture
+def patients(examples):
+    return pymrct.io.read_table(examples / "patients.csv")
+
+
+def test_leader_gives_the_papers_values(cli, examples):
+    result = cli("analyze", examples / "leader.csv", "--margin", 1.3, "--json").json()
+    assert round(result["tau2"], 4) == 0.0077
+    assert round(result["overall"]["estimate"], 2) == 0.15
+    assert [region["region"] for region in result["regions"]] == ["EU", "NA", "Asia", "ROW"]
+    assert {"estimate", "se", "shrunk", "shrunk_se", "consistent"} <= set(result["regions"][0])
+
+
+def test_intervals_in_one_cell_and_an_overall_row(cli, examples):
+    result = cli("analyze", examples / "leader-intervals.csv", "--json").json()
+    assert [region["region"] for region in result["regions"]] == ["EU", "NA", "Asia", "ROW"]
+    assert round(result["interaction_p"], 1) == 0.2
+
+
+def test_a_file_from_a_japanese_or_german_excel(cli, examples, tmp_path):
+    text = "LEADER\r\n\r\n Region ;HR;Events\r\n欧州;0,82;459\r\nNA;1,01;428\r\n;;\r\n"
+    text += "アジア;0,62;61\r\nROW;0,83;354\r\n"
+    (tmp_path / "a.csv").write_bytes(text.encode("cp932"))
+    outcome = cli("analyze", tmp_path / "a.csv", "--json")
+    assert outcome.json()["tau2"] == cli("analyze", examples / "leader.csv", "--json").json()["tau2"]
+    assert outcome.json()["regions"][2]["region"] == "アジア"
+    assert "--encoding cp932 (Japanese) gives: 欧州, アジア" in outcome.err
+
+
+def test_every_option_of_the_functions_has_a_flag():
+    options = {
+        *inspect.signature(pymrct.analyze).parameters,
+        *inspect.signature(pymrct.io.read_table).parameters,
+    }
+    assert options - set(inspect.signature(command).parameters) == {"data", "path"}
+
+
+@pytest.mark.parametrize(
+    ("flags", "options"),
+    [
+        (
+            [
+                "--region",
+                "region",
+                "--arm",
+                "arm",
+                "--control",
+                "drug",
+                "--event",
+                "event",
+                "--ties",
+                "breslow",
+            ],
+            {"control": "drug", "ties": "breslow"},
+        ),
+        (
+            ["--pool", "East Asia = Japan, China", "--covariates", "age", "--tau2", "0.01"],
+            {"pool": {"East Asia": ["Japan", "China"]}, "covariates": ["age"], "tau2": 0.01},
+        ),
+        (
+            ["--where", "region=EU", "--where", "region=NA", "--higher-is-better", "--test", "hartung_knapp"],
+            {"where": {"region": ["EU", "NA"]}, "higher_is_better": True, "test": "hartung_knapp"},
+        ),
+        (
+            [
+                "--tau2",
+                "reml",
+                "--alpha",
+                "0.05",
+                "--retention",
+                "0.4",
+                "--lower-is-better",
+                "--subject",
+                "subject",
+            ],
+            {"tau2": "reml", "alpha": 0.05, "retention": 0.4, "subject": "subject"},
+        ),
+    ],
+)
+def test_flags_mean_what_the_keywords_do(cli, examples, patients, flags, options):
+    expected = pymrct.analyze(patients, endpoint="hazard_ratio", time="months", **options).to_dict()
+    assert cli("analyze", examples / "patients.csv", *SURVIVAL, *flags, "--json").json() == expected
+
+
+def test_adam_from_two_files_or_two_sheets(cli, examples, patients, tmp_path):
+    adsl = pd.DataFrame({"USUBJID": patients["subject"], "REGION1": patients["region"]})
+    adtte = adsl[["USUBJID"]].assign(
+        TRTP=patients["arm"], AVAL=patients["months"], CNSR=1 - patients["event"]
+    )
+    adtte = pd.concat([adtte.assign(PARAMCD="OS"), adtte.assign(PARAMCD="PFS", AVAL=1.0)])
+    with pd.ExcelWriter(tmp_path / "adam.xlsx") as book:
+        for name, table in (("adsl", adsl), ("adtte", adtte)):
+            table.to_excel(book, sheet_name=name, index=False)
+            pyreadstat.write_xport(table, tmp_path / f"{name}.xpt")
+    expected = cli("analyze", examples / "patients.csv", *SURVIVAL, "--json").json()["regions"]
+    for files in (
+        [tmp_path / "adtte.xpt", "--adsl", tmp_path / "adsl.xpt"],
+        [tmp_path / "adam.xlsx", "--sheet", "adtte", "--adsl-table", "adsl"],
+    ):
+        assert "--parameter OS" in cli("analyze", *files, "--endpoint", "hazard_ratio").err
+        result = cli("analyze", *files, "--endpoint", "hazard_ratio", "--paramcd", "OS", "--json").json()
+        assert result["regions"] == expected
+    assert "--adsl-table adsl" in cli("analyze", tmp_path / "adtte.xpt", "--adsl", tmp_path / "adam.xlsx").err
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ([], "need an --endpoint, one of"),
+        ([*SURVIVAL, "--pool", "Japan,China"], "must have the form --pool 'East Asia=Japan,China'"),
+        ([*SURVIVAL, "--horizon", "12"], "--horizon does not apply to --endpoint hazard_ratio"),
+        (["--higher-is-better", "--lower-is-better"], "not both"),
+        (["--header-row", "900"], "--header-row 900 is an empty row"),
+    ],
+)
+def test_messages_speak_of_flags(cli, examples, flags, message):
+    outcome = cli("analyze", examples / "patients.csv", *flags)
+    assert (outcome.status, outcome.out) == (2, "")
+    assert message in outcome.err
+
+
+def test_a_fault_is_cited_by_its_line_in_the_file(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("Title\n\nregion,hr,events\nEU,0.8,10\n\nUS,NE,20\n")
+    assert "row 6 ('NE')" in cli("analyze", tmp_path / "a.csv").err
+
+
+def test_only_options_are_rewritten():
+    flags = {"ratio": "--ratio", "drop": "--drop", "drop=False": "--keep"}
+    text = "A region's arm 'ratio=2' needs ratio='a b', ratio=0.5, ratio=. See drop=True, drop=False, n=3."
+    assert as_flags(text, flags) == (
+        "A region's arm 'ratio=2' needs --ratio 'a b', --ratio 0.5, --ratio. See --drop, --keep, n=3."
+    )
