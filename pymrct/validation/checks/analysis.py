@@ -194,7 +194,7 @@ _TWO_PEAKS: dict[str, dict[str, Any]] = {
         "tau2": "reml",
     },
     "the first peak is higher": {
-        "estimate": [0.0, 0.02, 3.0, -3.0],
+        "estimate": [0.0, 0.02, 2.5, -2.5],
         "se": [0.01, 0.01, 1.0, 1.0],
         "tau2": "reml",
     },
