@@ -63,6 +63,11 @@ class Comparison:
     def agrees(self) -> bool:
         return not self.problems
 
+    def first_problems(self, most: int = 8) -> list[str]:
+        """As many problems as a person will read."""
+        more = len(self.problems) - most
+        return [*self.problems[:most], f"... and {more} more"] if more > 0 else self.problems
+
 
 def attempt(
     function: Callable[..., Any],

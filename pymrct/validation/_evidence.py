@@ -13,12 +13,18 @@ import pandas as pd
 
 from pymrct._checks import suggestion
 from pymrct._result import Result, Summary, Table
-from pymrct.validation._declare import KnownDifference, Requirement
+from pymrct.validation._declare import Requirement
 from pymrct.validation._outcome import EVIDENCE, Outcome
-from pymrct.validation._rside import describe
-from pymrct.validation._tolerance import by_pattern
 
 DISCLAIMER = "This is evidence for your own validation of pymrct. It is not a certification."
+_COLUMNS = {
+    "passed": "Checks passed",
+    "failed": "Checks failed",
+    "skipped": "Checks skipped",
+    "cases": "Cases",
+    "explained": "Known differences",
+    "disagreements": "Disagreements",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -64,19 +70,13 @@ class Evidence(Result):
             words += [option, value] if value else []
         return shlex.join(words)
 
-    def _with_status(self, status: str) -> list[Outcome]:
-        return [outcome for outcome in self._outcomes if outcome.status == status]
-
-    def _of(self, requirement: Requirement) -> list[Outcome]:
-        return [outcome for outcome in self._outcomes if outcome.run.check.requirement is requirement]
-
     def _status(self, requirement: Requirement) -> str:
-        outcomes = self._of(requirement)
+        outcomes = [outcome for outcome in self._outcomes if outcome.run.check.requirement is requirement]
         statuses = {"incomplete" if outcome.required else outcome.status for outcome in outcomes}
         return next((word for word in ("failed", "incomplete", "passed") if word in statuses), "not run")
 
     def _failures(self) -> list[str]:
-        failed = (f"{outcome.run.id}: {outcome.finding}" for outcome in self._with_status("failed"))
+        failed = (f"{item.run.id}: {item.finding}" for item in self._outcomes if item.status == "failed")
         return [*self._faults, *failed]
 
     def _live_packages(self) -> list[str]:
@@ -94,12 +94,9 @@ class Evidence(Result):
                 unknown = f" No check compares with it.{suggestion(name, references)}"
                 hint = "" if name in ("R", *references) else unknown
                 reasons.append(f"{name} is required, but was not compared live.{hint}")
-        if not_run := [item.id for item in self._requirements if self._status(item) == "not run"]:
-            reasons.append(f"{len(not_run)} of {len(self._requirements)} requirements were not checked.")
-        elif len({outcome.run.check for outcome in self._outcomes}) < sum(
-            len(item.checks) for item in self._requirements
-        ):
-            reasons.append("Only some of the checks were selected.")
+        declared = {check for item in self._requirements for check in item.checks}
+        if left_out := declared - {outcome.run.check for outcome in self._outcomes}:
+            reasons.append(f"{len(left_out)} of {len(declared)} checks were not selected.")
         if uncovered := [name for name, ids in self._matrix.items() if not ids]:
             reasons.append(f"No requirement covers {', '.join(uncovered)}.")
         return reasons
@@ -134,98 +131,53 @@ class Evidence(Result):
         groups = {kind: [item for item in self._outcomes if item.run.evidence == kind] for kind in EVIDENCE}
         return {kind: _added_up(group) for kind, group in groups.items() if group}
 
-    def _known_differences(self) -> dict[KnownDifference, list[Outcome]]:
-        """Every declared difference, with the runs in which it explained a case."""
-        checks = [outcome.run.check for outcome in self._outcomes]
-        declared = (
-            known for check in checks for known in [*check.known, *(cell.known for cell in check.cells)]
-        )
-        return {
-            known: [outcome for outcome in self._outcomes if outcome.explained[known]]
-            for known in dict.fromkeys(declared)
-            if known
-        }
+    def _known_differences(self) -> list[dict[str, Any]]:
+        """Every declared difference, with the number of cases that it explained in each run."""
+        cases: dict[tuple[str, str], dict[str, int]] = {}
+        for outcome in self._outcomes:
+            check = outcome.run.check
+            for known in [*check.known, *(cell.known for cell in check.cells if cell.known)]:
+                found = cases.setdefault((known.title, known.cause), {})
+                found.update({outcome.run.id: outcome.explained[known]} if outcome.explained[known] else {})
+        return [{"title": title, "cause": cause, "cases": found} for (title, cause), found in cases.items()]
 
     def _fields(self) -> Mapping[str, Any]:
-        settings = (
-            "command",
-            "examples",
-            "offline_examples",
-            "seed",
-            "require",
-            "only",
-            "started",
-            "seconds",
-        )
+        settings = ("command", "examples", "offline_examples", "seed", "require", "only")
+        declared = ("id", "statement", "source", "risk", "covers", "excludes")
         return {
             "verdict": self.verdict,
             "reasons": self._reasons(),
             "notes": [*self._cautions(), DISCLAIMER],
-            **{name: getattr(self, name) for name in settings},
+            **{name: getattr(self, name) for name in (*settings, "started", "seconds", "environment")},
             "totals": self._totals(),
-            "environment": self.environment,
             "requirements": [
-                {
-                    **{
-                        name: getattr(item, name)
-                        for name in ("id", "statement", "source", "risk", "covers", "excludes")
-                    },
-                    "status": self._status(item),
-                }
+                {name: getattr(item, name) for name in declared} | {"status": self._status(item)}
                 for item in self._requirements
             ],
-            "results": [_outcome_fields(outcome) for outcome in self._outcomes],
+            "results": [outcome.fields() for outcome in self._outcomes],
             "traceability": self._matrix,
-            "known_differences": [
-                {
-                    "title": known.title,
-                    "cause": known.cause,
-                    "cases": {item.run.id: item.explained[known] for item in outcomes},
-                }
-                for known, outcomes in self._known_differences().items()
-            ],
+            "known_differences": self._known_differences(),
         }
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each check and kind of evidence."""
-        columns = [
-            "id",
-            "requirement",
-            "evidence",
-            "status",
-            "cases",
-            "disagreements",
-            "explained",
-            "finding",
-        ]
-        return pd.DataFrame(map(_outcome_fields, self._outcomes), columns=columns)
+        columns = ["id", "requirement", "evidence", "status", "cases", "explained", "disagreements"]
+        return pd.DataFrame([outcome.fields() for outcome in self._outcomes], columns=[*columns, "finding"])
 
     def _summary(self) -> Summary:
-        environment = self.environment
-        live = [
-            f"{name} {environment['reference_packages'][name]['version']}" for name in self._live_packages()
-        ]
+        references = self.environment["reference_packages"]
+        live = [f"{name} {references[name]['version']}" for name in self._live_packages()]
         counts = Counter(map(self._status, self._requirements))
-        columns = ["passed", "failed", "skipped", "cases", "explained", "disagreements"]
-        rows = [[kind, *(f"{row[name]:,}" for name in columns)] for kind, row in self._totals().items()]
-        headings = [
-            "Evidence",
-            "Checks passed",
-            "Checks failed",
-            "Checks skipped",
-            "Cases",
-            "Known differences",
-            "Disagreements",
-        ]
+        rows = [[kind, *(f"{row[name]:,}" for name in _COLUMNS)] for kind, row in self._totals().items()]
         return Summary(
-            f"Validation of pymrct {environment['pymrct']}: {self.verdict}",
+            f"Validation of pymrct {self.environment['pymrct']}: {self.verdict}",
             inputs=[("Command", self.command), ("Live in R", ", ".join(live) or "nothing")],
             findings=[
                 ("Verdict", self.verdict),
                 ("Requirements", ", ".join(f"{count} {word}" for word, count in counts.most_common())),
                 *([("Report", str(self.out / "report.html"))] if self.out else []),
             ],
-            tables=[Table("Results", headings, rows)],
+            tables=[Table("Results", ["Evidence", *_COLUMNS.values()], rows)],
             notes=[*self._reasons(), *self._cautions(), DISCLAIMER],
         )
 
@@ -233,47 +185,5 @@ class Evidence(Result):
 def _added_up(outcomes: Iterable[Outcome]) -> dict[str, int]:
     totals = Counter(dict.fromkeys(["passed", "failed", "skipped"], 0))
     for outcome in outcomes:
-        totals.update({outcome.status: 1, **_counts(outcome)})
+        totals.update({outcome.status: 1, **outcome.counts()})
     return dict(totals)
-
-
-def _counts(outcome: Outcome) -> dict[str, int]:
-    return {
-        "cases": len(outcome.cases),
-        "values": outcome.values,
-        "refusals": outcome.refusals,
-        "explained": outcome.explained.total(),
-        "disagreements": outcome.disagreements,
-    }
-
-
-def _outcome_fields(outcome: Outcome) -> dict[str, Any]:
-    check = outcome.run.check
-    return {
-        "id": outcome.run.id,
-        "requirement": check.requirement.id,
-        "check": check.name,
-        "evidence": outcome.run.evidence,
-        "against": check.against,
-        "provenance": outcome.provenance and {**outcome.provenance, "text": describe(outcome.provenance)},
-        "status": outcome.status,
-        "required": outcome.required,
-        "finding": outcome.finding,
-        **_counts(outcome),
-        "tolerances": [
-            {"fields": pattern, "rule": str(tolerance), "reason": tolerance.reason}
-            for pattern, tolerance in by_pattern(check.tolerances).items()
-        ],
-        "largest_differences": [
-            {
-                "fields": pattern,
-                "at": gap.field,
-                "difference": gap.size,
-                "allowed": gap.allowed,
-                "reference": gap.expected,
-            }
-            for pattern, gap in outcome.largest.items()
-        ],
-        "disagreement": outcome.example,
-        "seconds": outcome.seconds,
-    }

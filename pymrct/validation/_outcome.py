@@ -10,6 +10,8 @@ from typing import Any, Literal
 
 from pymrct.validation._compare import Gap
 from pymrct.validation._declare import Check, KnownDifference
+from pymrct.validation._rside import describe
+from pymrct.validation._tolerance import by_pattern
 
 EVIDENCE = {
     "published": "Values in print, cell by cell.",
@@ -102,3 +104,39 @@ class Outcome:
         if self.disagreements and not self.error:
             return f"{self.disagreements} of {len(self.cases)} cases disagree."
         return self.skipped or self.error or "No value was compared."
+
+    def counts(self) -> dict[str, int]:
+        """Cases, of which some were refused by both sides or explained by a known difference."""
+        return {
+            "cases": len(self.cases),
+            "values": self.values,
+            "refusals": self.refusals,
+            "explained": self.explained.total(),
+            "disagreements": self.disagreements,
+        }
+
+    def fields(self) -> dict[str, Any]:
+        """The outcome as the JSON and the page show it."""
+        check = self.run.check
+        return {
+            "id": self.run.id,
+            "requirement": check.requirement.id,
+            "check": check.name,
+            "evidence": self.run.evidence,
+            "against": check.against,
+            "provenance": self.provenance and {**self.provenance, "text": describe(self.provenance)},
+            "status": self.status,
+            "required": self.required,
+            "finding": self.finding,
+            **self.counts(),
+            "tolerances": [
+                {"fields": pattern, "rule": str(tolerance), "reason": tolerance.reason}
+                for pattern, tolerance in by_pattern(check.tolerances).items()
+            ],
+            "largest_differences": [
+                {"fields": pattern, "difference": gap.size, **vars(gap)}
+                for pattern, gap in self.largest.items()
+            ],
+            "disagreement": self.example,
+            "seconds": self.seconds,
+        }

@@ -21,8 +21,6 @@ from pymrct.validation._registry import registry
 from pymrct.validation._rside import installed, provenance
 from pymrct.validation._search import sample, shrink
 
-_PROBLEMS_SHOWN = 8
-
 
 @dataclass(frozen=True)
 class Options:
@@ -93,7 +91,8 @@ def _compare_all(outcome: Outcome, options: Options) -> None:
     check = outcome.run.check
     failures = [found for found in _given_cases(outcome) if not _count(outcome, found)]
     if failures:
-        outcome.example = _spelt_out(check, min(failures, key=lambda found: len(key(found.case))), False)
+        shortest = min(failures, key=lambda found: len(key(found.case)))
+        outcome.example = _spelt_out(check, shortest, shrunk=False)
     if check.cases is None or outcome.run.file:
         return
     examples = options.examples if check.r else options.offline_examples or options.examples
@@ -103,9 +102,8 @@ def _compare_all(outcome: Outcome, options: Options) -> None:
     if failures:
         failing = [found.case for found in failures]
         simplest = shrink(check.cases, partial(_agrees, check), failing, count, seed)
-        outcome.example = _spelt_out(
-            check, judge(check, "", simplest) if simplest else failures[0], bool(simplest)
-        )
+        found = judge(check, "", simplest) if simplest else failures[0]
+        outcome.example = _spelt_out(check, found, shrunk=bool(simplest))
 
 
 def _agrees(check: Check, case: Case) -> bool:
@@ -129,9 +127,7 @@ def _count(outcome: Outcome, found: Judgement) -> bool:
 
 
 def _spelt_out(check: Check, found: Judgement, shrunk: bool) -> Disagreement:
-    problems = found.comparison.problems
-    if len(problems) > _PROBLEMS_SHOWN:
-        problems = [*problems[:_PROBLEMS_SHOWN], f"... and {len(problems) - _PROBLEMS_SHOWN} more"]
+    problems = found.comparison.first_problems()
     in_r = r_call(check.r.address, check.r.to_r(found.case)) if check.r else None
     return Disagreement(found.label, problems, _python_script(check, found.case), in_r, shrunk)
 

@@ -36,7 +36,7 @@ def search(
     examples: int,
     seed: int,
     *,
-    patience: float = 15.0,
+    patience: float = 10.0,
 ) -> Case | None:
     """The simplest case found that does not agree, or ``None`` if all of ``examples`` cases agree.
 

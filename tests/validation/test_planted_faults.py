@@ -4,24 +4,32 @@ A fault wraps one function, and gets that function as `right`. No R is used, so 
 and recorded evidence must catch it alone.
 """
 
+import itertools
 import math
 import pkgutil
 import statistics
 import sys
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import cache, partial
 from types import FunctionType
 
 import numpy as np
 import pytest
 
+from pymrct.design._method2 import method2_if_independent
 from pymrct.validation import _runner, validate
 
 EXAMPLES = 3
+FRESH_SEEDS = itertools.count()
 
-# What is wrong: the requirement that must fail, the function, and what takes its place.
+# What is wrong: the requirement that must fail (or its quicker checks), the function, and its stand-in.
 FAULTS = {
-    "two-sided alpha": ("RE-01", "_numerics.normal:critical_value", lambda right, alpha: right(alpha / 2)),
+    "two-sided alpha": (
+        "RE-01/design",
+        "_numerics.normal:critical_value",
+        lambda right, alpha: right(alpha / 2),
+    ),
     "nearest size for the smallest sufficient one": (
         "RE-05",
         "design._random_kernels:smallest_size",
@@ -48,7 +56,7 @@ FAULTS = {
         lambda right, spread, *rest: right(spread**2, *rest),
     ),
     "the randomisation ratio upside down": (
-        "EP-01",
+        "EP-01/normal",
         "endpoints._base:Endpoint._omega",
         lambda right, self, control, treatment, ratio: right(self, control, treatment, 1 / ratio),
     ),
@@ -127,6 +135,56 @@ FAULTS = {
         "analysis._doubly_robust_estimate:screen_sources",
         lambda right, patients, region, level: right(patients, region, level / 2),
     ),
+    "expected events with the arms' sizes swapped": (
+        "EP-04/rpact-events",
+        "design._timing:expected_events",
+        lambda right, assumptions, control, treatment, end: right(assumptions, treatment, control, end),
+    ),
+    "Method 2 as if independent of significance": (
+        "FE-01/RegionalConsistency",
+        "design._fixed_kernels:probabilities",
+        lambda right, _joint, unconditional, power: right(unconditional * power, unconditional, power),
+    ),
+    "Wald's test without the margin": (
+        "FE-02/enumeration",
+        "design._exact_binary:wald_significant",
+        lambda right, treated, control, sizes, critical, _margin=0: right(treated, control, sizes, critical),
+    ),
+    "the first trial's power for both trials": (
+        "TT-01/method1",
+        "design._two_trials_kernels:with_both_significant",
+        lambda right, mean, correlation, z_power: right(mean, correlation, [z_power[0]] * 2),
+    ),
+    "Method 2 as a product of probabilities": (
+        "DI-03/conProbII-020",
+        "design._method2:method2_joint",
+        lambda _right, *arguments: method2_if_independent(*arguments),
+    ),
+    "ssMRCT 0.1.0 without its rounding": (
+        "DI-04/paper-benchmarks",
+        "compat._r_values:round_to",
+        lambda _right, value, _digits: value,
+    ),
+    "ssMRCT's sizes rounded to the nearest": (
+        "DI-02/conProb-020",
+        "compat._r_values:ceiling",
+        lambda _right, n: round(n),
+    ),
+    "the first feasible allocation for the best": (
+        "AL-01/exhaustive",
+        "design.allocation._search:search",
+        lambda right, problem, *_rest, **_options: right(problem, first_only=True),
+    ),
+    "simulated regions without heterogeneity": (
+        "SI-04/estimated",
+        "simulation._scenario:Scenario.effects",
+        lambda right, self, *arguments: right(replace(self, tau=0.0), *arguments),
+    ),
+    "random numbers that ignore the seed": (
+        "SI-05",
+        "simulation._parallel:generator",
+        lambda right, _seed, *key: right(next(FRESH_SEEDS), *key),
+    ),
 }
 
 
@@ -166,10 +224,11 @@ def failures_without_a_fault(check):
     return validate(only=check, examples=EXAMPLES).failed_requirements
 
 
-@pytest.mark.parametrize(("requirement", "target", "wrong"), FAULTS.values(), ids=FAULTS)
-def test_a_planted_fault_fails_its_requirement(requirement, target, wrong):
+@pytest.mark.parametrize(("checks", "target", "wrong"), FAULTS.values(), ids=FAULTS)
+def test_a_planted_fault_fails_its_requirement(checks, target, wrong):
+    requirement = checks.partition("/")[0]
     with planted(target, wrong):
-        evidence = validate(only=requirement, examples=EXAMPLES)
+        evidence = validate(only=checks, examples=EXAMPLES)
     assert (evidence.verdict, evidence.failed_requirements) == ("failed", [requirement])
     assert f"* {requirement}/" in repr(evidence)
     # The cause must be a wrong number: not a fault that no longer fits its function, nor something else.
