@@ -91,7 +91,38 @@ ENDPOINTS = Requirement(
     risk="High: every size and probability of a design rests on these.",
     covers=["pymrct.Normal", "pymrct.Binary", "pymrct.HazardRatio", "pymrct.RateRatio", "pymrct.RMST"],
 )
-for _kind in ("normal", "binary", "hazard_ratio", "rate_ratio", "rmst"):
+# A run draws few of these slow cases, so one of each kind always has a margin, the less usual direction of
+# benefit, unequal arms and a derived τ.
+_UNUSUAL: dict[str, tuple[float, dict[str, Any]]] = {
+    "normal": (0.1, {"higher_is_better": False, "effect": [-0.3, -0.4], "sd": [1, 1.5], "control_sd": 0.8}),
+    "binary": (0.05, {"higher_is_better": False, "control_rate": [0.3, 0.4], "treatment_rate": [0.2, 0.33]}),
+    "hazard_ratio": (
+        0.8,
+        {"higher_is_better": True, "hazard_ratio": [1.1, 1.2], "control_hazard": 0.1, "follow_up": [3, 5]},
+    ),
+    "rate_ratio": (
+        0.8,
+        {
+            "higher_is_better": True,
+            "rate_ratio": [1.1, 1.2],
+            "control_rate": 2,
+            "follow_up": 1.5,
+            "dispersion": [0, 0.7],
+        },
+    ),
+    "rmst": (
+        1,
+        {
+            "higher_is_better": False,
+            "control": {"type": "exponential", "hazard": 0.1},
+            "treatment": [{"type": "exponential", "hazard": hazard} for hazard in (0.12, 0.14)],
+            "horizon": 10,
+            "censoring": {"type": "uniform", "low": 4, "high": 15},
+        },
+    ),
+}
+for _kind, (_margin, _table) in _UNUSUAL.items():
+    _options = {"fractions": [0.3, 0.7], "tau": None, "ratio": 2, "alpha": 0.025, "power": 0.9}
     ENDPOINTS.computed(
         _kind,
         "high-precision",
@@ -105,6 +136,7 @@ for _kind in ("normal", "binary", "hazard_ratio", "rate_ratio", "rmst"):
             "consistency": absolute(1e-12, "A closed form in double precision."),
         },
         cases=cases.endpoint_designs(_kind),
+        fixed=[{"endpoint": {"type": _kind, **_table}, "margin": _margin, **_options}],
         cost=50 if _kind == "rmst" else 12,
     )
 

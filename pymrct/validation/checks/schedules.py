@@ -135,6 +135,7 @@ EVENTS.against_r(
     tolerances=RPACT,
     cases=_calendars(event_driven=True).map(_stopping),
     to_r=_for_rpact,
+    live=False,
     recorded=10,
     cost=100,
 )
