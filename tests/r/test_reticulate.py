@@ -41,6 +41,8 @@ def test_the_example_runs_and_r_s_data_frames_are_understood(examples, tmp_path)
         text=True,
         timeout=300,
     )
+    if done.returncode and sys.version_info >= (3, 12) and "reticulate/config/config.py" in done.stderr:
+        pytest.skip(f"reticulate {r.package('reticulate').version} is too old to start this Python.")
     assert done.returncode == 0, done.stderr
     printed = {line.strip() for line in done.stdout.splitlines()}
     # The first two are Ren and Xu's figures.
