@@ -99,7 +99,7 @@ def normal_trial(
 ) -> Trial:
     """A trial with a continuous endpoint. ``suffix`` is its number in the arguments' names."""
     alpha, power = error_rates(version, alpha, power, "power" + suffix)
-    effect = abs(scalar("d" + suffix, d, version.effect))
+    effect = scalar("d" + suffix, d, version.effect)
     treated = scalar("sigmaTrt" + suffix, sds[0], version.sd)
     control = scalar("sigmaCtrl" + suffix, given(sds[1], treated), version.sd)
     ratio = scalar("randRatio" + suffix, ratio, r.POSITIVE)
@@ -136,6 +136,11 @@ def normal_pair(
         normal_trial(version, alpha, powers[0], effects[0], sds[:2], ratios[0], "1"),
         normal_trial(version, alpha, power, effect, (given(sds[2], sds[0]), sds[3]), ratio, "2"),
     )
+
+
+def beneficial(trials: Sequence[Trial]) -> list[Trial]:
+    """The trials with their effects read as benefits, as 0.1.0 sizes them but does not pool them."""
+    return [trial._replace(effect=abs(trial.effect)) for trial in trials]
 
 
 def sizes(trials: Sequence[Trial]) -> RList:

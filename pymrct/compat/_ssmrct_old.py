@@ -44,6 +44,11 @@ def is_true(PW: Any) -> bool:
     return bool(value) if isinstance(value, (bool, np.bool_)) else r.scalar("PW", value) == 1
 
 
+def finite(L: Any) -> Any:
+    """``L = Inf`` follows everyone to the event, as a very long follow-up does."""
+    return 1e300 if isinstance(L, float) and math.isinf(L) and L > 0 else L
+
+
 def non_zero(name: str, value: Any) -> float:
     """An effect of either sign."""
     if (number := r.scalar(name, value)) == 0:
@@ -106,6 +111,13 @@ def _warn(answer: RList, cause: str, remedy: str) -> None:
     warnings.warn(
         f"ssMRCT 0.1.0 {cause}, which gives {_shown(answer)}. {remedy}", PymrctWarning, stacklevel=4
     )
+
+
+def pooling_fault(trials: Sequence[fixed.Trial]) -> str:
+    """How 0.1.0's pooled estimates differ from 0.2.0's."""
+    if min(trial.effect for trial in trials) < 0:
+        return "takes a negative effect for a benefit in the sample size but for harm in the pooled estimate"
+    return "weights the two trials by their total sizes instead of pooling the patients of each arm"
 
 
 def simulated(trials: Sequence[BinaryTrial], alpha: Any, power: float, B: Any, seed: Any) -> RList:

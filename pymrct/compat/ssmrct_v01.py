@@ -113,7 +113,8 @@ def ssCPsurvPH(
     design = random.Design.checked(OLD, alpha, beta, pi, randRatio, target, f)
     random.require_regions(count := len(design.fractions))
     ratios = r.regional("hr", hr, count, r.POSITIVE, recycle=False)
-    effects, omega = random.hazard_terms(design, lambda0r, ratios, r.regional("L", L, count, r.POSITIVE))
+    follow_ups = r.regional("L", old.finite(L), count, r.POSITIVE)
+    effects, omega = random.hazard_terms(design, lambda0r, ratios, follow_ups)
     answer = old.solved(design, *r.rounded_mean_and_sd(effects), omega)
     cause = "rounds delta and tau to 2 decimals"
     return old.vetted(answer, cause, lambda: old.right(design, *mean_and_sd(effects), omega))
@@ -244,8 +245,8 @@ def conProb2(
     fractions = scalar("rF1", rF1, OLD.fraction), scalar("rF2", given(rF2, rF1), OLD.fraction)
     return old.vetted(
         {"CP": fixed.pooled_method1(trials, pi, fractions, "trials")} | fixed.sizes(trials),
-        "weights the two trials by their total sizes instead of pooling the patients of each arm",
-        lambda: {"CP": fixed.pooled_method1(trials, pi, fractions, "patients")},
+        old.pooling_fault(trials),
+        lambda: {"CP": fixed.pooled_method1(fixed.beneficial(trials), pi, fractions, "patients")},
     )
 
 
@@ -269,7 +270,7 @@ def regFrac2(
     trials = fixed.normal_pair(OLD, alpha, (power1, power2), (d1, d2), sds, (randRatio1, randRatio2))
     pi, target = scalar("pi", pi, _BELOW_ONE), scalar("CP", CP, r.TARGET)
     # The fewest patients have fractions in proportion to each trial's SD per patient, of either arm.
-    spreads = [trial.effect / trial.z * math.sqrt(trial.size * (1 + trial.ratio)) for trial in trials]
+    spreads = [abs(trial.effect) / trial.z * math.sqrt(trial.size * (1 + trial.ratio)) for trial in trials]
     one, two = (spread / max(spreads) for spread in spreads)
 
     def consistency(larger: float) -> float:
@@ -345,8 +346,10 @@ def conProbII2(
         return old.vetted(
             {"CP": method2_if_independent(*cells.standardised(), cells.z_power) / cells.power}
             | fixed.sizes(trials),
-            f"{_INDEPENDENT}, and weights the two trials by their total sizes",
-            lambda: {"CP": fixed.cells(trials, fractions, "patients").method2().conditional},
+            f"{_INDEPENDENT}, and {old.pooling_fault(trials)}",
+            lambda: {
+                "CP": fixed.cells(fixed.beneficial(trials), fractions, "patients").method2().conditional
+            },
         )
     arguments = alpha, powers, (pTrt1, pCtrl1, pTrt2, pCtrl2), ratios, fractions
     one, two = fixed.binary_pair(OLD, *arguments)

@@ -24,12 +24,14 @@ def with_fraction(fractions: FloatArray, region: int, fraction: float) -> FloatA
 def crossing(probability: Callable[[float], float], target: float, low: float, high: float) -> float:
     """The fraction between ``low``, which misses the target, and ``high``, which meets it, that just does.
 
-    Near 0 a probability is linear in the square root of the fraction, so that is what is solved for.
+    Near 0 a probability is linear in the square root of the fraction, so the search is in that root.
     """
     from scipy.optimize import brentq
 
-    root = brentq(lambda x: probability(x * x) - target, low**0.5, high**0.5, xtol=1e-12)
-    return float(root * root)
+    def fraction(x: float) -> float:
+        return low * (1 - x * x) + high * (x * x)
+
+    return fraction(brentq(lambda x: probability(fraction(x)) - target, 0, 1, xtol=1e-12))
 
 
 def first_crossing(probability: Callable[[float], float], target: float) -> float | None:

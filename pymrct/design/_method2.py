@@ -86,8 +86,7 @@ def _step(z_power: float, band: float) -> tuple[FloatArray, _ComplexArray]:
 def _truncated_transform(mean: FloatArray, y: FloatArray) -> _ComplexArray:
     """E[exp(iyU); U ≥ −mean] for a standard normal U."""
     m = np.clip(mean, -9.0, 9.0)
-    value: _ComplexArray = 0.5 * np.exp(-m * (0.5 * m + 1j * y)) * erfcx(-(m + 1j * y) / math.sqrt(2))
-    return value
+    return np.asarray(0.5 * np.exp(-m * (0.5 * m + 1j * y)) * erfcx(-(m + 1j * y) / math.sqrt(2)), complex)
 
 
 def method2_if_independent(mean: FloatArray, correlation: FloatArray, z_power: Sequence[float]) -> float:

@@ -13,7 +13,7 @@ import numpy as np
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._regional import checked
-from pymrct._result import ByRegion, Result, Summary
+from pymrct._result import ByRegion, Plottable, Result, Summary
 from pymrct.design._describe_fixed import summarise_pair
 from pymrct.design._fixed import FixedEffectsPlan, shares
 from pymrct.design._fixed_kernels import Probabilities
@@ -29,7 +29,7 @@ _POOLINGS: tuple[Pooling, ...] = ("trials", "patients")
 
 
 @dataclass(frozen=True, repr=False)
-class TwoTrialPlan(Result):
+class TwoTrialPlan(Result, Plottable):
     """The result of :func:`design_two_trials`. Overall significance means that of both trials."""
 
     trials: tuple[FixedEffectsPlan, FixedEffectsPlan]
