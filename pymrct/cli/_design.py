@@ -1,7 +1,7 @@
 """``pymrct design``."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -49,7 +49,8 @@ def command(
     elif any(bound is not None for bound in bounds.values()):
         raise InputError("The --min options apply to one region's fraction. Name the region with --vary.")
     elif trial.calibration is not None:
-        result = pymrct.calibrate(trial.plan(), **trial.calibration)
+        plan: Any = trial.plan()  # calibrate refuses a plan of the wrong model itself
+        result = pymrct.calibrate(plan, **trial.calibration)
     else:
         result = trial.design()
     show(result, as_json, report, export, sources=trial._sources)

@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -82,14 +82,14 @@ def typed_columns(
     """
     typed = {label: cells for label, cells in columns.items() if decimal != "," and _is_plain(cells)}
     parsed = {label: _Column.of(cells, decimal) for label, cells in columns.items() if label not in typed}
-    in_file = set(usual).union("." if typed else "", *(column.evidence for column in parsed.values()))
+    in_file = set("." if typed else "").union(*(column.evidence for column in parsed.values()))
     typed = {label: _narrowed(cells.astype(float)) for label, cells in typed.items()}
     for label, column in parsed.items():
         in_column = column.evidence
         values = list(column.cells)
         for i, marks in column.marks.items():
             text = str(values[i]).translate(_TO_ASCII)
-            mark = decimal or (marks if len(marks) == 1 else _deciding_mark(text, in_column, in_file))
+            mark = decimal or (marks if len(marks) == 1 else _deciding_mark(text, in_column, in_file, usual))
             if mark is None:
                 raise InputError(
                     f"{name}, row {rows[np.argmax(column.codes == i)]}, column {label!r}: {text} could be a "
@@ -107,15 +107,17 @@ def _is_plain(cells: NDArray[Any]) -> bool:
     return is_numbers and any(_marks(cell) == "." for cell in cells[:_PROOF_ROWS])
 
 
-def _deciding_mark(text: str, in_column: Collection[str], in_file: Collection[str]) -> str | None:
+def _deciding_mark(text: str, in_column: set[str], in_file: set[str], usual: str) -> str | None:
     """The decimal mark for a number that allows both, or None if the file leaves it open."""
     own = "," if "," in text else "."
     if own not in text:
         return own
     if in_column:
         # Among 0.82 and 0.62, the cell 1,010 is as likely a slip as a thousand.
-        return own if set(in_column) == {own} else None
-    return next(iter(in_file)) if len(in_file) == 1 else None
+        return own if in_column == {own} else None
+    # Custom may make a mark decimal, but only evidence makes it a mark of thousands.
+    marks = in_file | {own} if own == usual else in_file
+    return next(iter(marks)) if len(marks) == 1 else None
 
 
 def _one_type(cells: Iterable[Cell], values: list[Cell]) -> NDArray[Any]:

@@ -4,7 +4,7 @@ import io
 import platform
 import re
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from importlib.metadata import version
 from os import PathLike
@@ -16,11 +16,12 @@ from matplotlib.figure import Figure
 
 import pymrct
 from pymrct._files import write_whole
-from pymrct._result import Result, printable
+from pymrct._result import Result, Table, printable
 from pymrct.report._plots import charts
 from pymrct.report._target import check_target
 from pymrct.report._templates import environment
 
+_MOST_COLUMNS = 11
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "matplotlib")
 
 
@@ -49,6 +50,7 @@ def write_report(
         drawings = [(chart.caption, _svg(chart.figure, chart.name)) for chart in charts(result)]
     page = pages.get_template("result.html").render(
         summary=summary,
+        tables=[part for table in summary.tables for part in _narrow(table)],
         inputs=[*(inputs or {}).items(), *summary.inputs],
         drawings=drawings,
         written=f"{datetime.now(UTC):%Y-%m-%d at %H:%M} UTC",
@@ -59,6 +61,13 @@ def write_report(
         },
     )
     return write_whole(target, page)
+
+
+def _narrow(table: Table) -> Iterator[Table]:
+    """A table in parts that each fit the width of a printed page, and repeat its first column."""
+    for start in range(1, max(len(table.columns), 2), _MOST_COLUMNS):
+        columns, *rows = ([row[0], *row[start:][:_MOST_COLUMNS]] for row in (table.columns, *table.rows))
+        yield Table(table.title if start == 1 else f"{table.title}, continued", columns, rows)
 
 
 def _svg(figure: Figure, name: str) -> Markup:

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pymrct._result import percent
 from pymrct.design._random import RandomEffectsPlan
+from pymrct.design.allocation._allocation import Allocation
 from pymrct.design.allocation._curve import FractionCurve, fraction_curve
 from pymrct.report import _style
 from pymrct.report._style import BLUE, GREEN, GREY, ORANGE, Canvas, Chart
@@ -17,6 +18,8 @@ from pymrct.report._style import BLUE, GREEN, GREY, ORANGE, Canvas, Chart
 if TYPE_CHECKING:
     from pymrct.design._fixed import FixedEffectsPlan
     from pymrct.design._two_trials import TwoTrialPlan
+
+    _AnyPlan = RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan
 
 _REGIONS_PER_PAGE = 20
 _RANDOM_SERIES = {
@@ -33,7 +36,7 @@ _LOOKS: tuple[dict[str, Any], ...] = (
 )
 
 
-def _series(plan: RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan) -> dict[str, Mapping[str, float]]:
+def _series(plan: _AnyPlan) -> dict[str, Mapping[str, float]]:
     """The probabilities to show per region. The first is the plan's ``consistency``."""
     if isinstance(plan, RandomEffectsPlan):
         return {label: getattr(plan, name) for name, label in _RANDOM_SERIES.items()}
@@ -44,9 +47,14 @@ def _series(plan: RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan) -> dict[s
     }
 
 
+def _target(plan: _AnyPlan) -> float | None:
+    """The CP that all regions are held to. An allocation has requirements by region instead."""
+    return None if isinstance(plan, (RandomEffectsPlan, Allocation)) else plan.target
+
+
 def consistency(
     canvas: Canvas,
-    plan: RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan,
+    plan: _AnyPlan,
     regions: Sequence[str] | None = None,
 ) -> Axes:
     """A row per region, with its Method 1 probabilities and its patients."""
@@ -56,8 +64,8 @@ def consistency(
     for (name, values), look in zip(_series(plan).items(), _LOOKS, strict=True):
         points = [values[region] for region in regions]
         (entries[name],) = ax.plot(points, range(len(regions)), linestyle="none", clip_on=False, **look)
-    if not isinstance(plan, RandomEffectsPlan):
-        entries[f"Target, {100 * plan.target:g}%"] = _style.guide(ax.axvline, plan.target)
+    if (target := _target(plan)) is not None:
+        entries[f"Target, {100 * target:g}%"] = _style.guide(ax.axvline, target)
     ax.set_xlim(max(0, ax.dataLim.x0 - 0.05), 1)
     ax.set_xlabel(f"Method 1: retaining at least {100 * plan.retention:g}% of the overall effect")
     ax.grid(axis="x")
@@ -69,7 +77,7 @@ def consistency(
     return ax
 
 
-def consistency_charts(plan: RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan) -> Iterator[Chart]:
+def consistency_charts(plan: _AnyPlan) -> Iterator[Chart]:
     caption = "Each region's consistency probability (CP)."
     if isinstance(plan, RandomEffectsPlan):
         caption += " Where the weight on a region's own data is low, a high CP comes mostly from shrinkage."
@@ -93,7 +101,7 @@ def along_fraction(canvas: Canvas, curve: FractionCurve, names: Sequence[str] = 
                 curve.fractions, getattr(curve, name), dashes, color=look["color"], clip_on=False
             )
             entries[label if curve.plan.model == "random" or name == "own_weight" else "CP"] = line
-    beside = cast(Axes, ax.twinx())
+    beside = ax.twinx()
     (entries["Total size (right axis)"],) = beside.plot(
         curve.fractions, curve.n_total, ":", color=GREY, lw=1.8
     )
@@ -131,10 +139,9 @@ def curve_charts(curve: FractionCurve) -> Iterator[Chart]:
 
 def weakest_region_charts(plan: RandomEffectsPlan | FixedEffectsPlan) -> Iterator[Chart]:
     """The curve of the region that is least likely to be consistent on its own data."""
-    if isinstance(plan, RandomEffectsPlan):
-        own, target = plan.raw_consistency, None
-    elif plan.exact:
+    if not isinstance(plan, RandomEffectsPlan) and plan.exact:
         return
-    else:
-        own, target = plan.consistency, plan.target
-    yield from curve_charts(fraction_curve(plan, min(own, key=own.__getitem__), min_consistency=target))
+    own = plan.raw_consistency if isinstance(plan, RandomEffectsPlan) else plan.consistency
+    yield from curve_charts(
+        fraction_curve(plan, min(own, key=own.__getitem__), min_consistency=_target(plan))
+    )

@@ -44,7 +44,7 @@ def differences(canvas: Canvas, result: Simulation, rows: Sequence[int] | None =
 def simulation_charts(result: Simulation) -> Iterator[Chart]:
     caption = (
         f"How far {result.trials:,} simulated trials fall from the design's power, type I error and "
-        "consistency probabilities (CP). Chance is unlikely to explain a difference whose interval misses 0."
+        "consistency probabilities (CP)."
     )
     for name, rows in _style.pages("simulation", range(len(result._comparisons())), _ROWS_PER_PAGE):
         yield _style.chart(name, caption, differences, result, rows)

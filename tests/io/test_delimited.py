@@ -100,6 +100,7 @@ def test_the_row_names_of_r_get_a_column(read, header):
     ("text", "point", "comma"),
     [
         ("region;x\nEU;1,234\nUS;2\n", 1234, 1.234),
+        ('region,x\nEU,"1,234"\nUS,2\n', 1234, 1.234),
         ("region;x\nEU;1.234\nUS;2\n", 1.234, 1234),
         ('region,x\nEU,"1,234"\nUS,0.5\n', 1234, "1.234"),
     ],

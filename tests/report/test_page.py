@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import pymrct as mrct
-from pymrct.report import _style, write_report
+from pymrct._result import Table
+from pymrct.report import _page, _style, write_report
 
 
 class Page(HTMLParser):
@@ -66,3 +67,11 @@ def test_a_result_without_a_picture_gets_a_page(tmp_path):
 def test_only_html_files_are_written(leader, tmp_path):
     with pytest.raises(mrct.InputError, match=r"must end in \.html"):
         write_report(leader, tmp_path / "a.pdf")
+
+
+def test_a_wide_table_is_split_and_loses_no_column():
+    names = [f"Region {i}" for i in range(25)]
+    parts = list(_page._narrow(Table("Patients", ["Strategy", *names], [["Equal", *names]])))
+    assert [part.title for part in parts] == ["Patients", *["Patients, continued"] * 2]
+    assert [name for part in parts for name in part.columns[1:]] == names
+    assert all(part.rows == [["Equal", *part.columns[1:]]] for part in parts)
