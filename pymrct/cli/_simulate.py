@@ -1,6 +1,5 @@
 """``pymrct simulate``."""
 
-from contextlib import suppress
 from typing import Annotated, Any
 
 import typer
@@ -8,14 +7,8 @@ import typer
 import pymrct
 from pymrct._result import Result
 from pymrct.cli._design import EncodingOption, TrialArgument
-from pymrct.cli._flags import flags_of, speaking_of
+from pymrct.cli._flags import flags_of, number_or_name, speaking_of
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
-
-
-def _number_or_name(text: str | None) -> str | float | None:
-    with suppress(TypeError, ValueError):
-        return float(text)  # type: ignore[arg-type]
-    return text
 
 
 def command(
@@ -49,11 +42,12 @@ def command(
 
     Options override the file's simulation table. A file with a calibration table is calibrated first.
     """
-    options = {"trials": trials, "seed": seed, "tau2": _number_or_name(tau2), "test": test}
+    options = {"trials": trials, "seed": seed, "tau2": number_or_name(tau2), "test": test}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     workers: dict[str, Any] = {"progress": progress} | ({} if jobs is None else {"jobs": jobs})
     result: Result
-    with speaking_of(flags_of(context)):
+    flags = flags_of(context)
+    with speaking_of(flags):
         trial = pymrct.io.read_trial(trial_file, encoding=encoding)
         plan: Any = trial.plan()
         if calibrate:
@@ -66,4 +60,4 @@ def command(
                 repeatable = {"seed": (trial.simulation | given).get("seed")}
                 plan = pymrct.calibrate(plan, **repeatable | trial.calibration | workers)
             result = pymrct.simulate(plan, **trial.simulation | given | workers)
-    show(result, as_json, report, export)
+    show(result, as_json, report, export, sources=trial._sources, flags=flags)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import operator
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -131,18 +132,16 @@ def resized(plan: RandomEffectsPlan, n_control: int | None) -> RandomEffectsPlan
     return dataclasses.replace(design, tau_source=plan.tau_source)
 
 
-def _statistics(chunk: Chunk) -> FloatArray:
-    return chunk.scenario.rule.judge(chunk.draw()[0]).statistic
+def _statistics(chunk: Chunk) -> list[FloatArray]:
+    return [chunk.scenario.rule.judge(chunk.draw()[0]).statistic]
 
 
 def _evaluate(plan: RandomEffectsPlan, rule: Rule, trials: int, seed: int, workers: Workers) -> _Point:
     """Every size uses the same streams, so that differences between sizes are less noisy."""
     label = f"Calibrating n₀ = {plan.n_control}"
-    parts: tuple[list[FloatArray], ...] = ([], [])
-    for position, values in run(
-        _statistics, scenarios(plan, rule), trials, (seed, Stream.SEARCH), workers, label
-    ):
-        parts[position].append(values)
+    parts = run(
+        _statistics, operator.iadd, scenarios(plan, rule), trials, (seed, Stream.SEARCH), workers, label
+    )
     alternative, null = map(np.concatenate, parts)
     # A new null statistic exceeds the k-th highest of n with probability k / (n + 1).
     critical = max(float(np.sort(null)[-int(plan.alpha * (trials + 1))]), 0.0)

@@ -2,7 +2,7 @@
 
 import secrets
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from enum import IntEnum
@@ -44,39 +44,46 @@ def generator(seed: int, *key: int) -> np.random.Generator:
 class Workers:
     """How the work is spread and shown, which never changes a result."""
 
-    jobs: int
+    jobs: int | None
     progress: bool
 
     @classmethod
     def checked(cls, jobs: int | None, progress: bool | None) -> Self:
-        """By default all cores work, and a terminal shows their progress."""
-        count = -1 if jobs is None else _checks.number("jobs", jobs)
-        if count != -1 and count not in range(1, _MOST_JOBS + 1):
+        """By default all cores work, unless joblib is set otherwise, and a terminal shows their progress."""
+        if jobs is not None and _checks.number("jobs", jobs) not in (-1, *range(1, _MOST_JOBS + 1)):
             raise InputError(
-                f"jobs is {count:g}. Give a number of workers from 1 to {_MOST_JOBS}, or -1 for all cores."
+                f"jobs is {jobs:g}. Give a number of workers from 1 to {_MOST_JOBS}, or -1 for all cores."
             )
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        return cls(int(count), on_terminal if progress is None else _checks.flag("progress", progress))
+        return cls(
+            jobs and int(jobs), on_terminal if progress is None else _checks.flag("progress", progress)
+        )
 
-    def map(
-        self, function: Callable[[Any], _Value], tasks: Iterable[Any], count: int, label: str
-    ) -> Iterator[_Value]:
-        """The result of each of ``count`` tasks, in their order. Only a few are held at any time."""
+    def each(
+        self,
+        function: Callable[[Any], _Value],
+        tasks: Iterable[Any],
+        collect: Callable[[_Value], None],
+        count: int,
+        label: str,
+    ) -> None:
+        """Hand the result of each of ``count`` tasks to ``collect``, in their order, and keep none."""
         with self._bar(count, label) as advance, closing(self._results(function, iter(tasks))) as results:
             for result in results:
+                collect(result)
                 advance()
-                yield result
 
-    def _results(self, function: Callable[[Any], Any], tasks: Iterator[Any]) -> Any:
+    def _results(self, function: Callable[[Any], Any], tasks: Iterator[Any]) -> Generator[Any, None, None]:
         from joblib import Parallel, delayed
         from joblib.parallel import get_active_backend
 
+        backend, configured = get_active_backend()
+        jobs = self.jobs or configured or -1
         # The kernels release the interpreter's lock, so threads do, unless the caller chose a back end.
-        if getattr(get_active_backend(prefer="threads")[0], "supports_return_generator", False):
-            spread = Parallel(self.jobs, prefer="threads", return_as="generator")
-            yield from spread(map(delayed(function), tasks))
+        if getattr(backend, "supports_return_generator", False):
+            yield from Parallel(jobs, prefer="threads", return_as="generator")(map(delayed(function), tasks))
         else:
-            with Parallel(self.jobs) as spread:
+            with Parallel(jobs) as spread:
                 while batch := list(islice(tasks, _BATCH)):
                     yield from spread(map(delayed(function), batch))
 

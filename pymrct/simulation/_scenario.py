@@ -1,6 +1,6 @@
 """Many trials under one set of true effects, run in chunks and reduced to counts."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
 
@@ -128,21 +128,28 @@ def scenarios(plan: Plan, rule: Rule, purpose: Purpose = "simulation") -> tuple[
 
 def run(
     function: Callable[[Chunk], _Value],
+    combine: Callable[[_Value, _Value], _Value],
     cases: Sequence[Scenario],
     trials: int,
     stream: tuple[int, ...],
     workers: Workers,
     label: str,
-) -> Iterator[tuple[int, _Value]]:
-    """``function`` of every chunk of every scenario, in a fixed order, each with its scenario's position."""
+) -> list[_Value]:
+    """For each scenario, ``function`` of its chunks, combined in a fixed order."""
     starts = [range(0, trials, case.chunk) for case in cases]
     chunks = (
         Chunk(case, min(own.step, trials - start), (*stream, position, start))
         for position, (case, own) in enumerate(zip(cases, starts, strict=True))
         for start in own
     )
-    positions = (position for position, own in enumerate(starts) for _ in own)
-    return zip(positions, workers.map(function, chunks, sum(map(len, starts)), label), strict=True)
+    opens_a_case = (start == 0 for own in starts for start in own)
+    totals: list[_Value] = []
+
+    def collect(value: _Value) -> None:
+        totals.append(value if next(opens_a_case) else combine(totals.pop(), value))
+
+    workers.each(function, chunks, collect, sum(map(len, starts)), label)
+    return totals
 
 
 def _count(chunk: Chunk) -> Tally:
@@ -161,11 +168,13 @@ def _count(chunk: Chunk) -> Tally:
     return {name: np.asfortranarray(values).sum(axis=0) for name, values in per_trial.items()}
 
 
+def add(first: Tally, second: Tally) -> Tally:
+    """The counts of two sets of trials together."""
+    return {name: first[name] + second[name] for name in first}
+
+
 def tallies(
     cases: Sequence[Scenario], trials: int, stream: tuple[int, ...], workers: Workers, label: str
 ) -> list[Tally]:
     """The counts of each scenario."""
-    totals: list[Tally] = [{} for _ in cases]
-    for position, tally in run(_count, cases, trials, stream, workers, label):
-        totals[position] = {name: totals[position].get(name, 0) + value for name, value in tally.items()}
-    return totals
+    return run(_count, add, cases, trials, stream, workers, label)

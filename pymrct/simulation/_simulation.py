@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import bdtrc
+from scipy.special import betainc
 
 from pymrct._result import ByRegion, Plottable, Result, Summary
 from pymrct.design._fixed import FixedEffectsPlan
@@ -101,7 +101,8 @@ class Simulation(Result, Plottable):
     def type1_error_exceeds_alpha(self) -> bool:
         """Whether the type I error is above the nominal level by more than Monte Carlo error explains."""
         rejections = round(self.type1_error * self.trials)
-        return bool(bdtrc(rejections - 1, self.trials, self.plan.alpha) < _CLEAR_EXCESS)
+        as_many = betainc(rejections, self.trials - rejections + 1, self.plan.alpha) if rejections else 1
+        return bool(as_many < _CLEAR_EXCESS)
 
     @property
     def designed_power(self) -> float:

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import dataclasses
+import operator
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
 import numpy as np
@@ -23,6 +25,7 @@ from pymrct.simulation._scenario import (
     Chunk,
     Scenario,
     Tally,
+    add,
     check_plan,
     check_trials,
     run,
@@ -118,8 +121,8 @@ def _sized(sampler: Sampler, arms: Sequence[Sequence[int]]) -> Sampler:
     return dataclasses.replace(sampler, sizes=np.array(arms).T.copy())
 
 
-def _estimates(chunk: Chunk) -> Draws:
-    return chunk.draw()[0]
+def _estimates(chunk: Chunk) -> list[Draws]:
+    return [chunk.draw()[0]]
 
 
 def _design(plan: RandomEffectsPlan, effects: list[float], omegas: list[float]) -> Design | None:
@@ -141,7 +144,7 @@ def _candidates(
 ) -> Iterator[Design | None]:
     for attempt in range(_MOST_ROUNDS):
         stream = seed, Stream.TRAINING, attempt
-        for _, draws in list(run(_estimates, [truth], count, stream, workers, "Designing")):
+        for draws in run(_estimates, operator.iadd, [truth], count, stream, workers, "Designing")[0]:
             omegas = draws.variance * truth.sampler.sizes[:, 0]
             for effects, own, usable in zip(draws.estimate, omegas, draws.usable, strict=True):
                 yield _design(plan, effects.tolist(), own.tolist()) if usable.all() else None
@@ -260,7 +263,7 @@ def three_step_study(
     ]
     counts = tallies(cases, trials, (seed, Stream.VERIFICATION), workers, "Verifying")
     verified = [_verified(design, tally, trials) for design, tally in zip(found, counts, strict=True)]
-    irregularities = Irregularities.of(plan, {name: sum(own[name] for own in counts) for name in counts[0]})
+    irregularities = Irregularities.of(plan, reduce(add, counts))
     moved = irregularities.clipped_effects
     return ThreeStepStudy(
         plan=plan,

@@ -58,7 +58,7 @@ def test_with_tau_known_the_formula_is_found_again():
 def test_a_power_out_of_reach_is_refused_with_the_best_found(three_regions):
     with pytest.raises(mrct.InfeasibleDesignError, match="No sample size reaches 80% power") as refusal:
         mrct.calibrate(three_regions, trials=20_000, seed=1)
-    # By quadrature, the calibrated power of these regions peaks at 61%.
+    # Quadrature over the spread of three equal regions puts the peak at 61%.
     assert float(re.search(r"found is (\d+\.\d)%", str(refusal.value))[1]) == pytest.approx(61, abs=3)
 
 

@@ -57,7 +57,18 @@ def test_results_keep_their_order_when_later_tasks_finish_first():
         second_is_done.set()
         return number
 
-    assert list(Workers(2, False).map(task, range(5), 5, "")) == [0, 1, 2, 3, 4]
+    results = []
+    Workers(2, False).each(task, range(5), results.append, 5, "")
+    assert results == [0, 1, 2, 3, 4]
+
+
+def test_joblibs_number_of_jobs_is_the_default():
+    threads = []
+    with joblib.parallel_config(n_jobs=1):
+        Workers(None, False).each(lambda _: threading.current_thread(), range(4), threads.append, 4, "")
+    assert set(threads) == {threading.current_thread()}
+    Workers(None, False).each(lambda _: threading.current_thread(), range(4), threads.append, 4, "")
+    assert len(set(threads)) > 1 or joblib.cpu_count() == 1
 
 
 @pytest.mark.parametrize("jobs", [1, 2])

@@ -69,7 +69,7 @@ _BINARY = {"type": "binary", "control_rate": 0.3, "treatment_rate": [0.9, 0.7, 0
 STUDY.published(
     "tables",
     ours=study,
-    against="Ren and Xu, Table 1",
+    against="Ren and Xu, Table 1, within the Monte Carlo error of 200 designs",
     tolerances={
         "median_n_control": relative(0.15, "Three standard errors of the median of 200 designs."),
         "mean_consistency": absolute(0.015, "Two printed decimals, and the error of 200 designs."),
