@@ -117,11 +117,11 @@ def plain(value: Any) -> Any:
 
 
 def percent(probability: float, decimals: int = 1) -> str:
-    """A probability for display, never rounded up to certainty."""
+    """A probability for display. It never reads as certainty, which a float of 1 seldom means."""
     if not math.isfinite(probability):
         return "n/a"
     text = f"{100 * probability:.{decimals}f}"
-    if float(text) == 100 and probability < 1:
+    if float(text) == 100:
         return f">{100 - 10**-decimals:.{decimals}f}%"
     return f"{text}%"
 

@@ -2,10 +2,12 @@
 
 import re
 import tomllib
+from contextlib import suppress
 from os import PathLike
 from typing import Any
 
 from pymrct.errors import InputError
+from pymrct.io._bytes import read_bytes
 from pymrct.io._text import read_text
 
 _SLIPS = (
@@ -25,9 +27,21 @@ _SLIPS = (
 _SPACES = dict.fromkeys(map(ord, "\u00a0\u202f\u3000"), " ")
 
 
+def _text(path: str | PathLike[str], encoding: str | None) -> str:
+    """Comments play no part, so an unknown encoding is no obstacle if only they go beyond ASCII."""
+    try:
+        return read_text(path, encoding=encoding)
+    except InputError:
+        text = read_bytes(path).decode("ascii", "replace")
+        with suppress(ValueError, RecursionError):
+            if encoding is None and "\ufffd" not in repr(tomllib.loads(text)):
+                return text
+        raise
+
+
 def read_toml(path: str | PathLike[str], encoding: str | None) -> dict[str, Any]:
     """The file's content. The kinds of space that word processors insert count as plain ones."""
-    text = read_text(path, encoding=encoding).translate(_SPACES)
+    text = _text(path, encoding).translate(_SPACES)
     try:
         return tomllib.loads(text)
     except RecursionError:
