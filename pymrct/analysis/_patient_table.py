@@ -224,7 +224,7 @@ class _Reader:
     def complete(self, drop_missing: bool, region: str, notes: list[str]) -> BoolArray:
         """The rows without gaps. Raises for all the faults, and for gaps unless they may be dropped."""
         for name, rows in self.gaps.items():
-            hint = f" {_regions.MISSING_HINT}" * (name == region)
+            hint = _regions.missing_hint(self.frame.index) if name == region else ""
             if not drop_missing:
                 remedy = f"Fill it in, or leave those patients out with drop_missing=True.{hint}"
                 self.faults.add(rows, f"{name!r} is missing", remedy)

@@ -12,10 +12,6 @@ from pymrct.analysis._columns import Labels, cite, fold, quoted
 from pymrct.errors import InputError
 
 MOST_REGIONS = 500
-MISSING_HINT = (
-    "If the region is NA (North America), pandas took it for a missing value: read the file with "
-    "pymrct.io.read_table."
-)
 
 # In order of preference: a table with regions and countries is analysed by region.
 _HEADERS = (
@@ -37,6 +33,16 @@ _SUM = re.compile(r"\b(overall|(sub)?totals?)\b|小計|小计", re.IGNORECASE)
 def region_column(frame: pd.DataFrame, name: object) -> pd.Series:
     """The column that was named, or the one with a usual header."""
     return _columns.required(frame, "region", name, *_HEADERS)
+
+
+def missing_hint(index: pd.Index) -> str:
+    """Advice on a missing region, unless the frame is from pymrct's own reader, which keeps ``NA``."""
+    if index.name == "row":
+        return ""
+    return (
+        " If the region is NA (North America), pandas took it for a missing value: read the file with "
+        "pymrct.io.read_table."
+    )
 
 
 def _without_remark(name: str) -> str:

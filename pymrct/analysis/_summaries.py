@@ -235,7 +235,11 @@ def _risk_differences(
 
 def _region_labels(frame: pd.DataFrame, column: pd.Series) -> Labels:
     found, faults = _columns.labels(column), Faults(frame.index)
-    faults.add(found.codes < 0, f"{str(column.name)!r} is missing", f"Fill it in. {_regions.MISSING_HINT}")
+    faults.add(
+        found.codes < 0,
+        f"{str(column.name)!r} is missing",
+        f"Fill it in.{_regions.missing_hint(frame.index)}",
+    )
     repeated = pd.Series(found.codes).duplicated(keep=False).to_numpy() & (found.codes >= 0)
     faults.add(repeated, "A region is repeated", "A summary has one row for each region.", column)
     faults.raise_any()
@@ -283,11 +287,7 @@ def from_summaries(
     endpoint = _endpoint(table, role, endpoint)
     counts: dict[str, Any] = {}
     if role is None:
-        kind = (
-            "events"
-            if table.has("events_treatment") and not table.has("responders_treatment")
-            else "responders"
-        )
+        kind = next((kind for kind in ("responders", "events") if table.has(f"{kind}_control")), "responders")
         if kind == "events" and higher_is_better is None:
             raise InputError(
                 "The table counts events. Give higher_is_better=False if they are harmful, else True."

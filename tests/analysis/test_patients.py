@@ -118,7 +118,7 @@ def test_counts_without_exposure(trial):
         ({"event": {4: 2, 6: "dead", 8: 0.5}}, {}, r"not 0 or 1 in rows 4, 6, 8 \('2', 'dead', '0.5'\)"),
         ({"event": {4: None}}, {}, "'event' is missing in row 4"),
         ({"id": {3: 0}}, {}, r"subject \(id\) is repeated in rows 2, 3"),
-        ({"region": {3: np.nan}}, {}, "'region' is missing in row 3.*North America"),
+        ({"region": {3: np.nan}}, {}, "'region' is missing in row 3[^(]*$"),
         ({"region": {3: "japan"}}, {}, "only in letter case"),
         ({"arm": {3: ""}}, {}, "'arm' is missing in row 3"),
         ({"arm": {3: "Drug"}}, {"treatment": "drug"}, "only in letter case"),

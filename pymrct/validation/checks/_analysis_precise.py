@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 from numpy.polynomial import polynomial
+from scipy import stats
 
 _DIGITS = 80
 
@@ -89,3 +90,35 @@ def precise_analysis(estimate: Sequence[float], se: Sequence[float], tau2: str) 
                 zip(("shrunk", "shrunk_se", "prediction_se", "weight"), zip(*rows, strict=True), strict=True)
             ),
         }
+
+
+def at_precise_tau2(
+    estimate: Sequence[float], se: Sequence[float], tau2: str, test: str, alpha: float, margin: float
+) -> dict[str, Any]:
+    """Every field of the metafor adapter that depends on τ², in ordinary floats once τ² is known."""
+    y, v, df = np.array(estimate), np.square(se), len(se) - 1
+    between = precise_tau2(estimate, se, tau2)
+    weight, own = 1 / (v + between), between / (v + between)
+    mean = np.average(y, weights=weight)
+    variance = 1 / weight.sum() if test == "z" else np.average((y - mean) ** 2, weights=weight) / df
+    law: Any = stats.norm() if test == "z" else stats.t(df)
+    spread, critical = np.sqrt(variance), law.isf(alpha)
+    shrunk, error = own * y + (1 - own) * mean, np.sqrt(own * v + (1 - own) ** 2 * variance)
+    typical = df / ((1 / v).sum() - (v**-2).sum() / (1 / v).sum())
+    overall = {
+        "estimate": mean,
+        "se": spread,
+        "lower": mean - critical * spread,
+        "upper": mean + critical * spread,
+    }
+    for claim, z in (("superiority", mean / spread), ("non_inferiority", (mean + margin) / spread)):
+        overall[claim] = {"statistic": z, "p_value": law.sf(z), "shown": z > critical}
+    return {
+        "tau2": between,
+        "i2": between / (between + typical),
+        "overall": overall,
+        "shrunk": shrunk,
+        "prediction_se": error,
+        "true_lower": shrunk - critical * error,
+        "true_upper": shrunk + critical * error,
+    }

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -38,7 +39,7 @@ def _fit(x: Any, y: Any, weight: Any, link: str) -> tuple[Any, Any, Any]:
 def precise_regressions(
     time: Sequence[float], status: Sequence[int], arm: Sequence[int], covariates: Any, **options: float
 ) -> dict[str, Any]:
-    """``coef`` and ``se(coef)`` of the three models, which are NaN where the model has no solution."""
+    """The three models' coefficients, standard errors and contrasts: NaN where there is no solution."""
     times, arms = np.array(time), np.array(arm)
     ends = [(times[arms == k].max(), k) for k in (0, 1)]
     open_ends = [end for end, k in ends if not np.array(status)[(times == end) & (arms == k)].all()]
@@ -66,8 +67,12 @@ def precise_regressions(
             variances = ((influence @ inverse) ** 2).sum(axis=0)
             return {"coef": [float(one) for one in beta], "se(coef)": [float(mp.sqrt(v)) for v in variances]}
 
-        return {
+        models = {
             "RMST.difference.adjusted": model(y, "identity"),
             "RMST.ratio.adjusted": model(y, "log"),
             "RMTL.ratio.adjusted": model(tau - y, "log"),
         }
+    coef, se = (np.array([fit[name][1] for fit in models.values()]) for name in ("coef", "se(coef)"))
+    reach = se * NormalDist().inv_cdf(1 - options.get("alpha", 0.05) / 2)
+    contrasts = [[column[0], *np.exp(column[1:])] for column in (coef, coef - reach, coef + reach)]
+    return {**models, "adjusted.result": [*contrasts, [math.erfc(abs(z) / math.sqrt(2)) for z in coef / se]]}

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import pymrct
 from pymrct.validation.checks import Cell, KnownDifference, Requirement, absolute, exact, relative, varying
-from pymrct.validation.checks._analysis_precise import precise_analysis, precise_tau2
+from pymrct.validation.checks._analysis_precise import at_precise_tau2, precise_analysis, precise_tau2
 
 _METHODS = ("dersimonian_laird", "naive", "reml", "paule_mandel")
 _LEADER: dict[str, Any] = {
@@ -211,10 +211,6 @@ def _missed_the_peak(case: Any, _ours: Any, theirs: Any) -> bool:
     return not math.isclose(theirs["tau2"], precise_tau2(case["estimate"], case["se"], "reml"), rel_tol=0.01)
 
 
-def _referee(estimate: Sequence[float], se: Sequence[float], tau2: str, **_options: Any) -> dict[str, float]:
-    return {"tau2": precise_tau2(estimate, se, tau2)}
-
-
 RANDOM_EFFECTS.against_r(
     "rma",
     ours=analyze_estimates,
@@ -230,10 +226,10 @@ RANDOM_EFFECTS.against_r(
     known=[
         KnownDifference(
             "REML with several peaks",
-            "metafor climbs from one starting value and can stop at a lower peak. pymrct returns the "
-            "highest.",
+            "metafor climbs from one starting value and can end at a lower peak, or at 0. pymrct "
+            "returns the highest peak.",
             when=_missed_the_peak,
-            referee=_referee,
+            referee=at_precise_tau2,
         )
     ],
 )
