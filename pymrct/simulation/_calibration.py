@@ -132,6 +132,14 @@ def resized(plan: RandomEffectsPlan, n_control: int | None) -> RandomEffectsPlan
     return dataclasses.replace(design, tau_source=plan.tau_source)
 
 
+def _filled(plan: RandomEffectsPlan) -> int:
+    """The largest n₀ with the same regional counts. They, and not n₀, are what has the power."""
+    size = plan.n_control
+    while plan._counts(size + 1) == plan._arms:
+        size += 1
+    return size
+
+
 def _statistics(chunk: Chunk) -> list[FloatArray]:
     return [chunk.scenario.rule.judge(chunk.draw()[0]).statistic]
 
@@ -230,7 +238,7 @@ def calibrate(
     >>> import pymrct as mrct
     >>> plan = mrct.design_random_effects(mrct.Normal(0.4, sd=1), [0.2] * 5, tau=0.16)
     >>> result = mrct.calibrate(plan, seed=1)
-    >>> plan.n_control, round(result.n_control, -1), round(result.critical_value, 1)
+    >>> plan.n_control, result.n_control, round(result.critical_value, 1)
     (132, 180, 2.1)
     """
     if not isinstance(check_plan(plan), RandomEffectsPlan):
@@ -251,6 +259,7 @@ def calibrate(
         trials,
     )
     calibrated = rule_for(plan, tau2, test, found.critical)
-    confirmation = run_simulation(found.plan, calibrated, trials, (seed, Stream.CONFIRMATION), workers)
-    searched = dict(sorted((point.plan.n_control, point.power) for point in tried))
-    return Calibration(found.plan, plan, found.critical, confirmation, searched)
+    final = resized(plan, _filled(found.plan))
+    confirmation = run_simulation(final, calibrated, trials, (seed, Stream.CONFIRMATION), workers)
+    searched = dict(sorted((_filled(point.plan), point.power) for point in tried))
+    return Calibration(final, plan, found.critical, confirmation, searched)

@@ -38,7 +38,7 @@ def summarise(result: Calibration) -> Summary:
         ],
         findings=[
             ("Sample size", f"{plan.n_control} control (n₀) + {plan.n_treatment} treatment = {plan.n_total}"),
-            ("Regional counts", f"{plan.n_enrolled} in all"),
+            ("Regional counts", f"{plan.n_enrolled} in all, as simulated"),
             *(line for line in sizes(plan) if line[0] in ("Study ends", "Duration")),
             ("Critical value", f"{result.critical_value:.4g}"),
             ("Before calibration", f"n₀ = {result.original.n_control}"),
@@ -50,7 +50,6 @@ def summarise(result: Calibration) -> Summary:
         methods=f"{protocol_opening(plan)} The critical value and the sample size were calibrated by "
         f"simulation: {result.critical_value:.4g} is the value that the test statistic exceeds in "
         f"{100 * plan.alpha:g}% of trials under the null hypothesis with the assumed τ, and "
-        f"{plan.n_control} control and {plan.n_treatment} treated patients are the fewest found to give "
-        f"{power} power with such a value. Both were confirmed with fresh random numbers. "
-        f"{_describe.methods(check)}",
+        f"{plan.n_enrolled} patients are the fewest found to give {power} power with such a value. Both "
+        f"were confirmed with fresh random numbers. {_describe.methods(check)}",
     )

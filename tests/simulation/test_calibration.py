@@ -30,7 +30,8 @@ def test_the_confirmation_has_random_numbers_of_its_own(calibration):
 def test_no_smaller_size_that_was_tried_has_the_power(calibration):
     size, searched = calibration.n_control, calibration.searched
     assert min(n for n, power in searched.items() if power >= 0.8) == size
-    assert size - 1 in searched
+    assert size - 5 in searched
+    assert calibration.n_total == calibration.plan.n_enrolled
 
 
 def test_the_result_reads_like_a_design(calibration):
