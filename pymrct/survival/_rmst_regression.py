@@ -60,10 +60,8 @@ class RestrictedRegression:
         self.to_original[0, 1:] = -centre / spread
 
     def fit(self, response: FloatArray, log_link: bool) -> tuple[FloatArray, FloatArray]:
-        """Coefficients and sandwich standard errors for ``response``, a function of the restricted time."""
+        """Coefficients and sandwich standard errors for the restricted time, or for any time lost."""
         unit = float(np.average(response, weights=self.weight))
-        if unit == 0:
-            raise NoEstimateError("There are no events before the horizon.")
         y = response / unit
 
         def mean_and_slope(predictor: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -80,6 +78,11 @@ class RestrictedRegression:
 
         standardised = maximise(quasi_likelihood, self.names)[0]
         mean, slope = mean_and_slope(standardised @ self.terms)
+        if np.abs(y - mean)[self.weight > 0].max() < 1e-12:
+            raise NoEstimateError(
+                "Too few events come before the truncation time to estimate a variance: the model fits "
+                "exactly."
+            )
         scores = self.terms * (self.weight * (y - mean))
         influence = np.hstack([censoring.influence(scores[:, arm]) for arm, censoring in self.arms])
         errors = self.to_original @ np.linalg.solve((self.terms * slope) @ self.terms.T, influence)

@@ -36,10 +36,9 @@ def test_without_censoring_the_adjusted_difference_is_least_squares():
     )
 
 
-@pytest.mark.parametrize("status", [[1] * 5 + [0] * 5, [0] * 10])
-def test_an_arm_without_events_has_no_adjusted_loss_ratio(status):
+def test_an_arm_without_events_has_no_adjusted_loss_ratio():
     with pytest.warns(PymrctWarning, match="RMTL ratio is NaN"):
-        result = rmst2(TIME, status, ARM, tau=4.5, covariates=AGE)
+        result = rmst2(TIME, [1] * 5 + [0] * 5, ARM, tau=4.5, covariates=AGE)
     assert result["adjusted.result"]["Est."].isna().tolist() == [False, False, True]
 
 
@@ -47,6 +46,7 @@ def test_an_arm_without_events_has_no_adjusted_loss_ratio(status):
     ("changes", "message"),
     [
         ({"time": [0, *TIME[1:]]}, "time is 0 at position 0"),
+        ({"status": [0] * 10, "tau": 4.5}, "Too few events"),
         ({"tau": 1.2}, "same time up to tau"),
         ({"covariates": ARM}, "'arm', 'covariates' cannot be estimated"),
         ({"covariates": list("abcdefghij")}, "numbers only"),

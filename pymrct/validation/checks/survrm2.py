@@ -42,6 +42,13 @@ def _near_ties_and_time_zero(case: Any, ours: Any, _theirs: Any) -> bool:
     return isinstance(ours, Refusal) and 0 in case["time"] and _has_near_ties(case)
 
 
+def _exact_fit(_case: Any, ours: Any, theirs: Any) -> bool:
+    """R's standard errors are missing, or rounding error."""
+    if not isinstance(ours, Refusal) or isinstance(theirs, Refusal):
+        return False
+    return not (theirs["RMST.difference.adjusted"]["se(coef)"] > 1e-10 * theirs["tau"]).any()
+
+
 def _stopped_early(_case: Any, ours: Any, theirs: Any) -> bool:
     if isinstance(ours, Refusal) or isinstance(theirs, Refusal):
         return False
@@ -124,6 +131,12 @@ ADJUSTED.against_r(
             "Either alone stops survRM2. Together they can pass, with weights matched to the wrong times. "
             "pymrct refuses a time of 0.",
             when=_near_ties_and_time_zero,
-        )
+        ),
+        KnownDifference(
+            "Adjusted rmst2 with next to no events before tau",
+            "The model fits exactly. survRM2 returns NA, or p-values formed from rounding error. pymrct "
+            "refuses.",
+            when=_exact_fit,
+        ),
     ],
 )
