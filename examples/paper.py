@@ -139,7 +139,8 @@ def irregularities(row: Row, study: mrct.ThreeStepStudy) -> list[str]:
         odd.no_estimate / trials,
         odd.extended_curves / trials,
     )
-    return [row.endpoint, shares(row.fractions), *(f"{rate:.2%}" if rate else "0" for rate in rates)]
+    cells = [f"{rate:.2%}" if rate >= 5e-5 else "<0.01%" if rate else "0" for rate in rates]
+    return [row.endpoint, shares(row.fractions), *cells]
 
 
 def simulation_tables(options: argparse.Namespace) -> Iterator[str]:

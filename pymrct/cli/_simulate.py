@@ -57,7 +57,7 @@ def command(
             result = pymrct.calibrate(plan, **table | given | workers)
         else:
             if trial.calibration is not None:
-                repeatable = {"seed": (trial.simulation | given).get("seed")}
+                repeatable: dict[str, Any] = {"seed": (trial.simulation | given).get("seed")}
                 plan = pymrct.calibrate(plan, **repeatable | trial.calibration | workers)
             result = pymrct.simulate(plan, **trial.simulation | given | workers)
     show(result, as_json, report, export, sources=trial._sources, flags=flags)

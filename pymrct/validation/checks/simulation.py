@@ -282,7 +282,7 @@ def estimated_tau2(regions: int, spread: float, test: str, seed: int) -> Any:
 
 def estimated_tau2_exactly(regions: int, spread: float, test: str, seed: int) -> Any:  # noqa: ARG001
     critical = special.ndtri(0.975) if test == "z" else special.stdtrit(regions - 1, 0.975)
-    return _exact_rates(_equal_plan(regions, spread), test, critical)
+    return _exact_rates(_equal_plan(regions, spread), test, float(critical))
 
 
 def calibrated(regions: int, spread: float, test: str, seed: int) -> dict[str, float]:
