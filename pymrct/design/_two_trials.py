@@ -77,6 +77,8 @@ class TwoTrialPlan(Result, Plottable):
     @cached_property
     def smallest_fractions(self) -> ByRegion[tuple[float, float] | None]:
         """Each region's :meth:`smallest_pair` for ``target``, or ``None`` where no pair meets it."""
+        if not np.ptp(self._arms, axis=-1).any():  # Regions that are alike need the same pair.
+            return ByRegion(dict.fromkeys(self.regions, self._search(self.regions[0], self.target, 0.0)))
         return ByRegion({region: self._search(region, self.target, 0.0) for region in self.regions})
 
     def smallest_pair(

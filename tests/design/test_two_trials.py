@@ -60,6 +60,8 @@ def test_pooled_patients_are_fewest_in_one_trial_unless_there_is_a_floor():
 
 def test_a_harmed_region_has_no_pair():
     plan = mrct.design_two_trials(trial(mrct.Normal([-1, 1], sd=4)))
+    assert plan.smallest_fractions["Japan"] is None
+    assert plan.smallest_fractions["Others"] is not None
     for equal in (False, True):
         with pytest.raises(mrct.InfeasibleDesignError, match="No pair of fractions gives Japan"):
             plan.smallest_pair("Japan", equal=equal)
