@@ -118,14 +118,17 @@ class Evidence(Result):
                 known = ", ".join(found["known_versions"]) or "none"
                 done = "It was compared live all the same" if name in live else "It was not compared live"
                 notes.append(f"{name} {found['version']} is an unknown version (known: {known}). {done}.")
-        copies = (
-            f"Some {outcome.run.evidence} evidence comes from this copy of {name} {item['version']}: "
-            + " ".join(item["provenance"].split())
-            for outcome in self._outcomes
-            for name, item in (outcome.provenance or {}).get("packages", {}).items()
-            if item.get("provenance")
-        )
-        return [*notes, *dict.fromkeys(copies)]
+        return [*notes, *self._copies()]
+
+    def _copies(self) -> list[str]:
+        """A note for each package that is not simply its authors' release, with its stated provenances."""
+        origins: dict[str, dict[str, None]] = {}
+        for outcome in self._outcomes:
+            for name, item in (outcome.provenance or {}).get("packages", {}).items():
+                if text := " ".join(item.get("provenance", "").split()):
+                    subject = f"{outcome.run.evidence} evidence from {name} {item['version']}"
+                    origins.setdefault(subject, {})[f'"{text}"'] = None
+        return [f"Provenance of the {subject}: {'; '.join(texts)}." for subject, texts in origins.items()]
 
     def _totals(self) -> dict[str, dict[str, int]]:
         groups = {kind: [item for item in self._outcomes if item.run.evidence == kind] for kind in EVIDENCE}

@@ -96,7 +96,7 @@ def test_a_failure_exits_with_1_and_shows_the_call(toy, cli, tmp_path):
             "toyR,R",
             "passed",
             ["TOY-01/v2:live"],
-            "live evidence comes from this copy of toyR 2: Assembled.",
+            'live evidence from toyR 2: "Assembled."',
         ),
         ("3", (), "passed", [], "toyR 3 is an unknown version"),
         ("3", ["toyR"], "incomplete", [], "toyR 3 is an unknown version: pymrct follows 1 and 2."),
@@ -112,7 +112,7 @@ def test_the_verdict_follows_what_is_installed_and_required(pretend, version, re
     assert list(passed.query("evidence == 'recorded'")["id"]) == ["TOY-01/v1:recorded", "TOY-01/v2:recorded"]
     text = " ".join(repr(evidence).split())
     assert says in text
-    assert "recorded evidence comes from this copy of toyR 1: Retyped." in text
+    assert 'recorded evidence from toyR 1: "Retyped."' in text
 
 
 def test_an_incomplete_run_fails_the_command_and_the_junit_file(pretend, cli, tmp_path):
