@@ -26,7 +26,6 @@ Cases = st.SearchStrategy[Case] | Mapping[str, st.SearchStrategy[Any]]
 FieldTolerances = Tolerance | Mapping[str, Tolerance | None]
 
 _DEFAULT_TOLERANCE = Tolerance(absolute=1e-12, relative=1e-9)
-_PROBLEMS_SHOWN = 8
 _RECORD_AGAIN = "Run pytest with --r-answers=record where R is installed."
 
 
@@ -183,12 +182,9 @@ class Regression:
                 raise InputError(f"tolerance names {pattern!r}, but R's answers have no such field.{hint}")
 
     def _disagreement(self, answer: Answer, comparison: Comparison, how: str) -> RegressionFailure:
-        problems = comparison.problems[:_PROBLEMS_SHOWN]
-        if more := len(comparison.problems) - len(problems):
-            problems.append(f"... and {more} more")
         lines = [
             f"Python and R disagree: {how}",
-            *(f"  {problem}" for problem in problems),
+            *(f"  {problem}" for problem in comparison.first_problems()),
             "Python call:",
             f"  {python_call(self.python, answer.case)}",
             "R call:",
