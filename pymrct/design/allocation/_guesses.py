@@ -100,8 +100,8 @@ def round_together(
         constraints.append(
             LinearConstraint(slopes / steepest[:, None], (slopes @ point - slack) / steepest + 1e-5)
         )
-        options: Any = {"node_limit": 100}
-        found = milp(problem.costs, integrality=1, bounds=limits, constraints=constraints, options=options).x
+        options: Any = {"integrality": 1, "bounds": limits, "options": {"node_limit": 100}}
+        found = milp(problem.costs, constraints=constraints, **options).x
         if found is None:
             break
         point = np.round(found)
