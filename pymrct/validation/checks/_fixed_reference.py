@@ -17,16 +17,17 @@ def density(x: Any) -> Any:
 
 def method2_by_convolution(effects: FloatArray, information: FloatArray, critical: float) -> float:
     """One trial's joint Method 2 probability, from trapezoid convolutions on three grids, extrapolated."""
+    from scipy.signal import fftconvolve as convolve
+
     share = information / information.sum()
     means, sds = share * effects * math.sqrt(information.sum()), np.sqrt(share)
     estimates = []
-    for steps in (500, 1000, 2000):
+    coarse = min(max(500, math.ceil(4 * critical / sds.min())), 50_000)  # Resolves the narrowest region.
+    for steps in (coarse, 2 * coarse, 4 * coarse):
         x, step = np.linspace(0, critical, steps + 1, retstep=True)
         total, *others = (density((x - mean) / sd) / sd for mean, sd in zip(means, sds, strict=True))
         for other in others:
-            total = step * (
-                np.convolve(total, other)[: steps + 1] - (total[0] * other + total * other[0]) / 2
-            )
+            total = step * (convolve(total, other)[: steps + 1] - (total[0] * other + total * other[0]) / 2)
         estimates.append(step * (total.sum() - (total[0] + total[-1]) / 2))
     return float(ndtr(means / sds).prod() - (estimates[0] - 20 * estimates[1] + 64 * estimates[2]) / 45)
 
