@@ -69,6 +69,9 @@ def tuning(curve: Curve, knob: Knob, horizon: float) -> Tuning:
     means = restricted_means([turned(curve, knob, factor) for factor in np.exp(logs).tolist()], horizon)
     steps = np.diff(means)
     direction = 1 if steps[centre] > 0 else -1
+    if isinstance(curve, Weibull) and knob == Knob.SHAPE:
+        shapes = curve.shape * np.exp(logs)
+        steps[(shapes[:-1] <= _WEIBULL_SHAPES[0]) | (shapes[1:] >= _WEIBULL_SHAPES[1])] = 0
     stops = np.flatnonzero(direction * steps <= _FLAT * np.ptp(means))
     first = stops[stops < centre].max(initial=-1) + 1
     last = stops[stops >= centre].min(initial=2 * centre)

@@ -1,4 +1,5 @@
 import _thread
+import signal
 import socket
 import threading
 import time
@@ -72,7 +73,10 @@ def test_joblibs_number_of_jobs_is_the_default():
 
 
 @pytest.mark.parametrize("jobs", [1, 2])
-def test_ctrl_c_stops_the_workers(three_regions, monkeypatch, jobs):
+def test_ctrl_c_stops_the_workers(three_regions, monkeypatch, request, jobs):
+    # A job in the background inherits a SIGINT that is ignored.
+    inherited = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, inherited))
     started, count = [], _scenario._count
 
     def interrupted(chunk):

@@ -17,7 +17,8 @@ def small_trials(draw: DrawFn) -> dict[str, Any]:
     """Any endpoint and calendar, with so few patients that some regions have no estimate."""
     kind = draw(st.sampled_from([*KINDS, "hazard_ratio", "rmst"]))
     case = draw(endpoint_designs(kind))
-    endpoint, size = case["endpoint"], draw(st.integers(2, 150))
+    endpoint = case["endpoint"]
+    size: int | None = draw(st.integers(2, 150))
     if kind in ("hazard_ratio", "rmst") and draw(st.booleans()):
         schedule = draw(schedules(len(case["fractions"])))
         schedule["end"] += 11
@@ -47,17 +48,14 @@ def _endpoint(draw: DrawFn, kind: str, gain: float, count: int) -> dict[str, Any
         return {"hazard_ratio": math.exp(gain), "control_hazard": each(0.04, 0.1), "follow_up": 30}
     # Where the cumulative hazard at the horizon is about 1, a unit of log hazard costs a quarter of it.
     factor = math.exp(-gain)
-    control, treatment = draw(
-        st.sampled_from(
-            [
-                [{"type": "weibull", "shape": 1.5, "scale": 4 / k ** (1 / 1.5)} for k in (1, factor)],
-                [
-                    {"type": "piecewise_exponential", "hazards": [0.35 * k, 0.15 * k], "breaks": [2]}
-                    for k in (1, factor)
-                ],
-            ]
-        )
-    )
+    pairs: list[list[dict[str, Any]]] = [
+        [{"type": "weibull", "shape": 1.5, "scale": 4 / k ** (1 / 1.5)} for k in (1, factor)],
+        [
+            {"type": "piecewise_exponential", "hazards": [0.35 * k, 0.15 * k], "breaks": [2]}
+            for k in (1, factor)
+        ],
+    ]
+    control, treatment = draw(st.sampled_from(pairs))
     censoring = {"type": "uniform", "low": 0, "high": 12}
     return {"control": control, "treatment": treatment, "horizon": 4, "censoring": censoring}
 
