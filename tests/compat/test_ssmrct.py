@@ -42,7 +42,9 @@ def test_counts_are_rounded_up_in_floating_point_as_in_r():
 
 
 @pytest.mark.parametrize(
-    "vector", [tuple, np.array, pd.Series, lambda f: dict(zip("abcd", f, strict=True))], ids=str
+    "vector",
+    [tuple, np.array, pd.Series, lambda f: dict(zip("abcd", f, strict=True))],
+    ids=["tuple", "array", "Series", "dict"],
 )
 def test_vectors_may_come_in_any_container(vector):
     call = {"delta": 0.25, "tau": 0.1, "sigma1r": 1, "sigma0r": [1]}

@@ -229,6 +229,9 @@ def test_a_planted_fault_fails_its_requirement(checks, target, wrong):
     requirement = checks.partition("/")[0]
     with planted(target, wrong):
         evidence = validate(only=checks, examples=EXAMPLES)
+        if evidence.verdict != "failed":
+            # The few cases drawn depend on hypothesis's version. The claim is about a default run.
+            evidence = validate(only=checks)
     assert (evidence.verdict, evidence.failed_requirements) == ("failed", [requirement])
     assert f"* {requirement}/" in repr(evidence)
     # The cause must be a wrong number: not a fault that no longer fits its function, nor something else.

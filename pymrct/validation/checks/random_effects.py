@@ -209,6 +209,7 @@ BOUNDS.computed(
     against="mpmath: quadrature of eqs. 13 and 14",
     tolerances=CLOSED_FORM,
     cases=cases.normal_designs(),
+    fixed=[{"effect": 1, "tau": tau, "alpha": 0.025, "power": 0.9, "retention": 0.5} for tau in (0.4, 0.6)],
     cost=3,
 )
 BOUNDS.computed(

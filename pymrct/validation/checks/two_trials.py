@@ -109,6 +109,12 @@ _MANY = {
     "retention": 0.5,
     "pooling": "patients",
 }
+_UNEQUAL = _MANY | {
+    "trials": [
+        _LARGE | {"effect": [0.3, 0.4], "fractions": [f, 1 - f], "alpha": 0.025, "power": power}
+        for f, power in ((0.1, 0.7), (0.2, 0.95))
+    ]
+}
 
 POOLED = Requirement(
     "TT-01",
@@ -127,6 +133,7 @@ POOLED.computed(
     against="Nested adaptive quadrature over the two test statistics",
     tolerances=absolute(1e-7, "The inner quadrature of the reference stops at 1.5e-8."),
     cases=designs(),
+    fixed={"unequal powers": _UNEQUAL},
     cost=4,
 )
 POOLED.computed(
