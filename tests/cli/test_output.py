@@ -28,5 +28,5 @@ def test_printed_notes_speak_of_flags(cli, examples):
 
 @pytest.mark.parametrize("command", ["design", "allocate"])
 def test_a_trial_file_of_unclear_encoding_names_the_flag(cli, tmp_path, command):
-    (tmp_path / "a.toml").write_bytes("# 日本\n".encode("gb18030"))
+    (tmp_path / "a.toml").write_bytes('[fractions]\n"日本" = 0.5\n'.encode("gb18030"))
     assert "--encoding gb18030" in cli(command, tmp_path / "a.toml").err
