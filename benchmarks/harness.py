@@ -77,14 +77,14 @@ def time_r(expression: str, setup: str = "", packages: tuple[str, ...] = ()) -> 
     return float(rscript(code).split()[-1])
 
 
-def time_python(job: Callable[[], object], clock: Callable[[], float] = time.process_time) -> float:
-    """Seconds per call, batched as in :func:`time_r`."""
+def time_python(job: Callable[[], object]) -> float:
+    """CPU seconds per call, batched as in :func:`time_r`."""
 
     def batch(count: int) -> float:
-        start = clock()
+        start = time.process_time()
         for _ in range(count):
             job()
-        return clock() - start
+        return time.process_time() - start
 
     count = 1
     while (spent := batch(count)) < 0.2:
@@ -95,7 +95,7 @@ def time_python(job: Callable[[], object], clock: Callable[[], float] = time.pro
 
 def duration(seconds: float) -> str:
     """A time with a fitting unit."""
-    scale, unit = (1, "s") if seconds >= 1 else (1e3, "ms") if seconds >= 1e-3 else (1e6, "µs")
+    scale, unit = (1, "s") if seconds > 0.999 else (1e3, "ms") if seconds > 0.999e-3 else (1e6, "µs")
     return f"{seconds * scale:.3g} {unit}"
 
 

@@ -86,12 +86,13 @@ def _beside_r(name: str, plan: pymrct.RandomEffectsPlan, loop: str, package: str
 
 
 def _two_workers(name: str, plan: pymrct.RandomEffectsPlan, trials: int) -> Ratio:
-    one, two = (
-        time_python(
-            lambda jobs=jobs: pymrct.simulate(plan, trials=trials, seed=1, jobs=jobs), time.perf_counter
-        )
-        for jobs in (1, 2)
-    )
+    def elapsed(jobs: int) -> float:
+        start = time.perf_counter()
+        pymrct.simulate(plan, trials=trials, seed=1, jobs=jobs)
+        return time.perf_counter() - start
+
+    # Taking turns lets both meet the same changes in the machine's speed.
+    one, two = map(min, zip(*[(elapsed(1), elapsed(2)) for _ in range(8)], strict=True))
     detail = f"{duration(one)} against {duration(two)}, by the clock"
     return Ratio(f"Two workers against one, {name}", one / two, at_least=1.6, detail=detail)
 
@@ -102,7 +103,8 @@ import pymrct
 endpoint = pymrct.HazardRatio([0.7, 0.6, 0.4], control_hazard=0.05, follow_up=36)
 pymrct.simulate(pymrct.design_random_effects(endpoint, ["1/3"] * 3), trials={}, seed=1)
 """
-    fewer, more = (peak_memory(code.format(trials)) for trials in (10**5, 10**6))
+    # The first process may have to compile, which would make its peak the higher one.
+    _, fewer, more = (peak_memory(code.format(trials)) for trials in (10**4, 10**5, 10**6))
     detail = f"{fewer:.0f} MB and {more:.0f} MB"
     return Ratio("Peak memory of 10⁶ simulated trials against 10⁵", more / fewer, at_most=1.1, detail=detail)
 
