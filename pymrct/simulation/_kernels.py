@@ -6,16 +6,18 @@ stand in this one file, because numba's cache notices a change only in the file 
 """
 
 import math
+import threading
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
 
-from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.simulation._layout import Arms, Fits, Knob, Patients
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
+_ready = threading.Event()
 
 
 def _compiled(function: _Function, **options: Any) -> _Function:
@@ -82,34 +84,44 @@ def _draw_follow_up(
 
 
 @_compiled
-def _select(values: FloatArray, rank: int) -> float:
-    """The value with ``rank`` others below it, by quickselect, which needs no pivoting on random values."""
-    low, high = 0, values.size
-    while True:
-        middle = (low + high) // 2
-        pivot = values[middle]
-        values[middle] = values[high - 1]
-        split = low
-        for i in range(low, high - 1):
-            value = values[i]
-            values[i] = values[split]
-            values[split] = value
-            split += value < pivot
-        values[high - 1] = values[split]
-        if split == rank:
-            return float(pivot)
-        low, high = (split + 1, high) if split < rank else (low, split)
+def _count_up_to(values: FloatArray, bound: float) -> int:
+    count = 0
+    for i in range(values.size):
+        count += values[i] <= bound
+    return count
+
+
+@_compiled
+def _select(values: FloatArray, rank: int, low: float, high: float) -> float:
+    """The lowest of the values that has ``rank`` of them up to it. All lie between ``low`` and ``high``.
+
+    Bisection only counts, which vectorises, and so is several times faster than partitioning.
+    """
+    middle, count = (low + high) / 2, 0
+    while count != rank and low < middle < high:
+        count = _count_up_to(values, middle)
+        low, high = (middle, high) if count < rank else (low, middle)
+        middle = (low + high) / 2
+    for i in range(values.size):
+        if low < values[i] <= high:
+            low = values[i]
+    return low
 
 
 @_compiled
 def _overrun(arms: Arms, patients: Patients, planned: FloatArray, leaves: FloatArray) -> float:
     """How long after its planned end the study sees the event that stops it, or else its last event."""
-    dates, time, count = patients.censored, patients.time, 0
+    dates, time, count = patients.censored, patients.time, np.uint64(0)
+    earliest = latest = 0.0
     for arm in range(arms.limit.size):
-        for i in range(patients.first[arm], patients.first[arm] + patients.events[arm]):
+        first, last = patients.first[arm], patients.first[arm] + patients.events[arm]
+        for i in range(np.uint64(first), np.uint64(last)):
             dates[count] = time[i] - planned[i]
-            count += time[i] <= leaves[i]
-    return _select(dates[:count], min(arms.stop_at_events, count) - 1) if count else 0.0
+            count += np.uint64(time[i] <= leaves[i])
+        if first < last:
+            earliest = min(earliest, -arms.high[arm])
+            latest = max(latest, time[last - 1] - arms.low[arm])
+    return _select(dates[:count], min(arms.stop_at_events, int(count)), earliest, latest) if count else 0.0
 
 
 @_compiled
@@ -123,18 +135,18 @@ def _censor(
     censored: FloatArray,
 ) -> tuple[int, int]:
     """Keep the observed events in ``time``, list the censorings before ``limit``, and count both."""
-    events = losses = 0
+    events = losses = np.uint64(0)
     for i in range(drawn):
         at, end = time[i], min(planned[i] + overrun, leaves[i])
-        observed = (at - planned[i] <= overrun) & (at <= leaves[i])
+        observed = np.uint64((at - planned[i] <= overrun) & (at <= leaves[i]))
         time[events], censored[losses] = at, end
         events += observed
-        losses += 1 - observed
+        losses += np.uint64(1) - observed
     for i in range(drawn, time.size):
         end = min(planned[i] + overrun, leaves[i])
         censored[losses] = end
-        losses += end < limit
-    return events, losses
+        losses += np.uint64(end < limit)
+    return int(events), int(losses)
 
 
 @_compiled
@@ -167,7 +179,7 @@ def _draw_trial(
 
 
 @_compiled
-def _count_losses(times: FloatArray, censored: FloatArray, lost: FloatArray, spare: FloatArray) -> None:
+def _count_losses(times: FloatArray, censored: FloatArray, lost: IntArray, spare: FloatArray) -> None:
     """Count in ``lost[j]`` those censored between events j − 1 and j.
 
     All bisections advance together, which leaves the processor no branch to mispredict.
@@ -188,18 +200,28 @@ def _count_losses(times: FloatArray, censored: FloatArray, lost: FloatArray, spa
 
 
 @_compiled
-def _merge(control: FloatArray, treatment: FloatArray, merged: FloatArray, on_treatment: FloatArray) -> None:
-    """Interleave two rising lists of times, and mark those of the second."""
-    i0 = i1 = np.uint64(0)
-    while i0 < np.uint64(control.size) and i1 < np.uint64(treatment.size):
-        treated = np.uint64(treatment[i1] < control[i0])
-        merged[i0 + i1], on_treatment[i0 + i1] = np.fmin(control[i0], treatment[i1]), treated
-        i0 += np.uint64(1) - treated
-        i1 += treated
-    for i in range(int(i0), control.size):
-        merged[i + int(i1)], on_treatment[i + int(i1)] = control[i], 0
-    for i in range(int(i1), treatment.size):
-        merged[i + int(i0)], on_treatment[i + int(i0)] = treatment[i], 1
+def _merge(control: FloatArray, treatment: FloatArray, merged: FloatArray, on_treatment: IntArray) -> None:
+    """Interleave two rising lists of times, and mark those of the second.
+
+    Each step must wait for the one before, so the lists are merged from both ends at once. Times are
+    compared as integers, which is quicker and gives the same order, since none is negative.
+    """
+    left, right, both = control.view(np.int64), treatment.view(np.int64), merged.view(np.int64)
+    one = np.uint64(1)
+    i0, i1, end0, end1 = np.uint64(0), np.uint64(0), np.uint64(left.size), np.uint64(right.size)
+    while i0 < end0 and i1 < end1:
+        for _ in range(min(end0 - i0, end1 - i1)):
+            treated = np.uint64(right[i1] < left[i0])
+            both[i0 + i1], on_treatment[i0 + i1] = min(left[i0], right[i1]), treated
+            last0, last1 = left[end0 - one], right[end1 - one]
+            i0, i1 = i0 + one - treated, i1 + treated
+            treated = np.uint64(last1 >= last0)
+            end0, end1 = end0 + treated - one, end1 - treated
+            both[end0 + end1], on_treatment[end0 + end1] = max(last0, last1), treated
+    for i in range(i0, end0):
+        both[i + i1], on_treatment[i + i1] = left[i], 0
+    for i in range(i1, end1):
+        both[i + i0], on_treatment[i + i0] = right[i], 1
 
 
 @_compiled
@@ -249,16 +271,16 @@ def _fit_cox(patients: Patients, region: int, work: FloatArray) -> tuple[float, 
     times1, censored1, size1 = _observed(patients, 2 * region + 1)
     times, on_treatment, lost0, lost1, odds = (
         work[0, : times0.size + times1.size],
-        work[1],
-        work[2],
-        work[3],
+        work[1].view(np.int64),
+        work[2].view(np.int64),
+        work[3].view(np.int64),
         work[4],
     )
     _merge(times0, times1, times, on_treatment)
     _count_losses(times, censored0, lost0, odds)
     _count_losses(times, censored1, lost1, odds)
 
-    at_risk0, at_risk1, used, treated_events = float(size0), float(size1), 0, 0.0
+    at_risk0, at_risk1, used, treated_events = size0, size1, 0, 0
     for j in range(times.size):
         at_risk0 -= lost0[j]
         at_risk1 -= lost1[j]
@@ -270,7 +292,7 @@ def _fit_cox(patients: Patients, region: int, work: FloatArray) -> tuple[float, 
         treated_events += on_treatment[j]
         at_risk0 -= 1 - on_treatment[j]
         at_risk1 -= on_treatment[j]
-    return _cox(odds[:used], int(treated_events))
+    return _cox(odds[:used], treated_events)
 
 
 @_compiled
@@ -280,7 +302,7 @@ def _fit_rmst(patients: Patients, arm: int, horizon: float, work: FloatArray) ->
     count = times.size
     while count and times[count - 1] > horizon:
         count -= 1
-    lost, areas, terms = work[0], work[1], work[2]
+    lost, areas, terms = work[0].view(np.int64), work[1], work[2]
     _count_losses(times[:count], censored, lost, terms)
     at_risk, survival, area, before = float(size), 1.0, 0.0, 0.0
     for j in range(count):
@@ -303,10 +325,9 @@ def _fit_rmst(patients: Patients, arm: int, horizon: float, work: FloatArray) ->
 
 
 @_compiled
-def run_trials(
+def _run_trials(
     rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: Patients, fits: Fits
 ) -> None:
-    """Draw and fit a trial for each row of ``factors``. The last trial is left in ``patients``."""
     work = np.empty((5, patients.time.size + 1))
     for trial in range(factors.shape[0]):
         fits.overrun[trial] = _draw_trial(rng, arms, factors[trial], patients, work)
@@ -320,3 +341,17 @@ def run_trials(
                 estimate, variance = _fit_cox(patients, region, work)
             fits.estimate[trial, region], fits.variance[trial, region] = estimate, variance
             fits.events[trial, region] = patients.events[2 * region] + patients.events[2 * region + 1]
+
+
+def run_trials(
+    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: Patients, fits: Fits
+) -> None:
+    """Draw and fit a trial for each row of ``factors``. The last trial is left in ``patients``."""
+    if not _ready.is_set():
+        # The compiler can swallow a Ctrl-C, so it gets a thread of its own, and a run of no trials.
+        nothing = rng, arms, factors[:0], patients, fits
+        compiler = threading.Thread(target=_run_trials, args=nothing, daemon=True)
+        compiler.start()
+        compiler.join()
+        _ready.set()
+    _run_trials(rng, arms, factors, patients, fits)

@@ -109,4 +109,18 @@ def test_progress_goes_to_the_error_stream_on_request(three_regions, capsys, mon
 def test_kernels_compile_where_no_folder_can_hold_a_cache(monkeypatch):
     monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
     assert _kernels._compiled(lambda x: x + 1)(1) == 2
-    assert _kernels.run_trials.stats.cache_path
+    assert _kernels._run_trials.stats.cache_path
+
+
+def test_kernels_compile_outside_the_thread_that_receives_ctrl_c(monkeypatch, event_driven):
+    expected, kernel, calls = mrct.simulate(event_driven, trials=5, seed=1), _kernels._run_trials, []
+
+    def watched(rng, arms, factors, *results):
+        calls.append((threading.current_thread() is threading.main_thread(), len(factors)))
+        kernel(rng, arms, factors, *results)
+
+    monkeypatch.setattr(_kernels, "_run_trials", watched)
+    monkeypatch.setattr(_kernels, "_ready", threading.Event())
+    assert mrct.simulate(event_driven, trials=5, seed=1, jobs=1) == expected
+    assert calls == [(False, 0), (True, 5), (True, 5)]
+    assert len(kernel.signatures) == 1

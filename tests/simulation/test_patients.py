@@ -125,6 +125,24 @@ def test_a_hazard_after_the_horizon_cannot_be_tuned():
     assert solver.factor(np.array([solver.low])) == 1
 
 
+@pytest.mark.parametrize("sizes", [(0, 3), (3, 0), (1, 1), (2, 9), (40, 37)])
+def test_merging_is_a_stable_sort_even_with_ties(sizes):
+    rng = np.random.default_rng(1)
+    control, treatment = (np.sort(rng.integers(0, 12, size) / 4) for size in sizes)
+    merged, treated = np.empty(sum(sizes)), np.empty(sum(sizes), dtype=np.int64)
+    _kernels._merge(control, treatment, merged, treated)
+    assert list(zip(merged, treated, strict=True)) == sorted(
+        [(time, 0) for time in control] + [(time, 1) for time in treatment]
+    )
+
+
+@pytest.mark.parametrize("values", [[0.0], [-3.0, 1e200, -3.0, 2.0, 1e-300, 2.0, 0.1 + 0.2, 0.3]])
+def test_selecting_finds_every_rank_even_with_ties(values):
+    ranks = range(1, len(values) + 1)
+    found = [_kernels._select(np.array(values), rank, min(values), max(values)) for rank in ranks]
+    assert found == sorted(values)
+
+
 def test_the_kernels_stay_within_their_arrays(monkeypatch, event_driven):
     """Compiled code checks no index, but the same code run by Python does."""
     rare = mrct.HazardRatio(0.5, control_hazard=0.1, follow_up=2)
