@@ -8,7 +8,7 @@ import math
 import numbers
 import reprlib
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -129,8 +129,20 @@ def _brief(value: Any) -> str:
     return "a missing value" if value is None else reprlib.repr(value)
 
 
-def _names(path: _Path) -> list[str]:
-    return [step for step in path if isinstance(step, str)]
+def _names(path: _Path) -> tuple[str, ...]:
+    return tuple(step for step in path if isinstance(step, str))
+
+
+def leaves(value: Any, names: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
+    """The names that lead to each single value, or empty container, of a nested answer."""
+    if isinstance(value, dict) and value:
+        for name, item in value.items():
+            yield from leaves(item, (*names, name))
+    elif isinstance(value, list) and value:
+        for item in value:
+            yield from leaves(item, names)
+    else:
+        yield names
 
 
 def _spelt(path: _Path) -> str:
@@ -153,22 +165,23 @@ class _Walk:
     def _problem(self, path: _Path, text: str) -> None:
         self.found.problems.append(f"{_spelt(path)}: {text}")
 
-    def _is_ignored(self, path: _Path) -> bool:
-        return isinstance(select(self.tolerances, _names(path))[1], Ignored)
+    def _is_ignored(self, path: _Path, expected: Any) -> bool:
+        inside = set(leaves(expected, _names(path)))
+        return all(isinstance(select(self.tolerances, names)[1], Ignored) for names in inside)
 
     def visit(self, path: _Path, actual: Any, expected: Any) -> None:
         if isinstance(expected, dict) and isinstance(actual, dict):
             for name, item in expected.items():
                 if name in actual:
                     self.visit((*path, name), actual[name], item)
-                elif not self._is_ignored((*path, name)):
+                elif not self._is_ignored((*path, name), item):
                     self._problem((*path, name), f"no such field among {_brief(list(actual))}")
         elif isinstance(expected, (dict, list)) or isinstance(actual, (dict, list)):
             steps = list(expected) if isinstance(expected, dict) else range(len(_items(expected)))
             if len(_items(actual)) == len(steps):
                 for step, ours, theirs in zip(steps, _items(actual), _items(expected), strict=True):
                     self.visit((*path, step), ours, theirs)
-            elif not self._is_ignored(path):
+            elif not self._is_ignored(path, expected):
                 self._problem(path, f"{len(_items(actual))} values, but the reference has {len(steps)}")
         else:
             self._leaf(path, actual, expected)

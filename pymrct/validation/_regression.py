@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import hashlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,11 +16,11 @@ from pymrct.errors import InputError
 from pymrct.r._calls import locate
 from pymrct.validation._calls import python_call, r_call
 from pymrct.validation._codec import key
-from pymrct.validation._compare import Case, Comparison, Refusal, attempt, compare, nested
+from pymrct.validation._compare import Case, Comparison, Refusal, attempt, compare, leaves, nested
 from pymrct.validation._recording import Answer, Recording
 from pymrct.validation._rside import ask, describe, provenance
 from pymrct.validation._search import draw, search
-from pymrct.validation._tolerance import Tolerance, Tolerances, by_pattern, ignored, select
+from pymrct.validation._tolerance import Tolerance, Tolerances, by_pattern, ignored, reach, select
 
 Cases = st.SearchStrategy[Case] | Mapping[str, st.SearchStrategy[Any]]
 FieldTolerances = Tolerance | Mapping[str, Tolerance | None]
@@ -168,16 +168,22 @@ class Regression:
         return f"{len(judged)} cases. {origin}"
 
     def _insist_on_substance(self, judged: Sequence[tuple[Answer, Comparison]]) -> None:
-        """Fail where agreement is empty, or where a tolerance was meant for a field that does not exist."""
+        """Fail where agreement is empty, or where a tolerance applies to no field."""
         answered = [pair for pair in judged if not isinstance(pair[0].value, Refusal)]
         if judged and not answered:
             said = judged[0][0].value.message
             raise RegressionFailure(f"Python and R both refused every case, which proves nothing. R: {said}")
         if not any(comparison.values for _, comparison in answered):
             raise RegressionFailure("R's answers hold no value that is compared. Check from_r and tolerance.")
-        paths = {path for answer, _ in answered for path in _paths(answer.value)}
-        for pattern, tolerance in by_pattern(self._tolerances).items():
-            if pattern != "*" and all(select({pattern: tolerance}, path)[0] != pattern for path in paths):
+        paths = {path for answer, _ in answered for path in leaves(answer.value)}
+        applied = {"*", *(select(self._tolerances, path)[0] for path in paths)}
+        for pattern in by_pattern(self._tolerances):
+            if pattern not in applied and any(reach(pattern, path) for path in paths):
+                raise InputError(
+                    f"tolerance names {pattern!r}, but each field that it fits has a more specific key, so "
+                    "it never applies. Remove it."
+                )
+            if pattern not in applied:
                 hint = _checks.suggestion(pattern, {name for path in paths for name in path})
                 raise InputError(f"tolerance names {pattern!r}, but R's answers have no such field.{hint}")
 
@@ -200,13 +206,3 @@ def _keywords(case: Any) -> Case:
             "argument, as in cases={'data': strategy}."
         )
     return case
-
-
-def _paths(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, ...]]:
-    yield path
-    if isinstance(value, dict):
-        for name, item in value.items():
-            yield from _paths(item, (*path, name))
-    elif isinstance(value, list):
-        for item in value:
-            yield from _paths(item, path)

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
+from functools import lru_cache
+from itertools import chain
 from typing import Any
 
 from pymrct import _checks
+from pymrct.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -110,11 +113,36 @@ def by_pattern(tolerances: Tolerances) -> Mapping[str, Tolerance]:
     return {"*": tolerances} if isinstance(tolerances, Tolerance) else tolerances
 
 
-def select(tolerances: Tolerances, names: Sequence[str]) -> tuple[str, Tolerance]:
-    """The first pattern, with its tolerance, that fits the path or a name on it. ``*`` is tried last."""
+@lru_cache(maxsize=4096)
+def reach(pattern: str, names: tuple[str, ...]) -> int:
+    """How deep on the path lies the field that ``pattern`` names, or 0 if it names none."""
+
+    def end(start: int) -> int:
+        runs = ((stop, "/".join(names[start:stop])) for stop in range(start + 1, len(names) + 1))
+        return next((stop for stop, run in runs if run == pattern or fnmatchcase(run, pattern)), 0)
+
+    return max(map(end, range(len(names))), default=0)
+
+
+def select(tolerances: Tolerances, names: tuple[str, ...]) -> tuple[str, Tolerance]:
+    """The most specific pattern that fits the path, with its tolerance. Their order plays no part.
+
+    A field's pattern beats those of the fields that hold it. Among its own, one that spells it out beats a
+    wildcard, a longer path a shorter one, and a wildcard any that includes it. ``*`` comes last.
+    """
     patterns = by_pattern(tolerances)
-    candidates = ["/".join(names), *names]
-    for pattern, tolerance in patterns.items():
-        if pattern != "*" and any(name == pattern or fnmatchcase(name, pattern) for name in candidates):
-            return pattern, tolerance
-    return "*", patterns.get("*", _UNLISTED)
+    depths = {pattern: reach(pattern, names) for pattern in patterns if pattern != "*"}
+    depth = max(depths.values(), default=0)
+    if not depth:
+        return "*", patterns.get("*", _UNLISTED)
+    rivals = sorted(pattern for pattern in depths if depths[pattern] == depth)
+    spelt_out = ("/".join(names[start:depth]) for start in range(depth))
+    narrowest = (one for one in rivals if all(reach(other, tuple(one.split("/"))) for other in rivals))
+    winner = next(chain(filter(rivals.__contains__, spelt_out), narrowest), None)
+    if winner is None and len({patterns[pattern] for pattern in rivals}) > 1:
+        field = "/".join(names[:depth])
+        raise InputError(
+            f"The tolerances for {' and '.join(map(repr, rivals))} fit {field!r} equally well. Add one for "
+            f"{field!r} itself."
+        )
+    return winner or rivals[0], patterns[winner or rivals[0]]

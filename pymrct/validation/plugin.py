@@ -165,6 +165,7 @@ def compare_with_r(request: pytest.FixtureRequest) -> _Comparer:
     ``cases`` is a dict of hypothesis strategies by argument name, or one strategy of such dicts. Options:
 
     - ``tolerance``: a ``Tolerance``, or a dict of them by field (``"*"`` for the rest, ``None`` to ignore).
+      The most specific key applies.
     - ``to_r``, ``from_r``: turn a case into R's arguments, and R's answer into the fields to compare.
     - ``refuses``: the exceptions that Python must raise where, and only where, R stops.
     - ``packages``: further R packages that the function needs.

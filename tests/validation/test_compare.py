@@ -1,5 +1,6 @@
 import math
 from dataclasses import dataclass
+from itertools import combinations
 
 import numpy as np
 import pandas as pd
@@ -81,6 +82,35 @@ def test_each_field_gets_its_own_tolerance_and_the_rest_are_exact():
     found = compare({}, {"a": {"se": 0.9}, "se": [0.05, 0.9], "n": 1e-300}, expected, tolerances)
     assert [problem.partition(":")[0] for problem in found.problems] == ["se[1]", "n"]
     assert found.values == 4
+
+
+@pytest.mark.parametrize(
+    ("narrow", "broad"),
+    [
+        *combinations(["a/b/se", "b/se", "se", "a/b/s*", "a/b/*", "a/b", "b", "a/*", "a", "*"], 2),
+        ("s*", "a*"),
+    ],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_the_most_specific_pattern_applies_in_any_order(narrow, broad, order):
+    ours, theirs = ({"a": {"b": {"se": value}}} for value in (0.5, 0.0))
+    for first, second, agrees in [(EXACT, Tolerance(1), False), (Tolerance(1), EXACT, True)]:
+        assert compare({}, ours, theirs, dict([(narrow, first), (broad, second)][::order])).agrees is agrees
+
+
+def test_wildcards_that_only_overlap_need_the_fields_own_key():
+    ours, theirs, rivals = {"b": {"se": 0.5}}, {"b": {"se": 0.0}}, {"b/*": Tolerance(1), "*se": EXACT}
+    with pytest.raises(InputError, match="Add one for 'b/se'"):
+        compare({}, ours, theirs, rivals)
+    assert compare({}, ours, theirs, rivals | {"b/se": Tolerance(1)}).agrees
+    assert compare({}, ours, theirs, dict.fromkeys(rivals, Tolerance(1))).agrees
+
+
+@pytest.mark.parametrize("ours", [{}, {"b": [1, 2, 3]}])
+def test_an_ignored_field_does_not_hide_the_lack_of_one_inside_it(ours):
+    theirs = {"b": {"se": 1, "n": 2}}
+    assert compare({}, ours, theirs, {"b": ignored("")}).agrees
+    assert not compare({}, ours, theirs, {"b": ignored(""), "b/se": EXACT}).agrees
 
 
 def test_the_default_pattern_is_tried_last():

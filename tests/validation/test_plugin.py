@@ -150,6 +150,8 @@ def test_each_field_has_its_own_tolerance(project, tolerance, failed):
             "spread, 'legacy.R::spread', CASES, tolerance={'sdd': None, '*': Tolerance(1)}",
             "Did you mean 'sd'",
         ),
+        ("spread, 'legacy.R::spread', CASES, tolerance={'s*': Tolerance(), 'sd': None}", "never applies"),
+        ("spread, 'legacy.R::spread', CASES, tolerance={'s*': Tolerance(), '*d': None}", "Add one for 'sd'"),
         ("spread, 'legacy.R::spread', CASES, tolerance=1e-8", "Say which kind"),
         ("spread, 'legacy.R::spread', CASES, refuses=()", "Python raised StatisticsError"),
         ("spread, 'legacy.R::spread', CASES, packages='stats'", "packages=['stats']"),
