@@ -1,6 +1,12 @@
 """Report the recorded answers that the installed packages no longer give. Nothing is written."""
 
-from pymrct.validation._rerecord import drift, main
+import sys
+from pathlib import Path
 
 if __name__ == "__main__":
-    raise SystemExit(main(drift, __doc__))
+    folder = Path(__file__).resolve().parent
+    if (folder.parent / "pymrct").is_dir():  # The checkout's pymrct comes before an installed one.
+        sys.path.insert(0, str(folder.parent))
+    from pymrct.validation import _rerecord
+
+    raise SystemExit(_rerecord.main(_rerecord.drift, __doc__, folder=folder))

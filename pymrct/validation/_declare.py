@@ -69,6 +69,7 @@ class RSide:
     version: str | None
     live: bool
     recorded: int
+    imported: bool
     to_r: Callable[[Case], Case]
     from_r: Callable[[Any], Any]
 
@@ -115,9 +116,10 @@ class Check:
         """The file that the record command writes."""
         return RECORDED / self.requirement.prefix.lower() / f"{self.name}.json"
 
-    def imported(self) -> list[Path]:
-        """Further recordings, made elsewhere, which are replayed but never rewritten."""
-        return sorted(self.recording.parent.glob(f"{self.name}.*.json"))
+    def recordings(self) -> list[Path]:
+        """Every recording that the check must have, whether or not the file is there."""
+        imported = [self.recording.with_suffix(".imported.json")] if self.r and self.r.imported else []
+        return [self.recording, *imported] if self.r else []
 
     def count(self, examples: int) -> int:
         """How many cases to draw in a run of ``examples``."""
@@ -223,6 +225,7 @@ class Requirement:
         version: str | None = None,
         live: bool = True,
         recorded: int = 30,
+        imported: bool = False,
         to_r: Callable[[Case], Case] = dict,
         from_r: Callable[[Any], Any] = lambda answer: answer,
         **options: Unpack[_Cases],
@@ -233,7 +236,7 @@ class Requirement:
         ``packages`` that it uses. ``version`` ties the check to that version of the first package.
         With ``live=False`` the comparison is live only if that package is required. ``recorded`` cases are
         drawn for the recording, beside the fixed ones. ``fixed`` is evaluated only where R is, so it may
-        fetch R's data sets.
+        fetch R's data sets. ``imported`` adds a second recording, made elsewhere, which is never rewritten.
 
         ``to_r`` turns a case into R's arguments, and ``from_r`` turns R's answer into the fields to compare,
         or into a ``Refusal``. Where R stops, ``ours`` must raise ``InputError``. R's generator is seeded
@@ -241,6 +244,6 @@ class Requirement:
         """
         if ".R::" in r and not packages:
             raise ValueError(f"Name the packages that the adapter {r} uses.")
-        side = RSide(r, packages or [r.partition("::")[0]], version, live, recorded, to_r, from_r)
+        side = RSide(r, packages or [r.partition("::")[0]], version, live, recorded, imported, to_r, from_r)
         against = r if ".R::" not in r else f"{', '.join(packages)}, through the adapter {r}"
         self._add(name, "R", ours, tolerances, against, r=side, **options)

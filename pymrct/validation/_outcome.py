@@ -43,10 +43,7 @@ def runs(checks: Sequence[Check]) -> list[Run]:
     """Every run of these checks."""
     planned: list[Run] = []
     for check in checks:
-        if check.r:
-            imported = check.imported()
-            own = [check.recording] if check.recording.exists() or not imported else []
-            planned.extend(Run(check, "recorded", file) for file in [*own, *imported])
+        planned.extend(Run(check, "recorded", file) for file in check.recordings())
         planned.append(Run(check, "live" if check.r else check.kind))
     return planned
 

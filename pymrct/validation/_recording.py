@@ -66,7 +66,9 @@ class Recording:
                 answers = [_answer(item) for item in data["answers"]]
                 return cls(data["function"], dict(data["provenance"]), answers)
         except OSError as error:
-            raise InputError(f"Cannot read {path}: {error.strerror}. Record it again with R.") from error
+            raise InputError(
+                f"Cannot read {path}: {error.strerror}. Restore it, or record it with R."
+            ) from error
         except (ValueError, LookupError, TypeError) as error:
             raise InputError(
                 f"{path} is not a recording of R's answers, or is damaged ({error!r}). Record it again."

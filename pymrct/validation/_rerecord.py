@@ -2,8 +2,10 @@
 
 import argparse
 from collections.abc import Callable, Sequence
+from pathlib import Path
 
 from pymrct.errors import InputError
+from pymrct.r._adapters import reference_directory
 from pymrct.validation._compare import compare
 from pymrct.validation._declare import Check, RSide
 from pymrct.validation._judge import from_r
@@ -19,19 +21,20 @@ def record(check: Check, side: RSide) -> bool:
     cases = check.fixed_cases()
     if check.cases is not None and side.recorded:
         cases += [("", case) for case in draw(check.cases, side.recorded, check.seed("recording"))]
-    if not cases:
-        print(f"skipped   {check.id}: it has imported answers only.")
-        return True
     answers = [Answer(case, ask(side.address, side.to_r(case)), label) for label, case in cases]
     path = Recording(side.function, provenance(side.packages), answers).write(check.recording)
-    print(f"recorded  {check.id}: {len(answers)} answers, {path.stat().st_size / 1000:.0f} kB")
+    print(f"recorded  {check.id}: {len(answers)} answers, {path.stat().st_size / 1000:.0f} kB, in {path}")
     return True
 
 
 def drift(check: Check, side: RSide) -> bool:
     """Put the recorded cases to R again, and say whether its answers still agree within the tolerances."""
     steady = True
-    for file in filter(lambda file: file.exists(), [check.recording, *check.imported()]):
+    for file in check.recordings():
+        if not file.exists():
+            print(f"MISSING   {check.id}: there is no {file}")
+            steady = False
+            continue
         recording = Recording.read(file)
         moved = []
         for number, answer in enumerate(recording.answers, 1):
@@ -51,14 +54,27 @@ def drift(check: Check, side: RSide) -> bool:
 
 
 def main(
-    action: Callable[[Check, RSide], bool], summary: str | None, arguments: Sequence[str] | None = None
+    action: Callable[[Check, RSide], bool],
+    summary: str | None,
+    arguments: Sequence[str] | None = None,
+    folder: Path | None = None,
 ) -> int:
-    """Apply ``action`` wherever R can answer. Return 1 if it fails anywhere, or if R can answer nowhere."""
+    """Apply ``action`` wherever R can answer. Return 1 if it fails anywhere, or if R can answer nowhere.
+
+    ``folder`` is where the command's script lies, and no other folder of recordings is touched.
+    """
     parser = argparse.ArgumentParser(description=summary)
     parser.add_argument("patterns", nargs="*", help="checks, as in RE, RE-01 or 'RE-01/*' (default: all)")
+    patterns = parser.parse_args(arguments).patterns
+    if folder and folder != reference_directory():
+        parser.error(
+            f"This script is in {folder}, but pymrct reads {reference_directory()}. Run the script of a "
+            "whole checkout."
+        )
+    print(f"Adapters and recordings are in {reference_directory()}")
     try:
         results = []
-        for check in registry().select(parser.parse_args(arguments).patterns):
+        for check in registry().select(patterns):
             if check.r and (found := obstacle(check.r)):
                 print(f"skipped   {check.id}: {found[0]}")
             elif check.r:

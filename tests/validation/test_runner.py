@@ -151,12 +151,33 @@ def write(path, *answers, function="base::sqrt"):
     Recording(function, {"r": "4.0.0", "packages": {"base": {"version": "4.0.0"}}}, answers).write(path)
 
 
-def test_each_recording_is_replayed_with_its_own_provenance(root_check):
-    write(root_check.recording, Answer({"x": 4}, 2.0), Answer({"x": "a"}, Refusal()))
-    write(root_check.recording.with_name("root.old.json"), Answer({"x": 100}, 1.0), Answer({"x": 9}, 1.0))
-    own, imported = (execute(run, Options()) for run in runs([root_check])[:2])
+@pytest.fixture
+def with_import(toy):
+    toy.against_r("root", ours=root, r="base::sqrt", tolerances=CLOSE, imported=True)
+    return toy.checks[0]
+
+
+@pytest.mark.parametrize("kept", [0, 1])
+def test_neither_recording_stands_in_for_the_other(with_import, kept):
+    write(with_import.recordings()[kept], Answer({"x": 4}, 2.0))
+    replays = [execute(run, Options()) for run in runs([with_import])[:2]]
+    assert (replays[kept].status, replays[1 - kept].status) == ("passed", "failed")
+    assert with_import.recordings()[1 - kept].name in replays[1 - kept].finding
+
+
+def test_drift_fails_for_a_missing_recording(with_import, capsys):
+    assert not _rerecord.drift(with_import, with_import.r)
+    assert capsys.readouterr().out.count("MISSING") == 2
+
+
+def test_each_recording_is_replayed_with_its_own_provenance(with_import):
+    write(with_import.recording, Answer({"x": 4}, 2.0), Answer({"x": "a"}, Refusal()))
+    write(
+        with_import.recording.with_name("root.imported.json"), Answer({"x": 100}, 1.0), Answer({"x": 9}, 1.0)
+    )
+    own, imported = (execute(run, Options()) for run in runs([with_import])[:2])
     assert (own.run.id, own.status, own.refusals) == ("TOY-01/root:recorded", "passed", 1)
-    assert (imported.run.id, imported.disagreements) == ("TOY-01/root:recorded.old", 2)
+    assert (imported.run.id, imported.disagreements) == ("TOY-01/root:recorded.imported", 2)
     assert (imported.example.r, imported.provenance["r"]) == ("base::sqrt(x = 9)", "4.0.0")
 
 
@@ -176,6 +197,7 @@ def test_a_missing_empty_or_foreign_recording_fails(root_check):
 @pytest.mark.needs_r
 def test_record_then_replay_then_drift(root_check, capsys):
     assert _rerecord.main(_rerecord.record, "", []) == 0
+    assert str(root_check.recording) in capsys.readouterr().out
     recorded, live = outcomes(root_check.requirement)
     assert (recorded.status, live.status, live.refusals) == ("passed", "passed", 1)
     assert recorded.provenance["r"] == live.provenance["r"] == r.package("R").version

@@ -24,8 +24,7 @@ def test_every_public_statistical_function_has_a_requirement():
 
 def cases_without_r(check):
     if check.r:
-        files = filter(lambda file: file.exists(), [check.recording, *check.imported()])
-        yield from (answer.case for file in files for answer in Recording.read(file).answers)
+        yield from (answer.case for file in check.recordings() for answer in Recording.read(file).answers)
         return
     yield from (cell.case for cell in check.cells)
     yield from (case for _, case in check.fixed_cases())

@@ -205,5 +205,6 @@ DROP_IN.against_r(
     tolerances=_LIKE_R,
     cases=drop_in_calls(),
     fixed=edge_calls,
+    imported=True,
     known=[_CONSTANT_OUTCOME, _SEPARATION],
 )

@@ -98,16 +98,19 @@ _CUBATURE = "0.1.0's cubature over an infinite range misses its own tolerance of
 _GENZ = "R integrates at random, and moves between runs by 1e-5 for one trial and 2e-4 for two."
 _TOLERANCES: dict[tuple[bool, str], Any] = {
     (False, "ssCPsurvNPH"): {"CP": _ANALYTIC, "Dr": _MOMENTS, "sigma2*": _MOMENTS},
+    (False, "regFrac"): {"rF": _ANALYTIC},
     (False, "regFrac2"): _ANALYTIC,
     (False, "conProbII"): _method2(1e-4, False, _GENZ),
     (False, "conProbII2"): _method2(4e-4, False, _GENZ),
     (True, "ssCPsurvNPH"): {"CP": _ROUNDED, "Dr": _OLD_MOMENTS, "sigma2*": _OLD_MOMENTS},
     (True, "conProb"): {"CP": _ANALYTIC},
+    (True, "regFrac"): {"rF": _OLD_ROOT},
+    (True, "regFrac2"): {"rF*": _OLD_ROOT},
     (True, "conProb2"): {"CP": absolute(1e-4, _CUBATURE)},
     (True, "conProbII"): _method2(1e-6, True, _ANALYTIC.reason),
     (True, "conProbII2"): _method2(1e-4, True, _CUBATURE),
 }
-_USUAL = {False: {"CP*": _ANALYTIC, "rF": _ANALYTIC}, True: {"CP*": _ROUNDED, "rF*": _OLD_ROOT}}
+_USUAL = {False: {"CP*": _ANALYTIC}, True: {"CP*": _ROUNDED}}
 
 
 def _nearly_equal(size: float, case: Case, ours: Any, theirs: Any) -> bool:
@@ -188,6 +191,7 @@ for _old, _requirements in (
                 known=_known(_name, _old),
                 cost=4 if _name in _METHOD2 else 1,
                 recorded=10,
+                imported=True,
             )
 
 

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 import pymrct
-from pymrct.validation.checks import Requirement, exact, relative, varying
+from pymrct.validation.checks import Place, Requirement, exact, relative, varying
 from pymrct.validation.checks import _estimators_cases as cases
 
 _CLOSED_FORM = relative(1e-8, "A closed form on both sides, so rounding error only.", floor=1e-12)
@@ -90,6 +91,13 @@ RESTRICTED_MEAN.computed(
     ),
 )
 
+
+def _coefficient_gap(at: Place) -> float:
+    # R gives the standard error of a lone coefficient as a scalar.
+    se = np.atleast_1d(at.reference["se"])[int(at.path[1]) if at.path[1:] else 0]
+    return float(1e-6 * abs(at.expected) + 1e-9 * se)
+
+
 COX = Requirement(
     "SV-03",
     statement="Cox regression agrees with coxph, with Efron's or Breslow's ties, covariates and strata. "
@@ -106,7 +114,7 @@ COX.against_r(
     packages=["survival"],
     tolerances={
         "coefficients": varying(
-            lambda at: 1e-6 * abs(at.expected) + 1e-9 * at.ours["se"][at.path[1] if at.path[1:] else 0],
+            _coefficient_gap,
             "1e-06 relative + 1e-09 of its standard error",
             _FITTED,
         ),
