@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,13 @@ from pymrct.design.allocation._problem import MOST_BLOCKS, Problem
 
 _SAMPLES = 6000
 _CUTS = 6
+_NEARLY_MET = 1e-3
+"""The shortfall in a requirement's slack that rounding to whole blocks can be expected to make up."""
+_PENALTY = 100
+"""What a shortfall counts against the logarithm of the cost, which is well above what it can save."""
+_RESTARTS = 3
+_PATIENCE = 40
+"""Evaluations without a better point, after which the real-valued optimiser is stopped."""
 
 
 def _linearise(problem: Problem, sizes: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -20,39 +28,86 @@ def _linearise(problem: Problem, sizes: FloatArray) -> tuple[FloatArray, FloatAr
     return values[0], (values[1:] - values[0]).T / 1e-7
 
 
+class _StalledError(Exception):
+    """Stops the real-valued optimiser."""
+
+
+class _Descent:
+    """SLSQP, keeping the best point that it visits.
+
+    Where many requirements bind, it can reach the optimum and then drift off it until it runs out of steps.
+    """
+
+    def __init__(self, problem: Problem, low: FloatArray, high: FloatArray) -> None:
+        self.problem, self.low, self.high = problem, low, high
+        self.best: FloatArray | None = None
+        self.merit = math.inf
+        self.evaluations = self.improved_at = 0
+
+    def _visit(self, sizes: FloatArray) -> FloatArray:
+        slack: FloatArray = self.problem.slack(sizes[None])[0]
+        self.evaluations += 1
+        shortfall = -slack.min(initial=0)
+        merit = math.log(sizes @ self.problem.costs) + _PENALTY * shortfall
+        if merit < self.merit:
+            self.best, self.merit, self.improved_at = sizes, merit, self.evaluations
+        if self.evaluations > self.improved_at + _PATIENCE:
+            raise _StalledError
+        return slack
+
+    def run(self, start: FloatArray, offset: float) -> None:
+        """Descend from ``start`` in the logarithms of the sizes plus ``offset``."""
+        costs = self.problem.costs
+        self.improved_at = self.evaluations
+
+        def sizes(logs: FloatArray) -> FloatArray:
+            return np.maximum(np.exp(logs) - offset, self.low)
+
+        def objective(logs: FloatArray) -> tuple[float, FloatArray]:
+            spent = sizes(logs) @ costs
+            return 10 * math.log(spent), 10 * costs * np.exp(logs) / spent
+
+        def slopes(logs: FloatArray) -> FloatArray:
+            self.evaluations += 1
+            return _linearise(self.problem, sizes(logs))[1] * np.exp(logs) / sizes(logs)
+
+        constraints: Any = {"type": "ineq", "fun": lambda logs: self._visit(sizes(logs)), "jac": slopes}
+        with warnings.catch_warnings(), np.errstate(all="ignore"), suppress(_StalledError):
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            minimize(
+                objective,
+                np.log(start + offset),
+                jac=True,
+                method="SLSQP",
+                bounds=list(zip(np.log(self.low + offset), np.log(self.high + offset) + 1e-9, strict=True)),
+                constraints=constraints,
+                options={"maxiter": 80, "ftol": 1e-8},
+            )
+
+
 def relax(
     problem: Problem, shares: FloatArray, low: FloatArray, high: FloatArray
 ) -> tuple[FloatArray | None, int]:
-    """A local optimum in real numbers, and the evaluations that it took.
+    """A local optimum in real numbers, or the nearest that was reached, and the evaluations that it took.
 
-    The search starts from these shares, at a size that has the power and if possible meets the targets.
+    The search starts from these shares, at a size that has the power and if possible meets the targets. It
+    moves in logarithms, which cross orders of magnitude quickly but bend the floors and caps, so it is then
+    restarted on a nearly linear scale for as long as that helps.
     """
     ladder = np.clip(np.geomspace(1, MOST_BLOCKS * len(shares), 50)[:, None] * shares, low, high)
     slack = problem.slack(ladder)
     powered, on_target = slack[:, 0] >= 0, (slack[:, 1 + len(problem.planes[1]) :] >= 0).all(-1)
-
-    def objective(logs: FloatArray) -> tuple[float, FloatArray]:
-        spent = problem.costs * np.exp(logs)
-        return 10 * math.log(spent.sum()), 10 * spent / spent.sum()
-
-    constraints: Any = {
-        "type": "ineq",
-        "fun": lambda logs: problem.slack(np.exp(logs[None]))[0],
-        "jac": lambda logs: _linearise(problem, np.exp(logs))[1],
-    }
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        warnings.filterwarnings("ignore", "Values in x were outside bounds")
-        found = minimize(
-            objective,
-            np.log(ladder[np.argmax(powered * (1 + on_target))]),
-            jac=True,
-            method="SLSQP",
-            bounds=list(zip(np.log(low), np.log(high) + 1e-9, strict=True)),
-            constraints=constraints,
-            options={"maxiter": 80, "ftol": 1e-8},
-        )
-        sizes = np.exp(found.x)
-        return sizes if problem.slack(sizes[None]).min() > -1e-5 else None, found.nfev + found.njev
+    descent = _Descent(problem, low, high)
+    descent.run(ladder[np.argmax(powered * (1 + on_target))], 0.0)
+    for _ in range(_RESTARTS):
+        before = descent.merit
+        if descent.best is not None:
+            descent.run(descent.best, float(descent.best.sum()))
+        if not descent.merit < before - 1e-5:
+            break
+    if descent.best is None or problem.slack(descent.best[None]).min() < -_NEARLY_MET:
+        return None, descent.evaluations
+    return descent.best, descent.evaluations
 
 
 def scatter(

@@ -75,6 +75,13 @@ def read_requirements(
     return found
 
 
+def _is_due_to_blocks(problem: Problem) -> bool:
+    """Whether these are floors and caps that could all be met by enrolling patients singly."""
+    if problem.needed or len(problem.planes[1]) < len(problem.requirements):
+        return False
+    return search(dataclasses.replace(problem, block=1), first_only=True).sizes is not None
+
+
 def refuse(problem: Problem, proven: bool, power: float) -> NoReturn:
     """Raise an error that lists a smallest set of requirements that cannot hold together.
 
@@ -103,6 +110,7 @@ def refuse(problem: Problem, proven: bool, power: float) -> NoReturn:
             f"region: {conflict[0]}. Relax it."
         )
     listed = "".join(f"\n  - {line}" for line in conflict)
+    cause = f"Regions enrol whole blocks of {problem.block} patients. " * _is_due_to_blocks(problem)
     raise InfeasibleDesignError(
-        f"{opening} these requirements together:{listed}\nRelax at least one of them."
+        f"{opening} these requirements together:{listed}\n{cause}Relax at least one of them."
     )

@@ -1,7 +1,10 @@
 import json
 import pickle
 
+import numpy as np
 import pytest
+from scipy import integrate, optimize
+from scipy.stats import norm
 
 import pymrct as mrct
 
@@ -142,3 +145,48 @@ def test_a_narrow_window_between_many_binding_targets_is_found(target):
     plan = mrct.allocate(endpoint, 10, tau=0.15, min_consistency=target)
     assert min(plan.consistency.values()) >= target
     assert plan.power >= 0.8
+
+
+def information_share(target):
+    """The share of the information that gives a CP of ``target`` at 90% power, under fixed effects."""
+    mean = norm.ppf(0.975) + norm.ppf(0.9)
+
+    def cp(share):
+        slope = 0.5 / np.sqrt(1 / share - 1)
+        return integrate.quad(lambda u: norm.cdf(slope * (u + mean)) * norm.pdf(u), norm.ppf(0.1), 9)[0] / 0.9
+
+    return optimize.brentq(lambda share: cp(share) - target, 0.01, 0.9, xtol=1e-6)
+
+
+def test_many_binding_requirements_leave_the_cost_near_the_linear_programmes():
+    sd = np.array([0.99, 1.07, 0.96, 1.13, 1.15, 1.14, 1.22, 1.28, 0.82])
+    cost = np.array([45, 45, 28, 27, 12, 12, 28, 15, 50])
+    # At exactly the power every requirement is linear in the regions' patients.
+    information, eye = 1 / (4 * sd**2), np.eye(9)
+    total = ((norm.ppf(0.975) + norm.ppf(0.9)) / 0.25) ** 2
+    targets = [(eye[0], 0.82), (eye[0] + eye[1], 0.89), (eye[3], 0.8)]
+    rows = [*(-members * information for members, _ in targets), 0.2 - eye[2], *(eye - 0.3)]
+    limits = [-information_share(target) * total for _, target in targets] + [0] * 10
+    least = optimize.linprog(cost, rows, limits, [information], [total], bounds=(20, None)).fun
+    for step in (1, -1):
+        plan = mrct.allocate(
+            mrct.Normal(0.25, sd=sd[::step]),
+            list("ABCDEFGHI")[::step],
+            model="fixed",
+            power=0.9,
+            cost=cost[::step],
+            pools={"P": ["A", "B"]},
+            min_raw_consistency={"A": 0.82, "P": 0.89, "D": 0.8},
+            min_share={"C": 0.2},
+            max_share=0.3,
+            min_patients=20,
+        )
+        assert least <= plan.total_cost < 1.01 * least
+
+
+def test_a_conflict_mentions_blocks_if_they_are_its_cause():
+    with pytest.raises(mrct.InfeasibleDesignError, match="whole blocks of 3 patients"):
+        allocate(ratio=2, min_patients={"Japan": 100}, max_patients={"Japan": 100})
+    with pytest.raises(mrct.InfeasibleDesignError) as error:
+        allocate(ratio=2, min_patients={"Japan": 101}, max_patients={"Japan": 100})
+    assert "blocks" not in str(error.value)
