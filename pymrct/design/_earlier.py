@@ -9,6 +9,7 @@ from typing import Any, Protocol
 from pymrct.design._random import RandomEffectsPlan, design_random_effects
 from pymrct.design._setup import Fractions
 from pymrct.endpoints._base import Endpoint
+from pymrct.endpoints._survival import RMST
 from pymrct.errors import InputError, PymrctWarning
 
 
@@ -34,11 +35,25 @@ def borrow(
     if callable(endpoint):
         effect = earlier.overall.estimate if earlier.higher_is_better else -earlier.overall.estimate
         endpoint = endpoint(math.exp(effect) if str(earlier.endpoint).endswith("_ratio") else effect)
+        if earlier.endpoint is None and isinstance(endpoint, Endpoint) and endpoint._is_ratio:
+            raise InputError(
+                f"The earlier analysis is of plain estimates, so its {endpoint._title} is unknown: its "
+                f"effect of {effect:.4g} could be the ratio, its logarithm or minus that. Analyse a column "
+                "named hr, log_hr or rate_ratio, or give the endpoint itself to borrow τ alone."
+            )
     if isinstance(endpoint, Endpoint) and earlier.endpoint not in (None, endpoint._type):
         raise InputError(
             f"The earlier trial's endpoint is {earlier.endpoint}, but the new one's is {endpoint._type}, so "
             "its τ is on another scale. Analyse the earlier trial with the new endpoint, or give tau "
             "yourself."
+        )
+    horizon = getattr(earlier, "horizon", None)
+    if isinstance(endpoint, RMST) and horizon not in (None, endpoint.horizon):
+        warnings.warn(
+            f"The earlier trial's RMST runs to {horizon:g}, but the new one's to {endpoint.horizon:g}, and τ "
+            "changes with the horizon. Analyse the earlier trial at the new horizon, or give tau yourself.",
+            PymrctWarning,
+            stacklevel=3,
         )
     if earlier.tau2 == 0:
         warnings.warn(
@@ -70,7 +85,8 @@ def design_from_analysis(
         A result of :func:`analyze`.
     endpoint
         An endpoint, to borrow τ alone. To borrow the effect too, a function that makes the endpoint from the
-        earlier overall effect on its own scale: a hazard ratio, say, and not its logarithm.
+        earlier overall effect on its own scale: a hazard ratio, say, and not its logarithm. An analysis of
+        plain estimates has no ratio to lend, and its τ is taken to be on the scale of the new effect.
     fractions, margin, alpha, power, retention, ratio, n_control
         As in :func:`design_random_effects`. The regions need not be the earlier ones.
 

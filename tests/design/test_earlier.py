@@ -36,3 +36,26 @@ def test_tau_does_not_cross_scales(leader):
 def test_the_earlier_trial_must_be_analysed():
     with pytest.raises(mrct.InputError, match="result of analyze"):
         mrct.design_from_analysis(0.1, mrct.Normal(0.3, 1), [0.5, 0.5])
+
+
+@pytest.mark.parametrize(
+    "ratio",
+    [
+        lambda effect: mrct.HazardRatio(effect, control_hazard=0.04, follow_up=4),
+        lambda effect: mrct.RateRatio(effect, control_rate=1),
+    ],
+)
+def test_a_plain_estimate_lends_its_tau_but_is_not_taken_for_a_ratio(ratio):
+    plain = mrct.analyze(pd.DataFrame({"region": ["A", "B"], "estimate": [0.1, 0.2], "se": 0.05}))
+    with pytest.raises(mrct.InputError, match="plain estimates"):
+        mrct.design_from_analysis(plain, ratio, [0.25] * 4)
+    assert mrct.design_from_analysis(plain, ratio(0.7), [0.25] * 4).tau == pytest.approx(0.05)
+
+
+def test_another_horizon_is_pointed_out():
+    curves = {"control": mrct.Exponential(0.06), "treatment": mrct.Exponential(0.03)}
+    longer = mrct.RMST(**curves, horizon=24)
+    patients = mrct.virtual_trial(mrct.design_random_effects(longer, [0.25] * 4, tau=1), seed=1)
+    earlier = mrct.analyze(patients, endpoint="rmst", horizon=12, tau2=0.1)
+    with pytest.warns(mrct.PymrctWarning, match="runs to 12, but the new one's to 24"):
+        mrct.design_from_analysis(earlier, longer, [0.25] * 4)
