@@ -1,11 +1,13 @@
 """The wording that the summaries of all plans share."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 from pymrct._result import Table, percent
 from pymrct.design._plan import Plan
 from pymrct.design._setup import Assumptions, schedule_of
+from pymrct.endpoints._words import series
 
 
 def _marked(text: str, value: float, default: float) -> str:
@@ -20,23 +22,32 @@ def hypothesis(assumptions: Assumptions) -> str:
     return f"non-inferiority, with a margin of {assumptions.margin:g} as a {scale}"
 
 
+def _randomisation(ratio: float) -> str:
+    """The ratio in small whole numbers, if it has that form."""
+    whole = Fraction(ratio).limit_denominator(10)
+    return f"{whole.numerator}:{whole.denominator}" if float(whole) == ratio else f"{ratio:g}:1"
+
+
 def inputs(plan: Plan) -> list[tuple[str, str]]:
     """The endpoint and the error rates."""
     size = [("Target power", _marked(f"{100 * plan.target_power:g}%", plan.target_power, 0.8))]
+    schedule = schedule_of(plan.endpoint)
+    sets_events = schedule is not None and schedule.end is None and schedule.events == "required"
     return [
         *plan.endpoint._inputs(),
         ("Hypothesis", hypothesis(plan)),
         ("Alpha", _marked(f"{plan.alpha:g}, one-sided", plan.alpha, 0.025)),
-        *([] if plan.size_given else size),
+        *([] if plan.size_given and not sets_events else size),
         ("Retention (π)", _marked(f"{plan.retention:g} of the overall effect", plan.retention, 0.5)),
-        ("Randomisation", _marked(f"{plan.ratio:g}:1, treatment to control", plan.ratio, 1)),
+        ("Randomisation", _marked(f"{_randomisation(plan.ratio)}, treatment to control", plan.ratio, 1)),
     ]
 
 
 def sizes(plan: Plan) -> list[tuple[str, str]]:
     """The sample size, its power, and a survival trial's events and duration."""
     arms = f"{plan.n_control} control (n₀) + {plan.n_treatment} treatment = {plan.n_total}"
-    found = [("Sample size", f"{arms} (given)" if plan.size_given else arms)]
+    origin = "set by the events" if plan._sized_by_events else "given"
+    found = [("Sample size", f"{arms} ({origin})" if plan.size_given else arms)]
     if plan.size_given:
         found.append(("Power", percent(plan.power, 2)))
     found.append(
@@ -72,16 +83,19 @@ def percentages(values: Mapping[str, float]) -> dict[str, str]:
     return {region: percent(value) for region, value in values.items()}
 
 
+def in_regions(values: Mapping[str, float]) -> str:
+    """Each region's probability, for a sentence."""
+    return series([f"{percent(value)} in {region}" for region, value in values.items()])
+
+
 def protocol_opening(plan: Plan) -> str:
     """The sentences that start a methods paragraph: the trial, its endpoint and its assumptions."""
-    assumed = "; ".join(
-        f"{label[0].lower() + label[1:]}: {text}" for label, text in plan.endpoint._inputs()[1:]
-    )
+    endpoint = plan.endpoint
     return (
-        f"Patients in {len(plan.regions)} regions are randomised {plan.ratio:g}:1 to treatment and control. "
-        f"At the one-sided {100 * plan.alpha:g}% level, the trial tests {hypothesis(plan)}. The treatment "
-        f"effect is {'the ' if plan.endpoint.higher_is_better else ''}{plan.endpoint._effect_label}. "
-        f"The design assumes the following ({assumed.replace('sD', 'SD')})."
+        f"Patients in {len(plan.regions)} regions are randomised {_randomisation(plan.ratio)} to treatment "
+        f"and control. At the one-sided {100 * plan.alpha:g}% level, the trial tests {hypothesis(plan)}. The "
+        f"treatment effect is {'the ' if endpoint.higher_is_better else ''}{endpoint._effect_label}. "
+        f"{endpoint._in_words(plan.regions)}"
     )
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 from pymrct._result import Summary, Table, percent
 from pymrct.design import _describe
+from pymrct.design._cautions import cautions
 
 if TYPE_CHECKING:
     from pymrct.design._fixed import FixedEffectsPlan
@@ -52,11 +53,11 @@ def _criteria(
     plan: FixedEffectsPlan | TwoTrialPlan, estimate: str, condition: str, *trials: FixedEffectsPlan
 ) -> str:
     shifted = "" if all(trial.margin is None for trial in trials) else ", both measured from the margin"
-    regional = ", ".join(f"{percent(cp)} in {region}" for region, cp in plan.consistency.items())
+    regional = _describe.in_regions(plan.consistency)
     return (
         f"A region is consistent if its {estimate} is at least {100 * plan.retention:g}% of the overall "
         f"{estimate}{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given that "
-        f"{condition}, the probability of this is {regional}, and the probability that every region's "
+        f"{condition}, the probability of this is {regional}. The probability that every region's "
         f"{estimate} {_direction(*trials)} (Method 2) is {percent(plan.method2.conditional)}."
     )
 
@@ -81,7 +82,11 @@ def summarise(plan: FixedEffectsPlan) -> Summary:
     words = ("estimate", "the overall test is significant", plan)
     needed = {region: _at_least(fraction) for region, fraction in plan.smallest_fractions.items()}
     columns = {**_method1_columns(plan), f"Fraction for CP {100 * plan.target:g}%": needed}
-    notes = [_legend(*words), "The last column changes one region at a time; the others share the rest."]
+    notes = [
+        *cautions(plan),
+        _legend(*words),
+        "The last column changes one region at a time; the others share the rest.",
+    ]
     if plan.exact:
         notes.append(
             "Power and probabilities are exact at the regional counts. The sample size and the last column "
@@ -142,6 +147,7 @@ def summarise_pair(plan: TwoTrialPlan) -> Summary:
         for label, text in _describe.sizes(trial)
     ]
     notes = [
+        *(f"Trial {n}: {note}" for n, trial in enumerate(plan.trials, 1) for note in cautions(trial)),
         _legend(*words, *plan.trials),
         "The last two columns are the pair of fractions that reaches the target with the fewest of the "
         "region's patients, one region at a time.",

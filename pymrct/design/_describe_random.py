@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING
 
-from pymrct._result import Summary, percent
+from pymrct._result import Summary
 from pymrct.design import _describe
+from pymrct.design._cautions import cautions
 
 if TYPE_CHECKING:
     from pymrct.design._random import RandomEffectsPlan
@@ -19,7 +20,6 @@ _ORIGINS = {
 
 def _methods(plan: RandomEffectsPlan) -> str:
     shifted = "" if plan.margin is None else ", both measured from the margin"
-    probabilities = ", ".join(f"{percent(cp)} in {region}" for region, cp in plan.consistency.items())
     return (
         f"{_describe.protocol_opening(plan)} Following the random-effects method of Ren and Xu "
         "(Pharmaceutical Statistics 25(3), e70090), the regional effects are normally distributed with mean "
@@ -28,7 +28,10 @@ def _methods(plan: RandomEffectsPlan) -> str:
         f"weighted mean is tested with a z test. {_describe.protocol_size(plan)} A region is consistent if "
         f"its empirical Bayes shrinkage estimate is at least {100 * plan.retention:g}% of the overall "
         f"estimate{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
-        f"significant overall test, the probability of this is {probabilities}."
+        f"significant overall test, the probability of this is {_describe.in_regions(plan.consistency)}. "
+        "The shrinkage estimate borrows from the other regions: its weight on the region's own data is "
+        f"{_describe.in_regions(plan.own_weight)}. For the region's own, unshrunken estimate the probability "
+        f"is {_describe.in_regions(plan.raw_consistency)}."
     )
 
 
@@ -49,6 +52,7 @@ def summarise(plan: RandomEffectsPlan) -> Summary:
         findings=_describe.sizes(plan),
         tables=[_describe.regional_table(plan, columns)],
         notes=[
+            *cautions(plan),
             "CP is the probability that a region's shrunken estimate retains π of the overall effect, given "
             "a significant overall test. Where the weight on the region's own data is low, a high CP comes "
             "from shrinkage: compare the CP of its raw estimate.",

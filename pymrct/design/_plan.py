@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pymrct._numerics.rounding import round_up
 from pymrct._result import ByRegion, Plottable, Result
-from pymrct.design._setup import Assumptions
+from pymrct.design._setup import Assumptions, schedule_of
 from pymrct.design._timing import Timeline, timeline
 
 if TYPE_CHECKING:
@@ -22,6 +22,7 @@ class Plan(Assumptions, Result, Plottable):
 
     model: ClassVar[str]
     """``"random"`` or ``"fixed"``."""
+    _for_small_regions: ClassVar[str] = "Enrol more there or merge regions, and simulate the design."
 
     n_control: int
     """The paper's n₀: the control arm, before it is split into regions."""
@@ -42,6 +43,12 @@ class Plan(Assumptions, Result, Plottable):
     def n_total(self) -> int:
         """``n_control + n_treatment``."""
         return self.n_control + self.n_treatment
+
+    @property
+    def _sized_by_events(self) -> bool:
+        """Whether the size is the one at which a given number of events is expected by a given date."""
+        schedule = schedule_of(self.endpoint)
+        return schedule is not None and schedule.end is not None and isinstance(schedule.events, int)
 
     @cached_property
     def _arms(self) -> tuple[list[int], list[int]]:

@@ -60,6 +60,10 @@ class Endpoint(ABC):
     def _moments(self, regions: Sequence[str], end: float | None = None) -> Moments:
         """The endpoint in these regions. ``end`` is the study's duration, where a schedule needs one."""
 
+    @abstractmethod
+    def _in_words(self, regions: Sequence[str]) -> str:
+        """The sentences of a protocol that state the assumptions."""
+
     def _omega(self, control: float, treatment: float, ratio: float) -> float:
         """Ω: the variance of a region's estimate, times the patients in its control arm (eq. 1)."""
         return treatment / ratio + control

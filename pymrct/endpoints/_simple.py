@@ -6,7 +6,9 @@ from dataclasses import KW_ONLY, dataclass
 
 from pymrct import _checks
 from pymrct._regional import RegionalNumber, check_fields, per_region
+from pymrct.endpoints import _words as words
 from pymrct.endpoints._base import Endpoint, Moments
+from pymrct.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -48,6 +50,16 @@ class Normal(Endpoint):
             control = [sd * sd for sd in per_region("control_sd", self.control_sd, regions)]
         return Moments([sign * d for d in per_region("effect", self.effect, regions)], control, treatment)
 
+    def _in_words(self, regions: Sequence[str]) -> str:
+        assumed = [f"a difference in means of {words.regional(self.effect, regions)}"]
+        spreads = {"": self.sd}
+        if self.control_sd is not None:
+            spreads = {" under treatment": self.sd, " under control": self.control_sd}
+        assumed += [
+            f"a standard deviation{arm} of {words.regional(sd, regions)}" for arm, sd in spreads.items()
+        ]
+        return f"The design assumes {words.series(assumed)}."
+
 
 @dataclass(frozen=True, kw_only=True)
 class Binary(Endpoint):
@@ -84,6 +96,22 @@ class Binary(Endpoint):
         control, treatment = self._rates(regions)
         effects = [self._sign * (p1 - p0) for p0, p1 in zip(control, treatment, strict=True)]
         return Moments(effects, [p * (1 - p) for p in control], [p * (1 - p) for p in treatment])
+
+    def _shift(self, margin: float | None) -> float:
+        shift = super()._shift(margin)
+        if shift >= 1:
+            raise InputError(
+                f"margin is {shift:g}, but is a difference of two probabilities and must be below 1. "
+                "Write 0.1 for 10 percentage points. A ratio cannot be the margin of a binary endpoint."
+            )
+        return shift
+
+    def _in_words(self, regions: Sequence[str]) -> str:
+        assumed = [
+            f"a rate under {arm} of {words.regional(rates, regions, words.rate)}"
+            for arm, rates in (("treatment", self.treatment_rate), ("control", self.control_rate))
+        ]
+        return f"The design assumes {words.series(assumed)}."
 
 
 @dataclass(frozen=True)
@@ -131,3 +159,14 @@ class RateRatio(Endpoint):
             [1 / rate / time + dispersion for _, rate, time, dispersion in rows],
             [1 / rate_ratio / rate / time + dispersion for rate_ratio, rate, time, dispersion in rows],
         )
+
+    def _in_words(self, regions: Sequence[str]) -> str:
+        assumed = [
+            f"a rate ratio of {words.regional(self.rate_ratio, regions)}",
+            f"a control event rate of {words.regional(self.control_rate, regions)}",
+            f"a follow-up time of {words.regional(self.follow_up, regions)}",
+        ]
+        counts = "Poisson"
+        if self.dispersion:
+            counts = f"negative binomial, with a dispersion of {words.regional(self.dispersion, regions)}"
+        return f"The design assumes {words.series(assumed)}. A patient's count is {counts}."

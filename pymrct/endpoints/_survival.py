@@ -8,6 +8,7 @@ from typing import Any
 
 from pymrct import _checks
 from pymrct._regional import Regional, RegionalNumber, check_fields, per_region
+from pymrct.endpoints import _words as words
 from pymrct.endpoints._base import Endpoint, Moments
 from pymrct.errors import InputError
 from pymrct.survival._censoring import ExponentialCensoring, FollowUp, Schedule, UniformCensoring
@@ -102,6 +103,17 @@ class HazardRatio(SurvivalEndpoint):
         events = ratio * (control + ratio * treatment)
         return (ratio + 1) * (ratio + 1) / events if events else math.inf
 
+    def _in_words(self, regions: Sequence[str]) -> str:
+        assumed = [
+            f"a hazard ratio of {words.regional(self.hazard_ratio, regions)}",
+            f"a constant control hazard of {words.regional(self.control_hazard, regions)}",
+        ]
+        if self._schedule is not None:
+            follow_up = words.calendar(self._schedule, regions)
+        else:
+            follow_up = f"Each patient is followed for a time of {words.regional(self.follow_up, regions)}."
+        return f"The design assumes {words.series(assumed)}. {follow_up}"
+
 
 @dataclass(frozen=True, kw_only=True)
 class RMST(SurvivalEndpoint):
@@ -165,6 +177,26 @@ class RMST(SurvivalEndpoint):
         count = len(regions)
         effects = [self._sign * (m1 - m0) for m0, m1 in zip(means[:count], means[count:], strict=True)]
         return Moments(effects, variances[:count], variances[count:])
+
+    def _shift(self, margin: float | None) -> float:
+        shift = super()._shift(margin)
+        if shift >= self.horizon:
+            raise InputError(
+                f"margin is {shift:g}, but an RMST up to the horizon of {self.horizon:g} cannot differ by "
+                "that much. Give a margin below the horizon, in the same unit of time."
+            )
+        return shift
+
+    def _in_words(self, regions: Sequence[str]) -> str:
+        if self._schedule is not None:
+            follow_up = words.calendar(self._schedule, regions)
+        else:
+            follow_up = f"Patients are {words.regional(self.censoring, regions, words.censoring)}."
+        return (
+            f"Survival time is restricted to a horizon of {self.horizon:g}. The design assumes that survival "
+            f"under treatment is {words.regional(self.treatment, regions, words.curve)}. Under control it is "
+            f"{words.regional(self.control, regions, words.curve)}. {follow_up}"
+        )
 
 
 def _check_censoring(name: str, value: Any) -> Any:

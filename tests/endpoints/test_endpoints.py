@@ -65,3 +65,18 @@ def test_curves_and_censoring_are_shown_and_kept():
         {"type": "uniform", "low": 12, "high": 36},
         {"type": "exponential", "rate": 0.01},
     ]
+
+
+@pytest.mark.parametrize(
+    ("endpoint", "margin", "message"),
+    [
+        (mrct.Binary(treatment_rate=0.8, control_rate=0.8), 1, "must be below 1"),
+        (mrct.Binary(treatment_rate=0.2, control_rate=0.2, higher_is_better=False), 10, "Write 0.1 for 10"),
+        (mrct.RMST(**CURVES, horizon=24), 24, "below the horizon"),
+    ],
+)
+def test_a_margin_that_no_loss_can_exceed_is_refused(endpoint, margin, message):
+    with pytest.raises(mrct.InputError, match=message):
+        design(endpoint, margin=margin)
+    with pytest.raises(mrct.InputError, match=message):
+        mrct.allocate(endpoint, 2, model="fixed", margin=margin)

@@ -7,29 +7,14 @@ from typing import Literal
 import numpy as np
 
 from pymrct import _checks
-from pymrct._numerics.arrays import FloatArray
 from pymrct._regional import Regional, RegionalNumber, checked, per_region
-from pymrct._result import ByRegion
-from pymrct.design.allocation._allocation import Allocation, FixedAllocation, Group, RandomAllocation
-from pymrct.design.allocation._models import Box
+from pymrct.design.allocation._allocation import Allocation, FixedAllocation, RandomAllocation
+from pymrct.design.allocation._groups import measure
 from pymrct.design.allocation._problem import Problem
 from pymrct.design.allocation._requirements import check_pools, read_requirements, refuse
 from pymrct.design.allocation._search import search
-from pymrct.design.allocation._trial import OpenTrial, open_trial
+from pymrct.design.allocation._trial import open_trial
 from pymrct.endpoints._base import Endpoint
-
-
-def measure(trial: OpenTrial, sizes: FloatArray, groups: Mapping[str, tuple[str, ...]]) -> ByRegion[Group]:
-    """What these numbers of blocks give each group of regions."""
-    found = {}
-    box, model = Box(sizes[None], sizes[None]), trial.model
-    for name, group in groups.items():
-        members = np.array([[region in group for region in trial.assumptions.regions]] * 2, dtype=float)
-        blocks = int(members[0] @ sizes)
-        shrunken, raw = model.consistency(box, members, np.array([False, True]))[0].tolist()
-        weight = float(model.own_weight(box, members)[0, 0])
-        found[name] = Group(group, blocks * trial.block, blocks / int(sizes.sum()), shrunken, raw, weight)
-    return ByRegion(found)
 
 
 def allocate(
@@ -131,10 +116,10 @@ def allocate(
     return (RandomAllocation if trial.is_random else FixedAllocation)(
         **{field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)}
         | {"size_given": False},
-        pools=measure(trial, sizes, groups),
+        pools=measure(plan, trial.model, sizes, groups),
         cost=None if cost is None else plan._by_region(prices),
         total_cost=None if cost is None else float(prices @ sizes) * trial.block,
         proven_optimal=proven,
         _requirements=tuple(requirements),
-        _regions=measure(trial, sizes, {name: (name,) for name in names}),
+        _regions=measure(plan, trial.model, sizes, {name: (name,) for name in names}),
     )

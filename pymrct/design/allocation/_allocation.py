@@ -8,27 +8,21 @@ from pymrct._result import ByRegion, Summary, Table, percent
 from pymrct.design._fixed import FixedEffectsPlan
 from pymrct.design._plan import Plan
 from pymrct.design._random import RandomEffectsPlan
+from pymrct.design.allocation._groups import Group, remeasure
 from pymrct.design.allocation._problem import Requirement, counts_patients, wording
 
-_FEW_PATIENTS = 20
 _LOW_WEIGHT = 0.2
 
 
-@dataclass(frozen=True)
-class Group:
-    """A region, or a pool of regions, at the allocated counts."""
-
-    members: tuple[str, ...]
-    patients: int
-    share: float
-    consistency: float
-    raw_consistency: float
-    own_weight: float
+def _shown(requirement: Requirement, value: float) -> str:
+    return f"{value:.0f}" if counts_patients(requirement.kind) else percent(value, 2)
 
 
 @dataclass(frozen=True, repr=False)
 class Allocation(Plan):
     """The result of :func:`allocate`: its model's plan at the chosen counts, with how they were chosen."""
+
+    _for_small_regions = "Set min_patients or min_share."
 
     pools: ByRegion[Group]
     """Each pool's patients, share, CPs and weight on its own data."""
@@ -44,6 +38,20 @@ class Allocation(Plan):
         if requirement.kind == "max_total":
             return self.n_total
         return float(getattr({**self._regions, **self.pools}[requirement.name], requirement.kind[4:]))
+
+    def _limits_broken_by(self, plan: RandomEffectsPlan) -> list[str]:
+        """The floors and caps that the same design breaks at another size, with what it has instead."""
+        groups, broken = remeasure(plan, {**self._regions, **self.pools}), []
+        for item in self._requirements:
+            if item.kind == "max_total":
+                value: float = plan.n_enrolled
+            elif item.kind.endswith(("patients", "share")):
+                value = getattr(groups[item.name], item.kind[4:])
+            else:
+                continue
+            if (value - item.bound if item.kind.startswith("max") else item.bound - value) > 1e-9:
+                broken.append(f"{wording(item)} (now {_shown(item, value)})")
+        return broken
 
     def _requirement_rows(self) -> list[dict[str, Any]]:
         return [
@@ -86,7 +94,7 @@ class Allocation(Plan):
             tables.append(Table("Pooled regions", columns, rows))
         if self._requirements:
             rows = [
-                [wording(item), f"{value:.0f}" if counts_patients(item.kind) else percent(value, 2)]
+                [wording(item), _shown(item, value)]
                 for item, value in zip(
                     self._requirements, map(self._achieved, self._requirements), strict=True
                 )
@@ -105,11 +113,6 @@ class Allocation(Plan):
             notes.append(
                 f"The CP target for {', '.join(borrowed)} is met mostly by shrinkage. Set "
                 "min_raw_consistency or min_own_weight if the region must stand on its own data."
-            )
-        if tiny := [name for name, group in self._regions.items() if group.patients < _FEW_PATIENTS]:
-            notes.append(
-                f"Fewer than {_FEW_PATIENTS} patients go to {', '.join(tiny)}, too few for the normal "
-                "approximation. Set min_patients or min_share."
             )
         return notes
 

@@ -107,7 +107,7 @@ def open_trial(
         raise InputError(
             f"ratio is {assumptions.ratio!r}, but patients are allocated in whole blocks. Give a ratio of "
             f"whole numbers with at most {_LARGEST_BLOCK} controls, such as "
-            f"{max(arms.numerator, 1)}/{arms.denominator}."
+            f"{max(arms.numerator, 1)}/{arms.denominator} (in quotes in a trial file)."
         )
     delta, spread = hyperparameters(assumptions, tau) if is_random else (0.0, None)
     if spread is not None:

@@ -1,0 +1,65 @@
+"""The notes on a plan whose figures may not hold in a real trial."""
+
+from pymrct.design._horizon import chance_of_refusal
+from pymrct.design._plan import Plan
+from pymrct.endpoints._simple import Binary
+from pymrct.endpoints._survival import RMST
+
+_FEW_PATIENTS = 20
+_OFTEN = 0.05
+
+
+def _few_patients(plan: Plan) -> list[str]:
+    tiny = [
+        region for region, *arms in zip(plan.regions, *plan._arms, strict=True) if sum(arms) < _FEW_PATIENTS
+    ]
+    if not tiny or getattr(plan, "exact", False):
+        return []
+    return [
+        f"Fewer than {_FEW_PATIENTS} patients go to {', '.join(tiny)}, too few for the normal approximation. "
+        f"{plan._for_small_regions}"
+    ]
+
+
+def _short_follow_up(plan: Plan) -> list[str]:
+    if not isinstance(plan.endpoint, RMST):
+        return []
+    chance, region = chance_of_refusal(plan, plan.endpoint)
+    if chance < _OFTEN:
+        return []
+    often = "nearly all" if chance > 0.95 else f"about {100 * chance:.0f}% of"
+    return [
+        f"Too few patients are expected to be at risk at the horizon of {plan.endpoint.horizon:g}, above all "
+        f"in {region}. In {often} trials a region's follow-up will end before it, and analyze and survRM2 "
+        "refuse such a horizon. Shorten the horizon or lengthen the follow-up."
+    ]
+
+
+def _idle_margin(plan: Plan) -> list[str]:
+    """It is not refused, as the null hypothesis can hold at a control rate other than the assumed one."""
+    endpoint, margin = plan.endpoint, plan.margin
+    if not isinstance(endpoint, Binary) or margin is None:
+        return []
+    rates = zip(plan.regions, endpoint._rates(plan.regions)[0], strict=True)
+    idle = [region for region, rate in rates if not -1e-12 < rate - endpoint._sign * margin < 1 + 1e-12]
+    if not idle:
+        return []
+    return [
+        f"At the control rate assumed in {', '.join(idle)}, even a treatment rate of "
+        f"{0 if endpoint.higher_is_better else 100}% lies within the margin of {margin:g}, so no treatment "
+        "could be inferior there. Check the margin."
+    ]
+
+
+def _unused_power(plan: Plan) -> list[str]:
+    if not plan._sized_by_events:
+        return []
+    return [
+        f"The number of events sets the size and the power, so the target power "
+        f'({100 * plan.target_power:g}%) is not used. To size the trial for it, give events = "required".'
+    ]
+
+
+def cautions(plan: Plan) -> list[str]:
+    """What the reader of this plan must not miss."""
+    return [*_unused_power(plan), *_idle_margin(plan), *_short_follow_up(plan), *_few_patients(plan)]
