@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 import pymrct
-from pymrct.cli._design import ENCODING_FLAG, EncodingOption, TrialArgument
+from pymrct.cli._design import ENCODING_FLAG, EncodingOption, TrialArgument, warn_if_uncalibrated
 from pymrct.cli._flags import speaking_of
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
 
@@ -23,4 +23,6 @@ def command(
     """Choose how many patients each region enrols: the fewest in all, or the cheapest."""
     with speaking_of(ENCODING_FLAG):
         trial = pymrct.io.read_trial(trial_file, encoding=encoding)
-    show(trial.compare() if compare else trial.allocate(), as_json, report, export, sources=trial._sources)
+    result = trial.compare() if compare else trial.allocate()
+    warn_if_uncalibrated(trial.calibration, "pymrct allocate")
+    show(result, as_json, report, export, sources=trial._sources)

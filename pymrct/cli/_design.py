@@ -1,5 +1,6 @@
 """``pymrct design``."""
 
+import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,11 +10,22 @@ import pymrct
 from pymrct._result import Result
 from pymrct.cli._flags import speaking_of
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
-from pymrct.errors import InputError
+from pymrct.errors import InputError, PymrctWarning
 
 TrialArgument = Annotated[Path, typer.Argument(metavar="TRIAL.toml", help="The trial file.")]
 EncodingOption = Annotated[str | None, typer.Option(help="The file's text encoding, if it cannot be told.")]
 ENCODING_FLAG = {"encoding": "--encoding"}
+
+
+def warn_if_uncalibrated(calibration: dict[str, Any] | None, task: str) -> None:
+    """Say that a task leaves the file's [calibration] table aside."""
+    if calibration is not None:
+        warnings.warn(
+            f"{task} does not use [calibration], so these sizes treat τ as known. For the calibrated size, "
+            "run pymrct design without --vary: it follows [fractions], or without that table [allocation].",
+            PymrctWarning,
+            stacklevel=2,
+        )
 
 
 def command(
@@ -46,6 +58,7 @@ def command(
     result: Result
     if vary is not None:
         result = pymrct.fraction_curve(trial.plan(), vary, **bounds)
+        warn_if_uncalibrated(trial.calibration, "--vary")
     elif any(bound is not None for bound in bounds.values()):
         raise InputError("The --min options apply to one region's fraction. Name the region with --vary.")
     elif trial.calibration is not None:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import pymrct
 from pymrct import _checks
-from pymrct.design._setup import numbered_regions
+from pymrct.design._setup import numbered_regions, share
 from pymrct.errors import InputError, PymrctWarning
 from pymrct.io import _trial_schema as schema
 from pymrct.io._toml import read_toml
@@ -79,10 +79,13 @@ class Trial:
         """The endpoint, the error rates and τ, as keyword arguments."""
         keys = self._keys
         table = _need(keys, "endpoint", "the endpoint's type and assumptions")
+        rates = _pick(keys, *_RATES)
+        if "ratio" in rates:
+            rates["ratio"] = share("ratio", rates["ratio"])
         if "earlier" in keys:
             endpoint, tau = borrow_earlier(self._sources[-1], keys["earlier"], table)
-            return {"endpoint": endpoint, "tau": tau, **_pick(keys, *_RATES)}
-        arguments = {"endpoint": read_endpoint(table), **_pick(keys, *_RATES, "tau")}
+            return {"endpoint": endpoint, "tau": tau, **rates}
+        arguments = {"endpoint": read_endpoint(table), **rates, **_pick(keys, "tau")}
         if "tau2" in keys:
             arguments["tau"] = math.sqrt(_checks.non_negative("tau2", keys["tau2"]))
         return arguments

@@ -83,3 +83,11 @@ def test_reports_and_tables_are_written(cli, trial, tmp_path, more):
 def test_bad_options_get_a_message(cli, trial, option):
     outcome = cli("simulate", trial(), *option)
     assert (outcome.status, option[0][2:] in outcome.err, "Traceback" in outcome.err) == (2, True, False)
+
+
+@pytest.mark.parametrize("command", [["allocate"], ["design", "--vary", "A"]])
+def test_a_command_that_does_not_calibrate_says_so(cli, trial, command):
+    assert cli(*command, trial()).err == ""
+    found = cli(*command, trial("[calibration]\n"), "--json")
+    assert found.json()["schema_version"] == 1
+    assert "does not use [calibration]" in found.err

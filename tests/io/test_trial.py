@@ -161,3 +161,12 @@ def test_a_mistake_is_named(trial, content, message):
 def test_a_file_that_does_not_suit_the_task(trial, content, method, message):
     with pytest.raises(mrct.InputError, match=message):
         getattr(trial(content), method)()
+
+
+def test_the_ratio_may_be_a_fraction(trial):
+    file = trial('ratio = "2/3"\n' + CLEAN)
+    assert file.design().ratio == 2 / 3
+    allocation = file.allocate()
+    assert 3 * allocation.n_treatment == 2 * allocation.n_control
+    with pytest.raises(mrct.InputError, match="ratio is '2:3'"):
+        trial('ratio = "2:3"\n' + CLEAN).design()
