@@ -5,7 +5,7 @@ from __future__ import annotations
 import dataclasses
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,9 +14,12 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray
 from pymrct._numerics.rounding import round_up
 from pymrct._result import Plottable, Result, Summary, percent
+from pymrct.design._plan import Plan
 from pymrct.design._random import RandomEffectsPlan, design_random_effects
 from pymrct.design._setup import schedule_of
 from pymrct.design._timing import expected_events
+from pymrct.design.allocation._allocation import Allocation
+from pymrct.design.allocation._groups import Group, remeasure
 from pymrct.errors import InfeasibleDesignError, InputError
 from pymrct.simulation._describe_calibration import summarise
 from pymrct.simulation._parallel import Stream, Workers, check_seed
@@ -92,6 +95,13 @@ class Calibration(Result, Plottable):
 
     def _summary(self) -> Summary:
         return summarise(self)
+
+
+def designed_pools(plan: Plan, calibrated: RandomEffectsPlan | None = None) -> Mapping[str, Group]:
+    """The pools of a plan that is an allocation, at its own counts or at the calibrated ones."""
+    if not isinstance(plan, Allocation):
+        return {}
+    return plan.pools if calibrated is None else remeasure(calibrated, plan.pools)
 
 
 class _Point(NamedTuple):
@@ -260,6 +270,7 @@ def calibrate(
     )
     calibrated = rule_for(plan, tau2, test, found.critical)
     final = resized(plan, _filled(found.plan))
-    confirmation = run_simulation(final, calibrated, trials, (seed, Stream.CONFIRMATION), workers)
+    pools = designed_pools(plan, final)
+    confirmation = run_simulation(final, pools, calibrated, trials, (seed, Stream.CONFIRMATION), workers)
     searched = dict(sorted((_filled(point.plan), point.power) for point in tried))
     return Calibration(final, plan, found.critical, confirmation, searched)

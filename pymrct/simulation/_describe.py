@@ -15,6 +15,17 @@ if TYPE_CHECKING:
     from pymrct.design._plan import Plan
     from pymrct.simulation._simulation import Irregularities, Simulation
 
+_COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
+    "n_control": ("Control", str),
+    "n_treatment": ("Treatment", str),
+    "designed_consistency": ("Designed CP", lambda value: percent(value, 2)),
+    "consistency": ("Simulated CP", lambda value: percent(value, 2)),
+    "consistency_se": ("SE", lambda value: percent(value, 2)),
+    "raw_consistency": ("CP of raw estimate", percent),
+    "expected_events": ("Expected events", "{:.1f}".format),
+    "events": ("Simulated events", "{:.1f}".format),
+}
+
 
 def with_error(probability: float, se: float) -> str:
     """A simulated probability and its standard error."""
@@ -44,8 +55,18 @@ def effects(plan: Plan) -> str:
     return "fixed, as the plan assumes"
 
 
+def _table(title: str, heading: str, rows: dict[str, dict[str, Any]]) -> Table:
+    """Regions or pools by their labels, with those columns that they have."""
+    shown = {name: column for name, column in _COLUMNS.items() if name in next(iter(rows.values()))}
+    return Table(
+        title,
+        [heading, *(label for label, _ in shown.values())],
+        [[label, *(show(row[name]) for name, (_, show) in shown.items())] for label, row in rows.items()],
+    )
+
+
 def tables(result: Simulation) -> list[Table]:
-    """The trial as a whole, and its regions."""
+    """The trial as a whole, its regions and its pools."""
     plan = result.plan
     probabilities = [
         *result._comparisons()[:2],
@@ -62,26 +83,13 @@ def tables(result: Simulation) -> list[Table]:
             ["Duration", f"{plan.duration:.4g}", f"{result.duration:.4g}", f"{result.duration_se:.2g}"]
         )
 
-    formats: dict[str, tuple[str, Callable[[Any], str]]] = {
-        "n_control": ("Control", str),
-        "n_treatment": ("Treatment", str),
-        "designed_consistency": ("Designed CP", lambda value: percent(value, 2)),
-        "consistency": ("Simulated CP", lambda value: percent(value, 2)),
-        "consistency_se": ("SE", lambda value: percent(value, 2)),
-        "raw_consistency": ("CP of raw estimate", percent),
-        "expected_events": ("Expected events", "{:.1f}".format),
-        "events": ("Simulated events", "{:.1f}".format),
-    }
-    regions = result._rows()
-    shown = {name: formats[name] for name in formats if name in regions[0]}
-    return [
+    found = [
         Table("The whole trial", ["Measure", "Designed", "Simulated", "SE"], rows),
-        Table(
-            "Regions",
-            ["Region", *(title for title, _ in shown.values())],
-            [[row["region"], *(show(row[name]) for name, (_, show) in shown.items())] for row in regions],
-        ),
+        _table("Regions", "Region", {row["region"]: row for row in result._rows()}),
     ]
+    if pools := {f"{row['pool']} ({', '.join(row['members'])})": row for row in result._pool_rows()}:
+        found.append(_table("Pooled regions", "Pool", pools))
+    return found
 
 
 def _type1_note(result: Simulation) -> list[str]:
@@ -102,13 +110,27 @@ def _type1_note(result: Simulation) -> list[str]:
 
 def _power_note(result: Simulation) -> list[str]:
     shortfall = result.designed_power - result.power
-    if shortfall < max(3 * result.power_se, 0.01):
+    noticeable = max(3 * result.power_se, 0.01)
+    if shortfall < noticeable:
         return []
     text = f"The power is {100 * shortfall:.1f} points below the designed {percent(result.designed_power)}."
     if result.calibrated:
         return [f"{text} Calibrate again with more trials."]
-    advice = " The formula treats τ as known: calibrate the size to allow for estimating it."
-    return [text + advice if isinstance(result.tau2, str) else text]
+    # Only under random effects does a region without an estimate cost the trial its test.
+    untested = result.irregularities.no_estimate / result.trials if result.tau2 is not None else 0
+    lost = min(untested * result.designed_power, shortfall)
+    if lost >= min(noticeable, shortfall / 2):
+        text += (
+            f" Trials in which a region had no estimate account for about {100 * lost:.1f} of them: enrol "
+            "more patients in that region, or merge it with another."
+        )
+        if shortfall - lost < noticeable:
+            return [text]
+    if isinstance(result.tau2, str):
+        text += (
+            " The formula treats τ as known and the regions as large: calibrate the size to allow for both."
+        )
+    return [text]
 
 
 def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list[str]:
@@ -167,7 +189,12 @@ def notes(result: Simulation) -> list[str]:
 def methods(result: Simulation) -> str:
     """The sentences of a methods paragraph that report a simulation."""
     plan = result.plan
-    probabilities = ", ".join(f"{percent(cp)} in {region}" for region, cp in result.consistency.items())
+    pools = dict(result.pools or {})
+    shrunken = result.consistency | {name: pool.consistency for name, pool in pools.items()}
+    unshrunken = ""
+    if result.raw_consistency is not None:
+        raw = result.raw_consistency | {name: pool.raw_consistency or 0.0 for name, pool in pools.items()}
+        unshrunken = f" Without shrinkage it was {_describe.in_regions(raw)}."
     return (
         f"{result.trials:,} trials of {plan.n_enrolled} patients were simulated under these assumptions, "
         "and as many with the "
@@ -177,8 +204,8 @@ def methods(result: Simulation) -> str:
         f"{with_error(result.power, result.power_se)} and the type I error "
         f"{with_error(result.type1_error, result.type1_error_se)}, where SE is the Monte Carlo standard "
         f"error. Given a significant overall test, the probability of retaining {100 * plan.retention:g}% "
-        f"of the overall effect was {probabilities}, and {percent(result.all_consistent)} in all regions "
-        "together."
+        f"of the overall effect was {_describe.in_regions(shrunken)}, and "
+        f"{percent(result.all_consistent)} in all regions together.{unshrunken}"
     )
 
 

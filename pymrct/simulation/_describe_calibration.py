@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from pymrct._result import Summary
 from pymrct.design._describe import protocol_opening, sizes
+from pymrct.design.allocation._allocation import Allocation
 from pymrct.simulation import _describe
 
 if TYPE_CHECKING:
@@ -18,10 +19,14 @@ def _notes(result: Calibration) -> list[str]:
         "The critical value holds the type I error at the assumed τ only: a larger true τ raises it. The "
         "size and the critical value carry Monte Carlo error, which more trials reduce."
     ]
-    if type(result.original) is not type(result.plan):
-        notes.append(
-            "The allocation's shares were kept. Its targets, floors and caps were not checked again."
+    if isinstance(result.original, Allocation):
+        note = (
+            "Calibration keeps the allocation's shares, and does not hold the new size to its floors, caps "
+            "or CP targets: compare the targets with the simulated CPs."
         )
+        if broken := result.original._limits_broken_by(result.plan):
+            note += f" The calibrated counts break these limits. {'. '.join(broken)}."
+        notes.insert(0, note)
     return [*notes, *_describe.notes(check)]
 
 

@@ -41,10 +41,28 @@ class Rule(ABC):
     """An estimator's name, or the value that is taken as known."""
     test: str = "z"
     calibrated: bool = False
+    pools: tuple[tuple[int, ...], ...] = ()
+    """The positions of each pool's regions."""
 
     @abstractmethod
     def judge(self, draws: Draws) -> Verdicts:
         """Test each trial, and assess its regions."""
+
+    def _by_pool(self, draws: Draws, overall: Pooled, **estimates: FloatArray) -> dict[str, BoolArray]:
+        """Method 1 for each pool's mean of each kind of estimate, weighted by sampling precision."""
+        if not self.pools:
+            return {}
+        found = {}
+        usable = draws.usable
+        variance = np.where(usable, draws.variance, np.inf)
+        for name, regional in estimates.items():
+            known = np.where(usable, regional, 0)
+            with np.errstate(invalid="ignore", divide="ignore"):
+                means = [pool(known[:, own], variance[:, own], 0.0).estimate for own in self.pools]
+            found[f"pool_{name}"] = method1(
+                np.column_stack(means), overall.estimate, self.retention, self.shift
+            )
+        return found
 
     def _verdicts(
         self, regional: FloatArray, overall: Pooled, missing: BoolArray, **criteria: Any
@@ -65,19 +83,22 @@ class RandomEffectsRule(Rule):
         variance = np.asfortranarray(np.where(usable, draws.variance, np.nan))
         tau2: Any = estimate_tau2(self.tau2, estimate, variance) if isinstance(self.tau2, str) else self.tau2
         overall = pool(estimate, variance, tau2, self.test)
+        shrunken = shrink(estimate, variance, tau2, overall.estimate)
         return self._verdicts(
-            shrink(estimate, variance, tau2, overall.estimate),
+            shrunken,
             overall,
             ~usable,
             raw_consistency=method1(estimate, overall.estimate, self.retention, self.shift),
             zero_tau2=np.broadcast_to(tau2, len(estimate)) == 0,
+            **self._by_pool(draws, overall, consistency=shrunken, raw_consistency=estimate),
         )
 
 
 class FixedEffectsRule(Rule):
     """A z test of the inverse-variance mean, with each region judged by its own estimate.
 
-    A region without an estimate is not consistent, and the other regions make up the overall estimate.
+    A region without an estimate is not consistent, and the other regions make up the overall estimate,
+    and that of its pool.
     """
 
     def judge(self, draws: Draws) -> Verdicts:
@@ -85,7 +106,13 @@ class FixedEffectsRule(Rule):
         with np.errstate(invalid="ignore", divide="ignore"):
             overall = pool(np.where(usable, draws.estimate, 0), np.where(usable, draws.variance, np.inf), 0.0)
         regional = np.where(usable, draws.estimate, np.nan)
-        return self._verdicts(regional, overall, ~usable, method2=method2(regional, self.shift).all(axis=-1))
+        return self._verdicts(
+            regional,
+            overall,
+            ~usable,
+            method2=method2(regional, self.shift).all(axis=-1),
+            **self._by_pool(draws, overall, consistency=regional),
+        )
 
 
 class PooledRatesRule(Rule):

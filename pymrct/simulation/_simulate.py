@@ -8,7 +8,7 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct.design._plan import Plan
-from pymrct.simulation._calibration import Calibration
+from pymrct.simulation._calibration import Calibration, designed_pools
 from pymrct.simulation._parallel import Stream, Workers, check_seed, generator
 from pymrct.simulation._rules import rule_for
 from pymrct.simulation._scenario import check_plan, check_trials, scenarios
@@ -70,9 +70,12 @@ def simulate(
     (0.78, 0.06, True)
     """
     design = _design_of(plan)
-    rule = plan._rule(tau2, test) if isinstance(plan, Calibration) else rule_for(design, tau2, test)
+    if isinstance(plan, Calibration):
+        rule, pools = plan._rule(tau2, test), designed_pools(plan.original, plan.plan)
+    else:
+        rule, pools = rule_for(design, tau2, test), designed_pools(design)
     stream = check_seed(seed), Stream.SIMULATION
-    return run_simulation(design, rule, check_trials(trials), stream, Workers.checked(jobs, progress))
+    return run_simulation(design, pools, rule, check_trials(trials), stream, Workers.checked(jobs, progress))
 
 
 def virtual_trial(plan: Plan | Calibration, *, seed: int | None = None, null: bool = False) -> pd.DataFrame:

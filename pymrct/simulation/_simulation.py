@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +14,7 @@ from scipy.special import betainc
 from pymrct._result import ByRegion, Plottable, Result, Summary
 from pymrct.design._fixed import FixedEffectsPlan
 from pymrct.design._plan import Plan
+from pymrct.design.allocation._groups import Group
 from pymrct.simulation._describe import summarise
 from pymrct.simulation._parallel import Workers
 from pymrct.simulation._rules import Rule
@@ -48,6 +51,19 @@ class Irregularities:
             int(tally.get("extended", 0)),
             int(tally.get("short", 0)),
         )
+
+
+@dataclass(frozen=True)
+class SimulatedPool:
+    """An allocation's pool of regions. Its CPs mean what a region's do."""
+
+    members: tuple[str, ...]
+    designed_consistency: float
+    consistency: float
+    consistency_se: float
+    designed_raw_consistency: float | None = None
+    raw_consistency: float | None = None
+    raw_consistency_se: float | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -96,6 +112,8 @@ class Simulation(Result, Plottable):
     duration_se: float | None = None
     duration_sd: float | None = None
     """How much that length varies from trial to trial."""
+    pools: ByRegion[SimulatedPool] | None = None
+    """An allocation's pools, with their designed and simulated CPs."""
 
     @property
     def type1_error_exceeds_alpha(self) -> bool:
@@ -120,6 +138,10 @@ class Simulation(Result, Plottable):
             ("Power", self.designed_power, self.power, self.power_se),
             ("Type I error", self.plan.alpha, self.type1_error, self.type1_error_se),
             *((r, designed[r], self.consistency[r], self.consistency_se[r]) for r in self.plan.regions),
+            *(
+                (name, pool.designed_consistency, pool.consistency, pool.consistency_se)
+                for name, pool in (self.pools or {}).items()
+            ),
         ]
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -142,6 +164,12 @@ class Simulation(Result, Plottable):
             for region in plan.regions
         ]
 
+    def _pool_rows(self) -> list[dict[str, Any]]:
+        return [
+            {"pool": name, **{key: value for key, value in vars(pool).items() if value is not None}}
+            for name, pool in (self.pools or {}).items()
+        ]
+
     def to_frame(self) -> pd.DataFrame:
         """A row per region."""
         import pandas as pd
@@ -156,12 +184,31 @@ class Simulation(Result, Plottable):
             "type1_error_exceeds_alpha": self.type1_error_exceeds_alpha,
             "designed_method2": self._designed_method2,
             "expected_duration": self.plan.duration,
+            "pools": self._pool_rows() or None,
         }
         present = {name: value for name, value in fields.items() if value is not None}
         return present | {"regions": self._rows(), "plan": self.plan}
 
     def _summary(self) -> Summary:
         return summarise(self)
+
+
+def _share(hits: Any, count: int) -> tuple[Any, Any]:
+    """A proportion and its standard error."""
+    mean = hits / (count or math.nan)
+    return mean, np.sqrt(mean * (1 - mean) / (count or 1))
+
+
+def _pools(designed: Mapping[str, Group], tally: Tally) -> ByRegion[SimulatedPool]:
+    found = {}
+    for at, (name, group) in enumerate(designed.items()):
+        fields: dict[str, float] = {}
+        for kind in ("consistency", "raw_consistency"):
+            if f"pool_{kind}" in tally:
+                cp, se = _share(tally[f"pool_{kind}"][at], int(tally["significant"]))
+                fields |= {f"designed_{kind}": getattr(group, kind), kind: float(cp), f"{kind}_se": float(se)}
+        found[name] = SimulatedPool(group.members, **fields)
+    return ByRegion(found)
 
 
 def _measures(plan: Plan, trials: int, alternative: Tally, null: Tally) -> dict[str, Any]:
@@ -171,13 +218,12 @@ def _measures(plan: Plan, trials: int, alternative: Tally, null: Tally) -> dict[
         "null_irregularities": Irregularities.of(plan, null),
     }
 
-    def record(name: str, mean: Any, variance: Any, count: int) -> None:
-        for key, value in ((name, mean), (f"{name}_se", np.sqrt(variance / count))):
+    def record(name: str, mean: Any, se: Any) -> None:
+        for key, value in ((name, mean), (f"{name}_se", se)):
             found[key] = plan._by_region(value) if np.ndim(value) else float(value)
 
     def share(name: str, hits: Any, count: int) -> None:
-        mean = hits / (count or math.nan)
-        record(name, mean, mean * (1 - mean), count or 1)
+        record(name, *_share(hits, count))
 
     def moments(name: str) -> tuple[Any, Any]:
         mean = alternative.get(name, 0) / trials
@@ -189,18 +235,24 @@ def _measures(plan: Plan, trials: int, alternative: Tally, null: Tally) -> dict[
         if name in alternative:
             share(name, alternative[name], int(alternative["significant"]))
     if plan.timeline is not None:
-        record("events", *moments("events"), trials)
+        events, variance = moments("events")
+        record("events", events, np.sqrt(variance / trials))
     if plan.duration is not None:
         overrun, variance = moments("overrun")
-        record("duration", plan.duration + overrun, variance, trials)
+        record("duration", plan.duration + overrun, np.sqrt(variance / trials))
         found["duration_sd"] = math.sqrt(variance)
     return found
 
 
 def run_simulation(
-    plan: Plan, rule: Rule, trials: int, stream: tuple[int, int], workers: Workers
+    plan: Plan, pools: Mapping[str, Group], rule: Rule, trials: int, stream: tuple[int, int], workers: Workers
 ) -> Simulation:
     """Simulate with checked options. ``stream`` is the seed and the purpose of the random numbers."""
-    alternative, null = tallies(scenarios(plan, rule), trials, stream, workers, "Simulating")
+    positions = tuple(tuple(map(plan.regions.index, group.members)) for group in pools.values())
+    cases = scenarios(plan, dataclasses.replace(rule, pools=positions))
+    alternative, null = tallies(cases, trials, stream, workers, "Simulating")
     analysis = rule.tau2, rule.test, rule.critical, rule.calibrated
-    return Simulation(plan, trials, stream[0], *analysis, **_measures(plan, trials, alternative, null))
+    measures = _measures(plan, trials, alternative, null)
+    return Simulation(
+        plan, trials, stream[0], *analysis, **measures, pools=_pools(pools, alternative) or None
+    )

@@ -77,11 +77,27 @@ def test_an_event_driven_study_keeps_its_duration(event_driven):
     assert events == pytest.approx(result.plan.n_enrolled / event_driven.n_enrolled, rel=0.02)
 
 
-def test_an_allocation_keeps_its_shares():
-    allocation = mrct.allocate(mrct.Normal(0.4, sd=1), 5, tau=0.1, min_share={"Region 1": 0.4})
+def test_an_allocation_keeps_its_shares_and_pools_and_names_the_limits_that_it_breaks():
+    allocation = mrct.allocate(
+        mrct.Normal(0.4, sd=1),
+        list("ABCDE"),
+        tau=0.16,
+        pools={"P": ["A", "B"]},
+        min_share={"A": 0.3},
+        min_patients=20,
+        max_patients={"P": 130, "C": 1000},
+        max_total=300,
+    )
     result = mrct.calibrate(allocation, trials=5000, seed=1)
-    assert result.plan.fractions == allocation.fractions
-    assert "allocation's shares were kept" in repr(result)
+    plan, note = result.plan, result._summary().notes[0]
+    assert plan.fractions == allocation.fractions
+    pooled = 2 * (plan.regional_control["A"] + plan.regional_control["B"])
+    assert f"P: patients at most 130 (now {pooled})" in note
+    assert f"Whole trial: patients at most 300 (now {plan.n_enrolled})" in note
+    assert "C:" not in note
+    again = mrct.simulate(result, trials=100, seed=1).pools["P"]
+    assert again.designed_raw_consistency == result.confirmation.pools["P"].designed_raw_consistency
+    assert again.designed_raw_consistency > allocation.pools["P"].raw_consistency
 
 
 def test_bad_input(three_regions):

@@ -179,3 +179,42 @@ def test_bad_plans():
     huge = mrct.design_fixed_effects(mrct.HazardRatio(0.9999, control_hazard=0.1, follow_up=1), HALVES)
     with pytest.raises(mrct.InputError, match="can be drawn one by one"):
         mrct.simulate(huge)
+
+
+@pytest.mark.parametrize("options", [{"tau": 0.02}, {"model": "fixed"}])
+def test_the_pools_of_a_large_allocation_have_their_designed_cps(options):
+    plan = mrct.allocate(
+        mrct.Normal([0.03, 0.06, 0.05, 0.05], sd=[1, 2, 1, 1.2]),
+        list("ABCD"),
+        pools={"AB": ["A", "B"], "BC": ["C", "B"]},
+        min_share=0.15,
+        retention=0.8,
+        **options,
+    )
+    result = mrct.simulate(plan, trials=100_000, seed=1, tau2="known" if "tau" in options else None)
+    rows = json.loads(json.dumps(result.to_dict()))["pools"]
+    assert [(row["pool"], row["members"]) for row in rows] == [("AB", ["A", "B"]), ("BC", ["C", "B"])]
+    for row in rows:
+        assert ("raw_consistency" in row) == ("tau" in options)
+        for kind in {"consistency", "raw_consistency"} & set(row):
+            cp = getattr(plan.pools[row["pool"]], kind)
+            se = math.sqrt(cp * (1 - cp) / 80_000)
+            assert row[f"designed_{kind}"] == cp == pytest.approx(row[kind], abs=3.5 * se)
+            assert row[f"{kind}_se"] == pytest.approx(se, rel=0.05)
+    assert "AB (A, B)" in repr(result)
+
+
+def test_lost_power_is_put_down_to_its_cause(three_regions):
+    def note(plan, **options):
+        notes = mrct.simulate(plan, trials=20_000, seed=1, **options)._summary().notes
+        return next(text for text in notes if "points below" in text)
+
+    tiny = mrct.design_random_effects(
+        mrct.Binary(treatment_rate=0.5, control_rate=0.3), [0.01, 0.99], tau=0.01
+    )
+    assert "no estimate" in note(tiny)
+    assert "τ" not in note(tiny)
+    assert "τ as known" in note(three_regions)
+    assert "no estimate" not in note(three_regions)
+    strong = mrct.design_random_effects(mrct.HazardRatio(0.5, control_hazard=1, follow_up=3), HALVES, tau=0.1)
+    assert "τ" not in note(strong, tau2="known")
