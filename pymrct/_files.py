@@ -1,4 +1,4 @@
-"""Writing a file whole or not at all."""
+"""What the layers share about files: writing one whole, and what a table remembers of its own."""
 
 import secrets
 from contextlib import suppress
@@ -6,6 +6,12 @@ from os import PathLike
 from pathlib import Path
 
 from pymrct.errors import InputError
+
+# Keys of the ``attrs`` of a table that was read from a file.
+NOTES = "notes"
+"""What the reader chose, inferred or left out."""
+CAPTIONS = "captions"
+"""The text above and below the table."""
 
 
 def write_whole(path: str | PathLike[str], content: str | bytes) -> Path:

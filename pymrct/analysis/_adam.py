@@ -16,7 +16,8 @@ Names = str | Sequence[str] | None
 # In order of preference: SUBJID need only be unique within a site.
 _SUBJECT_HEADERS = (
     "usubjid",
-    "(subject|subj|patient|pat|pt|participant)(id|no|number)|subject|patient",
+    "(subject|subj|patient|pat|pt|participant)(id|no|number)|subject|patient|pid"
+    "|(被験者|症例|患者|受试者|受試者)(番号|编号|編號|id)",
     "id",
 )
 
@@ -35,7 +36,7 @@ def subject_columns(frame: pd.DataFrame, subject: Names) -> list[pd.Series]:
     return _columns.preferred(frame, _SUBJECT_HEADERS)[:1]
 
 
-def _keys(columns: Sequence[pd.Series]) -> pd.Index:
+def subject_keys(columns: Sequence[pd.Series]) -> pd.Index:
     """Each row's subject, or ``None`` where it is missing."""
     cells = [np.array([*found.names, None])[found.codes] for found in map(_columns.labels, columns)]
     joined = (None if None in key else repr(key) for key in zip(*cells, strict=True))
@@ -45,7 +46,7 @@ def _keys(columns: Sequence[pd.Series]) -> pd.Index:
 
 def repeated(columns: Sequence[pd.Series]) -> BoolArray:
     """The rows whose subject has another row."""
-    keys = _keys(columns)
+    keys = subject_keys(columns)
     return np.asarray(keys.duplicated(keep=False) & keys.notna())
 
 
@@ -59,11 +60,11 @@ def join(frame: pd.DataFrame, adsl: object, subject: Names, notes: list[str]) ->
         raise InputError(
             "The data and ADSL have no USUBJID in common. Name the column to join on with subject=."
         )
-    keys, faults = _keys(theirs), Faults(adsl.index)
+    keys, faults = subject_keys(theirs), Faults(adsl.index)
     faults.add(repeated(theirs), "ADSL repeats a subject", "It must have one row for each.", theirs[0])
     faults.raise_any()
     adsl, keys = adsl[keys.notna()], keys.dropna()
-    places, faults = keys.get_indexer(_keys(ours)), Faults(frame.index)
+    places, faults = keys.get_indexer(subject_keys(ours)), Faults(frame.index)
     faults.add(places < 0, "The subject is not in ADSL", "Check that both are from one study.", ours[0])
     faults.raise_any()
     if absent := len(keys) - np.unique(places).size:
@@ -91,7 +92,12 @@ def one_parameter(frame: pd.DataFrame, parameter: object, settings: dict[str, An
         )
     chosen = found.names[0] if parameter is None else found.find("parameter", parameter, "PARAMCD")
     settings["parameter"] = chosen
-    return frame[found.among([chosen])]
+    frame = frame[found.among([chosen])]
+    units = [name for column in _columns.matching(frame, "avalu") for name in _columns.labels(column).names]
+    if len(set(map(str.casefold, units))) > 1:
+        raise InputError(f"AVALU gives {chosen!r} in several units: {quoted(units)}. Convert them to one.")
+    settings |= {"unit": units[0]} if units else {}
+    return frame
 
 
 def _described(frame: pd.DataFrame, parameters: Labels) -> str:

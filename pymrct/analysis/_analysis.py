@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -85,6 +85,7 @@ class Analysis(Result, Plottable):
     retention: float
     tau2_method: str
     test: str
+    critical_value: float | None
     estimate: ByRegion[float]
     se: ByRegion[float]
     shrunk: ByRegion[float]
@@ -144,7 +145,9 @@ class Analysis(Result, Plottable):
             )
         ]
         rows.append(("Overall", "fixed", self.fixed.estimate, normal * self.fixed.se))
-        rows.append(("Overall", "random", self.overall.estimate, critical * self.overall.se))
+        rows.append(
+            ("Overall", "random", self.overall.estimate, (self.critical_value or critical) * self.overall.se)
+        )
         regions, kinds, *values = zip(*rows, strict=True)
         centre, reach = np.array(values)
         middle, lower, upper = (
@@ -166,8 +169,8 @@ class Analysis(Result, Plottable):
         return [{"region": r, **{name: values[r] for name, values in columns.items()}} for r in self.regions]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each region."""
-        return pd.DataFrame(self._rows())
+        """A row for each region. ``scale`` says what its effects are, such as −log hazard ratio."""
+        return pd.DataFrame(self._rows()).assign(scale=self._scale.benefit_label)
 
     def _frames(self) -> dict[str, pd.DataFrame]:
         curves = {
@@ -175,7 +178,7 @@ class Analysis(Result, Plottable):
             for region, arms in self.curves.items()
             for arm, curve in arms.items()
         }
-        frames = {"intervals": self.intervals()}
+        frames = {"intervals": self.intervals().assign(scale=self._scale.noun)}
         if curves:
             frames["curves"] = pd.concat(curves, names=["region", "arm"]).droplevel(-1).reset_index()
         return frames
@@ -185,6 +188,8 @@ class Analysis(Result, Plottable):
         findings = ("settings", "tau2", "q", "interaction_p", "i2", "overall", "fixed")
         return {
             **{name: getattr(self, name) for name in inputs + findings},
+            "critical_value": self.critical_value,
+            "scale": self._scale.benefit_label,
             "regions": self._rows(),
             "intervals": self.intervals().to_dict("records"),
             "notes": self.notes,
@@ -200,15 +205,19 @@ class Model:
 
     tau2: str | float
     test: str
+    critical_value: float | None
     margin: float | None
     alpha: float
     retention: float
 
     @classmethod
-    def of(cls, tau2: object, test: object, margin: object, alpha: object, retention: object) -> Model:
+    def of(
+        cls, tau2: object, test: object, critical: object, margin: object, alpha: object, retention: object
+    ) -> Model:
         return cls(
             tau2_method(tau2) if isinstance(tau2, str) else _checks.non_negative("tau2", tau2),
             _checks.choice("test", test, _pooling.TESTS),
+            None if critical is None else _checks.positive("critical_value", critical),
             None if margin is None else _checks.number("margin", margin),
             _checks.one_sided_alpha(alpha),
             _checks.retention(retention),
@@ -220,7 +229,7 @@ def _by_region(regions: Sequence[str], values: Any) -> ByRegion[Any]:
 
 
 def _overall(pooled: _pooling.Pooled, regional: FloatArray, data: Estimates, model: Model) -> OverallEffect:
-    critical = pooled.critical(model.alpha)
+    critical = model.critical_value or pooled.critical(model.alpha)
 
     def claim(shift: float) -> Claim:
         statistic = float(pooled.statistic(shift))
@@ -268,9 +277,12 @@ def combine(data: Estimates, model: Model) -> Analysis:
         retention=model.retention,
         tau2_method=method,
         test=model.test,
+        critical_value=model.critical_value,
         **{name: _by_region(data.regions, values) for name, values in regional.items()},
         overall=_overall(pooled, shrunk, data, model),
-        fixed=_overall(_pooling.pool(estimate, variance, 0.0), estimate, data, model),
+        fixed=_overall(
+            _pooling.pool(estimate, variance, 0.0), estimate, data, replace(model, critical_value=None)
+        ),
         tau2=tau2,
         q=q,
         interaction_p=float(special.chdtrc(len(data.regions) - 1, q)),

@@ -1,13 +1,16 @@
 """The entry point of the analysis."""
 
+import dataclasses
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
 from pymrct import _checks
+from pymrct._files import NOTES
 from pymrct.analysis import _columns
 from pymrct.analysis._analysis import Analysis, Model, combine
+from pymrct.analysis._estimates import Estimates
 from pymrct.analysis._patient_table import ARM_HEADERS, PatientOptions
 from pymrct.analysis._patients import from_patients
 from pymrct.analysis._scale import LABELS
@@ -22,6 +25,7 @@ def analyze(
     higher_is_better: bool | None = None,
     tau2: str | float = "dersimonian_laird",
     test: str = "z",
+    critical_value: float | None = None,
     margin: float | None = None,
     alpha: float = 0.025,
     retention: float = 0.5,
@@ -40,6 +44,7 @@ def analyze(
     exposure: str | None = None,
     horizon: float | None = None,
     covariates: str | Sequence[str] | None = None,
+    categorical: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
     ties: str | None = None,
     variance: str | None = None,
@@ -71,6 +76,9 @@ def analyze(
         or a value, which for ratios is on the log scale.
     test
         ``"z"``, which is anti-conservative when τ² is estimated from few regions, or ``"hartung_knapp"``.
+    critical_value
+        What the random-effects test statistic must exceed in place of its usual quantile: see
+        :func:`calibrate`.
     margin
         Tests non-inferiority, then superiority. It is on the endpoint's own scale: 1.3 for a hazard ratio.
     alpha
@@ -90,8 +98,9 @@ def analyze(
         ``censor``, and ``CNSR`` wherever it is named, is 0 for an event.
     horizon, variance
         See :func:`rmst` and :func:`rate_ratio`. The default horizon is the longest that all regions allow.
-    covariates, strata, ties
-        Columns and the method for each region's Cox model. See :func:`cox`.
+    covariates, categorical, strata, ties
+        Columns and the method for each region's Cox model. See :func:`cox`. Covariates of text are
+        categories, and so are those of numbers that are also named in ``categorical``.
     parameter, population, where
         Choose rows: by ``PARAMCD``, by a flag such as ``"ITTFL"``, and by values, ``{"AVISIT": "Week 24"}``.
     subject, adsl
@@ -113,7 +122,7 @@ def analyze(
         )
     if data.empty:
         raise InputError("data has no rows. Give a row for each region, or for each patient.")
-    model = Model.of(tau2, test, margin, alpha, retention)
+    model = Model.of(tau2, test, critical_value, margin, alpha, retention)
     endpoint = None if endpoint is None else _checks.choice("endpoint", endpoint, LABELS)
     summaries = SummaryOptions(level, ratio, variance_from)
     patients = PatientOptions(
@@ -127,6 +136,7 @@ def analyze(
         exposure=exposure,
         horizon=horizon,
         covariates=covariates,
+        categorical=categorical,
         strata=strata,
         ties=ties,
         variance=variance,
@@ -137,10 +147,26 @@ def analyze(
         adsl=adsl,
         drop_missing=_checks.flag("drop_missing", drop_missing) or None,
     )
+    files = [frame for frame in (data, adsl) if isinstance(frame, pd.DataFrame)]
+    notes = [note for frame in files for note in frame.attrs.get(NOTES, ())]
+    estimates = _estimates(data, endpoint, higher_is_better, region, pool, summaries, patients)
+    return combine(dataclasses.replace(estimates, notes=[*notes, *estimates.notes]), model)
+
+
+def _estimates(
+    data: pd.DataFrame,
+    endpoint: str | None,
+    higher_is_better: bool | None,
+    region: str | None,
+    pool: Mapping[Any, Any] | None,
+    summaries: SummaryOptions,
+    patients: PatientOptions,
+) -> Estimates:
+    """Read the data as summaries or as patients, whichever their columns and the options say."""
     has_arms = bool(_columns.matching(data, f"{ARM_HEADERS}|usubjid"))
     if not patients.given and (is_summary(data) or not has_arms):
-        return combine(from_summaries(data, endpoint, higher_is_better, region, pool, summaries), model)
-    if is_summary(data) and not has_arms and arm is None:
+        return from_summaries(data, endpoint, higher_is_better, region, pool, summaries)
+    if is_summary(data) and not has_arms and patients.arm is None:
         raise InputError(
             f"{patients.given[0]}= is for patient data, but these are regional summaries. Leave it out."
         )
@@ -149,4 +175,4 @@ def analyze(
             raise InputError(f"{name}= is for regional summaries, but these are patient data. Leave it out.")
     if endpoint is None:
         raise InputError(f"Patient data need an endpoint=, one of {_columns.quoted(LABELS)}.")
-    return combine(from_patients(data, endpoint, higher_is_better, region, pool, patients), model)
+    return from_patients(data, endpoint, higher_is_better, region, pool, patients)

@@ -10,10 +10,12 @@ import pandas as pd
 
 from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
-from pymrct.errors import InputError
+from pymrct.errors import InputError, _warn
 from pymrct.survival._sample import abridged
 
-MISSING_MARKS = frozenset({"", "na", "n/a", "#n/a", "nan", "<na>", "null", "."})
+MISSING_LABELS = frozenset({"", "n/a", "#n/a", "#ref!", "#value!", "nan", "<na>", "null", "."})
+MISSING_MARKS = MISSING_LABELS | {"na"}
+"""Where it cannot be North America, NA is missing too."""
 _POSITION = "position"
 _FLAG_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
 
@@ -21,6 +23,12 @@ _FLAG_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
 def quoted(items: Iterable[object], most: int = 20) -> str:
     """The first few items, each in quotes."""
     return abridged([repr(str(item)) for item in items], most)
+
+
+def caution(message: str, notes: list[str]) -> None:
+    """A note that is also a warning, because the result may not be the intended one."""
+    notes.append(message)
+    _warn(message)
 
 
 def fold(text: object) -> str:

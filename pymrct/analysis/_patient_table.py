@@ -1,6 +1,6 @@
 """From a patient data set as it comes to checked columns for two arms."""
 
-import warnings
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pymrct._numerics.arrays import BoolArray, FloatArray
-from pymrct.analysis import _adam, _columns, _regions
+from pymrct.analysis import _adam, _columns, _regions, _totals, _variables
 from pymrct.analysis._adam import Names
 from pymrct.analysis._columns import MISSING_MARKS, Faults, Labels, cite, fold, quoted
-from pymrct.errors import InputError, PymrctWarning
+from pymrct.errors import InputError
 
 ARM_HEADERS = r"arm|(treatment|trt)(arm|group)?|treated|trtp|trt01p|群|投与群|组别"
 _OTHER_ARM_HEADERS = r"trta|trt01a|actarm|group|rx"
@@ -22,6 +22,7 @@ _HEADERS = {
     "outcome": r"outcome|aval|response|responder|y|count",
     "exposure": r"exposure|(exposure|followup|person)time|followup|timeatrisk|time",
 }
+_CENSORING = re.compile(r"cens|zens|打ち?切|删失|刪失")
 _SHARED = (
     "arm",
     "control",
@@ -36,7 +37,7 @@ _SHARED = (
 _OPTIONS_OF = {
     "normal": ("outcome",),
     "binary": ("outcome",),
-    "hazard_ratio": ("time", "event", "censor", "covariates", "strata", "ties"),
+    "hazard_ratio": ("time", "event", "censor", "covariates", "categorical", "strata", "ties"),
     "rmst": ("time", "event", "censor", "horizon", "variance"),
     "rate_ratio": ("outcome", "exposure", "variance"),
 }
@@ -56,6 +57,7 @@ class PatientOptions:
     exposure: str | None = None
     horizon: float | None = None
     covariates: Names = None
+    categorical: Names = None
     strata: Names = None
     ties: str | None = None
     variance: str | None = None
@@ -133,6 +135,7 @@ class _Reader:
         self.frame, self.options, self.settings = frame, options, settings
         self.faults = Faults(frame.index)
         self.gaps: dict[str, BoolArray] = {}
+        self.hints: dict[str, str] = {}
 
     def _column(self, role: str) -> pd.Series:
         column = _columns.required(self.frame, role, getattr(self.options, role), _HEADERS[role])
@@ -167,17 +170,29 @@ class _Reader:
         self._refuse(column, values < 0, "negative", "Times count from randomisation; correct them.")
         return values
 
+    def _event_column(self) -> pd.Series:
+        """An event flag that equals ADaM's CNSR contradicts it."""
+        usual = _columns.matching(self.frame, _HEADERS["event"]) if self.options.event is None else []
+        if len({fold(column.name) == "cnsr" for column in usual}) > 1:
+            raise InputError(
+                f"Several columns could give the event: {quoted(column.name for column in usual)}. Choose "
+                "one with event= (1 for an event) or censor= (0 for an event)."
+            )
+        return self._column("event")
+
     def event(self, notes: list[str]) -> FloatArray:
         if self.options.censor is not None:
             column = _columns.named(self.frame, "censor", self.options.censor)
-        elif "cnsr" not in fold((column := self._column("event")).name):
-            if "censor" in fold(column.name):
-                notes.append(
+        elif "cnsr" not in fold((column := self._event_column()).name):
+            if _CENSORING.search(fold(column.name)):
+                _columns.caution(
                     f"1 in {str(column.name)!r} was read as an event. If it marks censoring, name the "
-                    "column with censor= instead."
+                    "column with censor= instead.",
+                    notes,
                 )
-                warnings.warn(notes[-1], PymrctWarning, stacklevel=6)
-            return self._flag(column, "Use 1 for an event and 0 for censoring, or censor= if 0 is the event.")
+            is_one_two = set(_columns.labels(column, MISSING_MARKS).names) == {"1", "2"}
+            other = "so subtract 1 if 2 is the event" if is_one_two else "or censor= if 0 is the event"
+            return self._flag(column, f"Use 1 for an event and 0 for censoring, {other}.")
         if self.settings.pop("event", None):
             notes.append(
                 f"{column.name} was read as in ADaM: 0 is an event, and any positive value is censoring."
@@ -204,27 +219,43 @@ class _Reader:
         self._refuse(column, values <= 0, "not above 0", "Each patient needs some time at risk.")
         return values
 
-    def variables(self, role: str) -> pd.DataFrame:
-        """Covariates or strata. A covariate is a measurement if most of its text reads as numbers."""
-        found: dict[str, Any] = {}
-        for name in _adam.listed(getattr(self.options, role)):
-            column = _columns.named(self.frame, role, name)
-            if role == "covariates" and not isinstance(column.dtype, pd.CategoricalDtype):
-                values, unreadable = _columns.numbers(column)
-                if unreadable.sum() <= np.isfinite(values).sum():
-                    found[str(column.name)] = self._numbers(column)
-                    continue
-            levels = _columns.labels(column, MISSING_MARKS)
-            self.gaps[str(column.name)] = levels.codes < 0
-            found[str(column.name)] = pd.Categorical.from_codes(levels.codes, pd.Index(levels.names))
+    def _categories(self, column: pd.Series) -> "pd.Categorical[str]":
+        levels = _variables.categories(column)
+        gaps = self.gaps[str(column.name)] = levels.codes < 0
+        if (column[gaps].astype(object) == "NA").any():
+            self.hints[str(column.name)] = " NA counts as missing here. If it is a category, rename it."
+        return pd.Categorical.from_codes(levels.codes, pd.Index(levels.names))
+
+    def variables(self, role: str, notes: list[str]) -> pd.DataFrame:
+        """Covariates or strata."""
+
+        def columns(argument: str) -> dict[str, pd.Series]:
+            names = _adam.listed(getattr(self.options, argument))
+            return {str(one.name): one for one in (_columns.named(self.frame, argument, n) for n in names)}
+
+        found: dict[str, Any] = columns(role)
+        declared = columns("categorical") if role == "covariates" else dict(found)
+        if strays := [name for name in declared if name not in found]:
+            raise InputError(f"categorical= has {quoted(strays)}, which must be in covariates= too.")
+        for name, column in found.items():
+            if name not in declared and _variables.is_measurement(column):
+                found[name] = self._numbers(column)
+                continue
+            found[name] = levels = self._categories(column)
+            if (
+                name not in declared
+                and column.dtype != "category"
+                and all(map(str.isdigit, levels.categories))
+            ):
+                notes.append(f"{name!r} is stored as text, so its numbers were taken as categories.")
         if found:
             self.settings[role] = list(found)
         return pd.DataFrame(found, index=pd.RangeIndex(len(self.frame)))
 
-    def complete(self, drop_missing: bool, region: str, notes: list[str]) -> BoolArray:
+    def complete(self, drop_missing: bool, notes: list[str]) -> BoolArray:
         """The rows without gaps. Raises for all the faults, and for gaps unless they may be dropped."""
         for name, rows in self.gaps.items():
-            hint = _regions.missing_hint(self.frame.index) if name == region else ""
+            hint = self.hints.get(name, "")
             if not drop_missing:
                 remedy = f"Fill it in, or leave those patients out with drop_missing=True.{hint}"
                 self.faults.add(rows, f"{name!r} is missing", remedy)
@@ -235,16 +266,26 @@ class _Reader:
 
 
 def _chosen_rows(
-    frame: pd.DataFrame, region: object, options: PatientOptions, settings: dict[str, Any], notes: list[str]
-) -> pd.DataFrame:
+    frame: pd.DataFrame,
+    region: object,
+    pool: object,
+    options: PatientOptions,
+    settings: dict[str, Any],
+    notes: list[str],
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows to analyse, and the regions that there were before any patient was left out."""
     frame = _adam.one_parameter(_columns.citable(frame), options.parameter, settings)
     if options.adsl is not None:
         frame = _adam.join(frame, options.adsl, options.subject, notes)
+    before = _regions.region_labels(_regions.region_column(frame, region)).names
     if options.where is not None:
         frame = _adam.where_equal(frame, options.where, settings, notes)
     if options.population is not None:
         frame = _adam.in_population(frame, options.population, settings, notes)
-    return _regions.without_totals(frame, region, notes)
+    found = _regions.region_labels(_regions.region_column(frame, region))
+    declared = _regions.pool_members(found, pool)
+    frame = _totals.without_totals(frame, found, declared, notes, options.subject, patients=True)
+    return frame, [name for name in before if not _totals.is_overall(name)]
 
 
 def read_patients(
@@ -254,9 +295,10 @@ def read_patients(
     options: PatientOptions,
     settings: dict[str, Any],
     notes: list[str],
+    pool: object = None,
 ) -> Patients:
     """The patients to analyse. What was used goes into ``settings``, and what was left out into ``notes``."""
-    frame = _chosen_rows(data, region, options, settings, notes)
+    frame, all_regions = _chosen_rows(data, region, pool, options, settings, notes)
     arm_column = _columns.required(frame, "arm", options.arm, ARM_HEADERS, _OTHER_ARM_HEADERS)
     arms, control, treatment = two_arms(arm_column, options.control, options.treatment)
     region_name = str(_regions.region_column(frame, region).name)
@@ -280,7 +322,11 @@ def read_patients(
             "subject=.",
             subject[0][rows],
         )
-    regions = _columns.labels(_regions.region_column(reader.frame, region))
+    settings["subject"] = [str(column.name) for column in subject]
+    regions = _regions.region_labels(_regions.region_column(reader.frame, region))
+    if gone := [name for name in all_regions if name not in regions.names]:
+        notes.append(f"No patient of {quoted(gone)} is left to analyse.")
+    reader.hints[region_name] = _regions.missing_hint(frame.index)
     reader.gaps |= {region_name: regions.codes < 0, str(arm_column.name): arms.codes[rows] < 0}
     if "time" in _OPTIONS_OF[endpoint]:
         values = {"time": reader.time(), "event": reader.event(notes)}
@@ -288,8 +334,8 @@ def read_patients(
         values = {"outcome": reader.outcome(endpoint)}
     if endpoint == "rate_ratio":
         values["exposure"] = reader.exposure(notes)
-    covariates, strata = reader.variables("covariates"), reader.variables("strata")
-    kept = reader.complete(bool(options.drop_missing), region_name, notes)
+    covariates, strata = reader.variables("covariates", notes), reader.variables("strata", notes)
+    kept = reader.complete(bool(options.drop_missing), notes)
     _regions.refuse_variants(regions, repr(region_name))
     return Patients(
         Labels(regions.names, regions.codes[kept]),

@@ -8,8 +8,8 @@ import pandas as pd
 
 from pymrct import _checks
 from pymrct._numerics.arrays import IntArray
-from pymrct.analysis import _contrasts, _regions
-from pymrct.analysis._columns import quoted
+from pymrct.analysis import _contrasts, _regions, _variables
+from pymrct.analysis._columns import label, quoted
 from pymrct.analysis._estimates import Estimates
 from pymrct.analysis._patient_table import PatientOptions, Patients, read_patients
 from pymrct.analysis._scale import Scale
@@ -27,14 +27,32 @@ Estimator = Callable[[str, IntArray], tuple[float, float, str]]
 """From a region's name and places to its estimate, its standard error and the name of the method."""
 
 
+def _informative(patients: Patients, region: str, rows: IntArray, notes: list[str]) -> IntArray:
+    """The patients outside categories without events.
+
+    Such a category's log hazard ratio is −∞, which takes its patients out of every risk set. The other
+    coefficients are then the limits to which coxph's converge.
+    """
+    events, kept = patients.values["event"][rows] == 1, np.ones(rows.size, dtype=bool)
+    for name, column in patients.covariates.iloc[rows].items():
+        if events.any() and (column.dtype == "category" or column.nunique() == 2):
+            eventful = column.isin(column[events]).to_numpy()
+            kept &= eventful
+            if values := quoted(map(label, column[~eventful].unique())):
+                notes.append(
+                    f"In {region!r}, no patient with {name} = {values} has an event "
+                    f"({(~eventful).sum():,} in all), so they have no weight in its model."
+                )
+    return rows[kept]
+
+
 def _hazard_ratio(patients: Patients, ties: str, notes: list[str]) -> Estimator:
-    adjusted = (
-        f", adjusted for {', '.join(patients.covariates.columns)}" if patients.covariates.shape[1] else ""
-    )
+    adjusted = f", adjusted for {_variables.described(patients.covariates)}" * bool(patients.covariates.size)
     stratified = f", stratified by {', '.join(patients.strata.columns)}" if patients.strata.shape[1] else ""
     method = f"the hazard ratio of a Cox model with {TIES[ties]}'s method for ties{adjusted}{stratified}"
 
     def estimate(region: str, rows: IntArray) -> tuple[float, float, str]:
+        rows = _informative(patients, region, rows, notes)
         terms = patients.covariates.iloc[rows]
         if constant := [name for name, column in terms.items() if column.nunique() == 1]:
             notes.append(f"{quoted(constant)} does not vary in {region!r}, and was left out of its model.")
@@ -142,7 +160,7 @@ def from_patients(
     scale, settings = Scale.of(endpoint, higher_is_better), dict[str, Any]()
     notes: list[str] = []
     options.check_for(endpoint)
-    patients = read_patients(data, endpoint, region, options, settings, notes)
+    patients = read_patients(data, endpoint, region, options, settings, notes, pool)
     labels, pools = _regions.pooled(patients.regions, pool)
     settings |= {"pool": pools} if pools else {}
     regions = {name: np.flatnonzero(labels.codes == code) for code, name in enumerate(labels.names)}
@@ -166,8 +184,10 @@ def from_patients(
         time, event = patients.values["time"], patients.values["event"] == 1
         for name in regions:
             places = {settings[arm]: arms[arm][name] for arm in ("control", "treatment")}
-            curves[name] = {label: product_limit(time[rows], event[rows]) for label, rows in places.items()}
+            curves[name] = {arm: product_limit(time[rows], event[rows]) for arm, rows in places.items()}
     counts, method = _counts(endpoint, patients, arms), f"estimated as {methods[0]}"
+    if endpoint == "rmst" and options.horizon is None:
+        method += "; the horizon was the longest that follow-up in every region allowed"
     return Estimates(
         scale, labels.names, np.array(effect), np.array(se) ** 2, method, settings, notes, counts, curves
     )

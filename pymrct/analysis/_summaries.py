@@ -1,6 +1,6 @@
 """From a table with a row per region to estimates and variances."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from pymrct import _checks
+from pymrct._files import CAPTIONS
 from pymrct._numerics.arrays import FloatArray
-from pymrct.analysis import _columns, _pooling, _regions, _summary_cells
+from pymrct.analysis import _columns, _pooling, _regions, _summary_cells, _totals
 from pymrct.analysis._columns import Faults, Labels, cite, quoted
 from pymrct.analysis._contrasts import RISK_METHOD, proportion
 from pymrct.analysis._estimates import Estimates
@@ -21,6 +22,7 @@ _LAYOUTS = (
     "hr, events; log_hr, se; rate_ratio, lower, upper; responders_treatment, n_treatment, "
     "responders_control, n_control. For a row per patient, name the columns with arm= and the like."
 )
+_ARMS = ("treatment", "control")
 _SOURCES = ("se", "interval", "events")
 _ENDPOINT_OF = {"hr": "hazard_ratio", "log_hr": "hazard_ratio", "rate_ratio": "rate_ratio"}
 
@@ -42,8 +44,8 @@ def is_summary(frame: pd.DataFrame) -> bool:
 class _Table:
     """The recognised columns, and a record of what was read from them."""
 
-    def __init__(self, frame: pd.DataFrame, notes: list[str]) -> None:
-        self.headers, self.notes = list(frame.columns), notes
+    def __init__(self, frame: pd.DataFrame, notes: list[str], captions: Sequence[str]) -> None:
+        self.headers, self.notes, self.captions = list(frame.columns), notes, captions
         self.roles = _summary_cells.recognise(frame)
         self.faults = Faults(frame.index)
         self.used: dict[str, pd.Series] = {}
@@ -88,7 +90,10 @@ class _Table:
 
 def _stated_level(table: _Table, level: float | None) -> float:
     stated = set().union(*map(_summary_cells.stated_levels, table.used.values()))
+    stated = stated.union(*map(_summary_cells.listed_levels, table.roles.get("level", [])))
     levels = stated if level is None else {_checks.probability("level", level), *stated}
+    if not levels and (levels := _summary_cells.levels_in(table.captions)) and levels != {0.95}:
+        table.notes.append("The level of the given limits was taken from the text around the table.")
     if len(levels) > 1:
         raise InputError(
             "The confidence level is given as both "
@@ -144,9 +149,24 @@ def _from_interval(
     return parts[0], ((parts[2] - parts[1]) / (2 * critical)) ** 2
 
 
+def _apparent_ratio(table: _Table) -> float:
+    """1, unless the table's own patients per arm differ by more than chance and dropout explain."""
+    if not table.has("n_treatment", "n_control"):
+        return 1.0
+    treated, controls = (np.nansum(_columns.numbers(table.roles[f"n_{arm}"][0])[0]) for arm in _ARMS)
+    if min(treated, controls) <= 0 or max(treated, controls) < 1.2 * min(treated, controls):
+        return 1.0
+    table.notes.append(
+        f"The arms have {treated:,.0f} and {controls:,.0f} patients, which was taken as the ratio of "
+        "randomisation. ratio= gives another."
+    )
+    return float(treated / controls)
+
+
 def _from_events(table: _Table, ratio: float | None) -> FloatArray:
     """Schoenfeld's variance (ℓ + 1)² / (ℓ N) of a log hazard ratio."""
-    allocation = table.settings["ratio"] = 1.0 if ratio is None else _checks.positive("ratio", ratio)
+    given = _apparent_ratio(table) if ratio is None else _checks.positive("ratio", ratio)
+    allocation = table.settings["ratio"] = given
     if table.has("events"):
         events = table.counts("events", 1)
     else:
@@ -215,14 +235,14 @@ def _risk_differences(
     table: _Table, regions: Labels, kind: str
 ) -> tuple[FloatArray, FloatArray, dict[str, Any]]:
     counts: dict[str, FloatArray] = {}
-    for arm in ("treatment", "control"):
+    for arm in _ARMS:
         patients, responders = table.counts(f"n_{arm}", 1), table.counts(f"{kind}_{arm}", 0)
         table.faults.add(responders > patients, f"The {arm} arm has more {kind} than patients", "Correct it.")
         counts |= {f"n_{arm}": patients, f"{kind}_{arm}": responders}
     table.faults.raise_any()
     totals = {name: np.bincount(regions.codes, values).astype(np.int64) for name, values in counts.items()}
     (rate1, variance1), (rate0, variance0) = (
-        proportion(totals[f"{kind}_{arm}"], totals[f"n_{arm}"]) for arm in ("treatment", "control")
+        proportion(totals[f"{kind}_{arm}"], totals[f"n_{arm}"]) for arm in _ARMS
     )
     variance = variance1 + variance0
     if not variance.all():
@@ -234,7 +254,7 @@ def _risk_differences(
 
 
 def _region_labels(frame: pd.DataFrame, column: pd.Series) -> Labels:
-    found, faults = _columns.labels(column), Faults(frame.index)
+    found, faults = _regions.region_labels(column), Faults(frame.index)
     faults.add(
         found.codes < 0,
         f"{str(column.name)!r} is missing",
@@ -277,10 +297,12 @@ def from_summaries(
             f"No regional effects were found among the columns {quoted(data.columns)}. {_LAYOUTS}"
         )
     notes: list[str] = []
-    frame = _regions.without_totals(_columns.citable(data), region, notes)
+    frame = _columns.citable(data)
+    found = _regions.region_labels(_regions.region_column(frame, region))
+    frame = _totals.without_totals(frame, found, _regions.pool_members(found, pool), notes)
     column = _regions.region_column(frame, region)
     regions, pools = _regions.pooled(_region_labels(frame, column), pool)
-    table = _Table(frame, notes)
+    table = _Table(frame, notes, data.attrs.get(CAPTIONS, ()))
     role = next((role for role in _summary_cells.EFFECTS if table.has(role)), None)
     if table.has("log_hr") and (table.has("se") or table.has("variance")) and not options.variance_from:
         role = "log_hr"
@@ -301,6 +323,7 @@ def from_summaries(
             merged = [_pooling.pool(effect[rows], variance[rows], 0.0) for rows in members]
             effect, variance = np.array([(one.estimate, one.variance) for one in merged]).T
             method += " (pooled regions by inverse-variance weights)"
+    _totals.caution_on_totals(regions.names, effect, variance, notes)
     for name, value in vars(options).items():
         if value is not None and name not in table.settings and not (name == "variance_from" and role):
             notes.append(f"{name}={value!r} plays no part in the analysis of these columns.")

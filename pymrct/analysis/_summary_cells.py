@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections import defaultdict
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ _CONTROL = "(control|ctrl|placebo|comparator|c|0)"
 
 
 def _limit(words: str) -> str:
-    return f"{_HR}?{_CI}?({words}){_CI}?(limit|bound)?{_CI}?{_HR}?"
+    return f"{_HR}?(wald|pl)?{_CI}?({words}){_CI}?(limit|bound)?{_CI}?{_HR}?"
 
 
 def _per_arm(role: str, words: str) -> dict[str, str]:
@@ -41,6 +42,7 @@ _HEADERS = {
     "lower": _limit("lower|low|lo|lwr|lb|ll|lcl|lci|l|下限"),
     "upper": _limit("upper|high|up|hi|upr|ub|ul|ucl|uci|u|上限"),
     "interval": f"{_HR}?{_CI}",
+    "level": f"{_CI}?level",
     "events": "(n|no|noof|num|number|numberof|total)?events?(n|total|count)?|イベント数|事件数",
     **_per_arm("events", "events?"),
     **_per_arm("responders", "responders?|responses?|successes|r|x"),
@@ -48,16 +50,37 @@ _HEADERS = {
 }
 EFFECTS = ("hr", "log_hr", "rate_ratio", "estimate")
 _LEVEL = r"(?<!\d)(?:0?\.)?([5-9]\d(?:[.,]\d+)?)(?!\d)\s*%?"
+_PERCENT = r"(?<![\d.])([5-9]\d(?:[.,]\d+)?)\s*%"
+_BRACKETED = r"[(\[（]([^()]*)[)\]）]"
+
+
+def _role(header: object) -> str | None:
+    """What a header says that its column holds. A confidence level in it is ignored."""
+    if (quantile := _quantile(header)) is not None:
+        return "lower" if quantile < 0.5 else "upper"
+    folded = _columns.fold(re.sub(_LEVEL, "", _plain(header)))
+    return next((role for role, pattern in _HEADERS.items() if re.fullmatch(pattern, folded)), None)
+
+
+def _quantile(header: object) -> float | None:
+    """The probability in a header of R's ``confint``, such as ``2.5 %``."""
+    match = re.fullmatch(r"(\d{1,2}(?:\.\d+)?) ?%", _plain(header).strip())
+    return float(match[1]) / 100 if match and not 10 < float(match[1]) < 90 else None
 
 
 def recognise(frame: pd.DataFrame) -> dict[str, list[pd.Series]]:
-    """The columns that have a usual header, by what they hold. A confidence level in a header is ignored."""
+    """The columns that have a usual header, by what they hold. ``Estimate (SE)`` gives two."""
     found = defaultdict(list)
     for place, header in enumerate(frame.columns):
-        folded = _columns.fold(re.sub(_LEVEL, "", _plain(header)))
-        role = next((role for role, pattern in _HEADERS.items() if re.fullmatch(pattern, folded)), None)
-        if role is not None:
-            found[role].append(frame.iloc[:, place])
+        column, both = frame.iloc[:, place], re.fullmatch(rf"(.+){_BRACKETED}", _plain(header).strip())
+        if both and _role(both[2]) == "se" and (role := _role(both[1])) in ("estimate", "log_hr"):
+            parts = column.map(_columns.label).str.extract(rf"^(.*?) ?{_BRACKETED}$")
+            if parts[0].notna().any():
+                found[str(role)].append(parts[0].fillna(column).rename(header))
+                found["se"].append(parts[1].rename(f"{header}, in brackets"))
+                continue
+        if (role := _role(header)) is not None:
+            found[role].append(column)
     return dict(found)
 
 
@@ -65,12 +88,29 @@ def _plain(text: object) -> str:
     return unicodedata.normalize("NFKC", str(text)).casefold().replace("−", "-").replace("·", ".")
 
 
+def _shares(percentages: Iterable[str]) -> set[float]:
+    return {round(float(text.replace(",", ".")) / 100, 10) for text in percentages}
+
+
 def stated_levels(column: pd.Series) -> set[float]:
     """The confidence levels that the header states, or cells such as ``0.8 (90% CI 0.7, 0.9)``."""
-    stated = re.findall(_LEVEL, _plain(column.name))
-    for cell in column:
-        stated += re.findall(r"([5-9]\d(?:[.,]\d+)?)\s*%", _plain(cell))
-    return {round(float(level.replace(",", ".")) / 100, 10) for level in stated}
+    if (quantile := _quantile(column.name)) is not None:
+        return {round(abs(1 - 2 * quantile), 10)}
+    in_cells = (level for cell in column for level in re.findall(_PERCENT, _plain(cell)))
+    return _shares([*re.findall(_LEVEL, _plain(column.name)), *in_cells])
+
+
+def listed_levels(column: pd.Series) -> set[float]:
+    """The levels in a column of them, written as 0.9, 90 or 90%."""
+    values = _columns.numbers(column.map(_columns.label).str.rstrip("% "))[0]
+    shares = np.where(values > 1, values / 100, values).round(10)
+    return set(shares.tolist()) if ((shares >= 0.5) & (shares < 1)).all() else set()
+
+
+def levels_in(captions: Iterable[str]) -> set[float]:
+    """The confidence levels that titles and footnotes speak of."""
+    pattern = rf"{_PERCENT}[ -]*(?:(?:two|2)[ -]sided |wald )?{_CI}s?(?![a-z])"
+    return _shares(match[1] for text in captions for match in re.finditer(pattern, _plain(text)))
 
 
 def _interval_pattern(mark: str, comma: str) -> re.Pattern[str]:

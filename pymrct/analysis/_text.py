@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from pymrct.analysis._analysis import Analysis, Claim, OverallEffect
 
 _SETTING_LABELS = {"level": "Level of the given limits", "ratio": "Treatment : control"}
+_NO_SUBJECT = "no such column, so repeated patients were not looked for"
 
 
 def effect_format(result: Analysis) -> str:
@@ -40,7 +41,8 @@ def _setting(value: Any) -> str:
 
 def settings_lines(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     """A label and a text for each column or option that was used."""
-    return [(_SETTING_LABELS.get(name, name.capitalize()), _setting(item)) for name, item in settings.items()]
+    shown = {**settings, "subject": _NO_SUBJECT} if settings.get("subject") == [] else settings
+    return [(_SETTING_LABELS.get(name, name.capitalize()), _setting(item)) for name, item in shown.items()]
 
 
 def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
@@ -49,6 +51,8 @@ def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
     if result.margin is not None:
         yield "Margin", f"{result.margin:g}, on the endpoint's own scale"
     yield "Alpha", f"{result.alpha:g}, one-sided; {TESTS[result.test]}"
+    if result.critical_value is not None:
+        yield "Critical value", f"{result.critical_value:g}, for the random-effects test"
     yield "Retention (π)", f"{result.retention:g} of the overall effect"
 
 
@@ -154,11 +158,16 @@ def _tables(result: Analysis) -> Iterator[Table]:
 
 def _notes(result: Analysis) -> Iterator[str]:
     yield from result.notes
-    if result.tau2_method != "given" and result.test == "z":
+    if result.critical_value is not None:
+        yield (
+            "The random-effects test and its interval use the given critical value. Its p-values are "
+            "nominal, and do not decide the test."
+        )
+    elif result.tau2_method != "given" and result.test == "z":
         yield (
             f"With τ² estimated from {len(result.regions)} regions, the z test can reject more often than "
-            "alpha allows. The Hartung–Knapp test (test='hartung_knapp') takes that uncertainty into "
-            "account."
+            "alpha allows. The Hartung–Knapp test, or a calibrated critical value, takes that "
+            "uncertainty into account."
         )
     if result.overall.se < result.fixed.se * (1 - 1e-9):
         yield (
@@ -180,6 +189,23 @@ def _notes(result: Analysis) -> Iterator[str]:
         )
 
 
+def _scope(settings: Mapping[str, Any]) -> Iterator[str]:
+    """Sentences on who was compared."""
+    if "arm" in settings:
+        chosen = [
+            *([f"the parameter {settings['parameter']}"] if "parameter" in settings else []),
+            *([f"the population {settings['population']}"] if "population" in settings else []),
+            *(
+                f"records with {name} = {' or '.join(kept)}"
+                for name, kept in settings.get("where", {}).items()
+            ),
+        ]
+        within = f", using {' and '.join(chosen)}" * bool(chosen)
+        yield f"The arm {settings['treatment']} was compared with the arm {settings['control']}{within}. "
+    for name, members in settings.get("pool", {}).items():
+        yield f"The region {name} was formed from {', '.join(members)}. "
+
+
 def _methods(result: Analysis) -> str:
     import pymrct
 
@@ -192,15 +218,17 @@ def _methods(result: Analysis) -> str:
     if result.margin is not None:
         hypotheses = f"Non-inferiority (margin {result.margin:g}) and, if shown, then superiority were tested"
         origin = "the margin for non-inferiority, and from no effect for superiority"
+    calibrated = f", with the critical value {result.critical_value:g}" if result.critical_value else ""
     return (
+        f"{''.join(_scope(result.settings))}"
         f"The treatment effect in each of the {len(result.regions)} regions was {result._method}. The effects"
         f"{', on the log scale,' * result._scale.is_ratio} were combined in a normal random-effects model "
         f"with inverse-variance weights. The between-region variance τ² {between}. {hypotheses} with the "
-        f"{TESTS[result.test]} at the one-sided level {result.alpha:g}. Heterogeneity was described by "
-        "Cochran's Q and I². Regional effects were estimated by empirical Bayes shrinkage towards the "
-        "overall effect (Ren and Xu, arXiv:2508.09443). A region was consistent by Method 1 if its "
-        f"shrunken effect was at least {100 * result.retention:g}% of the overall effect, and by Method 2 "
-        f"if it was not unfavourable, measured from {origin}. A fixed-effects analysis of the unshrunken "
+        f"{TESTS[result.test]} at the one-sided level {result.alpha:g}{calibrated}. Heterogeneity was "
+        "described by Cochran's Q and I². Regional effects were estimated by empirical Bayes shrinkage "
+        "towards the overall effect (Ren and Xu, arXiv:2508.09443). A region was consistent by Method 1 if "
+        f"its shrunken effect was at least {100 * result.retention:g}% of the overall effect, and by Method "
+        f"2 if it was not unfavourable, measured from {origin}. A fixed-effects analysis of the unshrunken "
         f"estimates is given for comparison. Calculations used pymrct {pymrct.__version__}."
     )
 

@@ -1,6 +1,8 @@
 """The ``pymrct`` command: parse, call, print."""
 
+import codecs
 import sys
+import unicodedata
 import warnings
 from importlib import import_module
 from typing import Annotated
@@ -12,6 +14,10 @@ from pymrct._result import printable
 from pymrct.errors import InputError
 
 _COMMANDS = ("design", "allocate", "simulate", "analyze", "validate", "doctor")
+_SYMBOLS = str.maketrans(
+    {"α": "alpha", "β": "beta", "δ": "delta", "π": "pi", "τ": "tau", "Ω": "Omega"}
+    | {"−": "-", "–": "-", "≥": ">=", "≤": "<=", "×": "x", "±": "+/-"}
+)
 
 
 def _show_version(asked: bool) -> None:
@@ -37,6 +43,14 @@ def _application(names: tuple[str, ...]) -> typer.Typer:
     return app
 
 
+def _spelt_out(error: UnicodeError) -> tuple[str, int]:
+    """Symbols that the output's encoding lacks, in ASCII. Anything else becomes an escape."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    text = unicodedata.normalize("NFKC", error.object[error.start : error.end]).translate(_SYMBOLS)
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
 def _tell(kind: str, message: object) -> None:
     print(f"{kind}: " + "\n".join(map(printable, str(message).splitlines())), file=sys.stderr)
 
@@ -44,9 +58,10 @@ def _tell(kind: str, message: object) -> None:
 def main(arguments: list[str] | None = None) -> None:
     """Run the command and exit: with 0 on success, 2 on bad input, 1 on a validation that did not pass."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    codecs.register_error("pymrct", _spelt_out)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
-            stream.reconfigure(errors="backslashreplace")
+            stream.reconfigure(errors="pymrct")
     # Loading only the command that was asked for keeps start-up short.
     names = (arguments[0],) if arguments and arguments[0] in _COMMANDS else _COMMANDS
     with warnings.catch_warnings():

@@ -1,6 +1,7 @@
 """``pymrct analyze``: a file of regional summaries or of patients, analysed by region."""
 
 import csv
+import dataclasses
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -8,7 +9,7 @@ import typer
 
 import pymrct
 from pymrct.cli import _output
-from pymrct.cli._flags import flags_of, number_or_name, speaking_of
+from pymrct.cli._flags import as_flags, flags_of, number_or_name, speaking_of
 from pymrct.errors import InputError
 
 _MODEL, _SUMMARIES, _PATIENTS, _ROWS, _FILE = "Model", "Summaries", "Patients", "Rows and ADaM", "File"
@@ -40,6 +41,9 @@ def command(
         str, _option(_MODEL, "METHOD", "dersimonian_laird, naive, reml, paule_mandel, or a value of τ².")
     ] = "dersimonian_laird",
     test: Annotated[str, _option(_MODEL, "NAME", "z or hartung_knapp.")] = "z",
+    critical_value: Annotated[
+        float | None, _option(_MODEL, "NUMBER", "A calibrated critical value for the random-effects test.")
+    ] = None,
     margin: Annotated[
         float | None,
         _option(_MODEL, "NUMBER", "Non-inferiority margin on the endpoint's own scale, such as 1.3."),
@@ -80,6 +84,9 @@ def command(
     ] = None,
     covariates: Annotated[
         list[str] | None, _option(_PATIENTS, "A,B", "Columns to adjust the Cox models for.")
+    ] = None,
+    categorical: Annotated[
+        list[str] | None, _option(_PATIENTS, "A,B", "Those covariates whose numbers are categories.")
     ] = None,
     strata: Annotated[list[str] | None, _option(_PATIENTS, "A,B", "Columns to stratify them by.")] = None,
     ties: Annotated[
@@ -142,6 +149,7 @@ def command(
             higher_is_better=higher_is_better if higher_is_better or lower_is_better else None,
             tau2=number_or_name(tau2),
             test=test,
+            critical_value=critical_value,
             margin=margin,
             alpha=alpha,
             retention=retention,
@@ -160,6 +168,7 @@ def command(
             exposure=exposure,
             horizon=horizon,
             covariates=_items(covariates),
+            categorical=_items(categorical),
             strata=_items(strata),
             ties=ties,
             variance=variance,
@@ -170,7 +179,8 @@ def command(
             adsl=subjects,
             drop_missing=drop_missing,
         )
-    _output.show(result, as_json, report, export, sources=[file, adsl or file], flags=flags)
+    result = dataclasses.replace(result, notes=tuple(as_flags(note, flags) for note in result.notes))
+    _output.show(result, as_json, report, export, sources=[file, adsl or file])
 
 
 def _items(texts: list[str] | None) -> list[str] | None:

@@ -71,6 +71,11 @@ class _Column:
         """The marks that some cell can only have as its decimal mark."""
         return set(self.marks.values()) & set(_FORMS)
 
+    @property
+    def has_hundreds(self) -> bool:
+        """Whether some cell is a whole number of three digits."""
+        return any(len(text := str(self.cells[i])) == 3 and text.isdigit() for i in self.marks)
+
 
 def typed_columns(
     name: str, columns: Mapping[str, NDArray[Any]], rows: NDArray[np.int64], decimal: str | None, usual: str
@@ -85,11 +90,12 @@ def typed_columns(
     in_file = set("." if typed else "").union(*(column.evidence for column in parsed.values()))
     typed = {label: _narrowed(cells.astype(float)) for label, cells in typed.items()}
     for label, column in parsed.items():
-        in_column = column.evidence
+        # Beside 608, the cell 1.288 may well be a thousand, whatever the custom.
+        in_column, custom = column.evidence, "" if column.has_hundreds else usual
         values = list(column.cells)
         for i, marks in column.marks.items():
             text = str(values[i]).translate(_TO_ASCII)
-            mark = decimal or (marks if len(marks) == 1 else _deciding_mark(text, in_column, in_file, usual))
+            mark = decimal or (marks if len(marks) == 1 else _deciding_mark(text, in_column, in_file, custom))
             if mark is None:
                 raise InputError(
                     f"{name}, row {rows[np.argmax(column.codes == i)]}, column {label!r}: {text} could be a "

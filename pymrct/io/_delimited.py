@@ -10,7 +10,7 @@ import pandas as pd
 from pymrct.errors import InputError
 from pymrct.io._bytes import check_shape
 from pymrct.io._cells import Cell, clean, is_number
-from pymrct.io._grid import HEAD_ROWS, Row, build_table, find_header
+from pymrct.io._grid import HEAD_ROWS, Layout, Row, build_table, find_header
 
 # On a tie the first wins, as commas have other uses.
 _DELIMITERS = "\t;|，,"
@@ -33,12 +33,13 @@ def read_delimited(
     if hint := _EXCEL_HINT.match(text):
         delimiter, text = delimiter or hint[1], text[hint.end() - 1 :]
     delimiter = delimiter or _find_delimiter(name, text)
-    header, body = find_header(name, _rows(name, text, delimiter), header_row)
+    text = _without_r_missing(text, delimiter)
+    titles, header, body = find_header(name, _rows(name, text, delimiter), header_row)
     if _has_r_row_names(text, header, delimiter):
         header = Row(header.number, ["", *header.cells])
     # Semicolons are the sign of a country that writes decimal commas, but no proof of it.
     usual = "." if delimiter == "," or (delimiter != ";" and "," not in text) else ""
-    return build_table(name, header, _fitted(name, header, body, delimiter), decimal, usual)
+    return build_table(name, Layout(titles, header, _fitted(name, header, body, delimiter)), decimal, usual)
 
 
 def _lines(text: str) -> Iterator[str]:
@@ -78,9 +79,22 @@ def _rows(name: str, text: str, delimiter: str) -> Iterator[Row]:
 
 def _has_r_row_names(text: str, header: Row, delimiter: str) -> bool:
     """R's ``write.table`` numbers the rows, and leaves that column out of the header."""
-    first = next(islice(_lines(text), header.number, None), "")
-    cells = _QUOTED.sub("", first).split(delimiter)
-    return bool(re.match(r'"\d+"', first)) and len(cells) == len(header.cells) + 1
+    lines = list(islice(_lines(text), header.number, header.number + 3))
+    if not lines or any(
+        len(_QUOTED.sub("", line).split(delimiter)) != len(header.cells) + 1 for line in lines
+    ):
+        return False
+    counted = [line.partition(delimiter)[0] for line in lines] == ["1", "2", "3"]
+    return bool(re.match(r'"\d+"', lines[0])) or (counted and delimiter != ",")
+
+
+def _without_r_missing(text: str, delimiter: str) -> str:
+    """R's ``write.csv`` quotes all text, so beside a quoted ``"NA"`` a bare one is missing."""
+    header, mark = text[: text.find("\n")], re.escape(delimiter)
+    if '"NA"' not in text or not header.startswith('"') or _QUOTED.sub("", header).strip(delimiter):
+        return text
+    bare = re.compile(rf'("[^"]*")|(?<![^{mark}\n])NA(?![^{mark}\n])')
+    return bare.sub(lambda match: match[1] or "", text)
 
 
 def _fitted(name: str, header: Row, body: Iterable[Row], delimiter: str) -> Iterator[Row]:

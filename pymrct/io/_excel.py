@@ -30,8 +30,7 @@ def read_excel(
             offered = list(sheets) if table else [title for title in sheets if _shows_a_table(sheets[title])]
             title = choose_table(name, "sheet", offered or list(sheets), table)
             place = f"{name} (sheet {title!r})" if len(sheets) > 1 else name
-            header, body = find_header(place, _rows(sheets[title]), header_row)
-            return build_table(place, header, body, decimal, usual="")
+            return build_table(place, find_header(place, _rows(sheets[title]), header_row), decimal, usual="")
 
 
 def _check_archive(name: str, content: bytes) -> None:

@@ -1,9 +1,8 @@
 """Rows of cells, from a text file or a sheet, to a table: its header, its body and the notes around it."""
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import chain, islice
+from itertools import accumulate, chain, islice, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,7 +10,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from pymrct._checks import suggestion
-from pymrct.errors import InputError, PymrctWarning
+from pymrct._files import CAPTIONS
+from pymrct.errors import InputError, _warn
 from pymrct.io._bytes import check_shape
 from pymrct.io._cells import Cell, clean, is_number, typed_columns
 
@@ -45,21 +45,46 @@ def without_empty(rows: Iterable[Row]) -> Iterator[Row]:
                 break
 
 
-def find_header(name: str, rows: Iterable[Row], header_row: int | None) -> tuple[Row, Iterator[Row]]:
-    """The row of column names, and the rows below it that are not empty."""
+class Layout(NamedTuple):
+    """A table's parts. No row of them is empty."""
+
+    titles: list[Row]
+    header: Row
+    body: Iterator[Row]
+
+
+def find_header(name: str, rows: Iterable[Row], header_row: int | None) -> Layout:
+    """Tell the row of column names from what is above and below it."""
     rest = without_empty(rows)
     if header_row is not None:
-        header = next((row for row in rest if row.number >= header_row), None)
+        titles: list[Row] = []
+        while (header := next(rest, None)) is not None and header.number < header_row:
+            titles = [*titles[-HEAD_ROWS:], header]
         if header is None or header.number != header_row:
             raise InputError(f"header_row={header_row} is an empty row of {name}. Rows count from 1.")
-        return header, rest
+        return Layout(titles, header, rest)
     head = list(islice(rest, HEAD_ROWS))
     if not head:
         raise InputError(f"{name} is empty. Save or export it again.")
     position = _header_position(name, head)
-    if any(row.has_number for row in head[:position]):
-        _warn(f"{name}: the column names are in row {head[position].number}; the rows above are not read.")
-    return head[position], chain(head[position + 1 :], rest)
+    titles, header, below = head[:position], head[position], head[position + 1 :]
+    if any(row.has_number for row in titles):
+        _warn(f"{name}: the column names are in row {header.number}; the rows above are not read.")
+    if len(below) > 1 and below[1].has_number and (joined := _two_rows(header, below[0])):
+        header, below = joined, below[1:]
+    return Layout(titles, header, chain(below, rest))
+
+
+def _two_rows(upper: Row, lower: Row) -> Row | None:
+    """One header, if a heading such as ``95% CI`` spans columns that the next row names."""
+    pairs = [(clean(str(a)), clean(str(b))) for a, b in zip_longest(upper.cells, lower.cells, fillvalue="")]
+    if lower.has_number or pairs[0][1] or not any(own and not above for above, own in pairs):
+        return None
+    spanning: Iterator[str] = accumulate([above for above, _ in pairs], lambda left, above: above or left)
+    cells = [
+        f"{span} {own}".strip() if own else above for span, (above, own) in zip(spanning, pairs, strict=True)
+    ]
+    return Row(lower.number, cells)
 
 
 def _header_position(name: str, head: list[Row]) -> int:
@@ -82,21 +107,24 @@ def _header_position(name: str, head: list[Row]) -> int:
     return max(candidates, key=rank)
 
 
-def build_table(name: str, header: Row, body: Iterable[Row], decimal: str | None, usual: str) -> pd.DataFrame:
-    """The table under ``header``. ``decimal`` and ``usual`` are as in :func:`typed_columns`."""
-    rows, grid = _gather(name, _without_footnotes(name, header, body), len(header.cells))
+def build_table(name: str, layout: Layout, decimal: str | None, usual: str) -> pd.DataFrame:
+    """The table under the header. ``decimal`` and ``usual`` are as in :func:`typed_columns`."""
+    header, footnotes = layout.header, list[Row]()
+    rows, grid = _gather(name, _without_footnotes(name, header, layout.body, footnotes), len(header.cells))
     if not len(rows):
         raise InputError(f"{name} has no data below the column names in row {header.number}.")
     labels = [clean(str(cell)) for cell in header.cells] + [""] * (grid.shape[1] - len(header.cells))
     used = [i for i, label in enumerate(labels) if label or any(clean(str(c)) for c in pd.unique(grid[:, i]))]
     names = distinct_names(name, [labels[i] or f"column {i + 1}" for i in used])
     columns = {label: grid[:, i] for label, i in zip(names, used, strict=True)}
-    return as_frame(typed_columns(name, columns, rows, decimal, usual), rows)
+    frame = as_frame(typed_columns(name, columns, rows, decimal, usual), rows)
+    if captions := tuple(" ".join(map(str, row.filled)) for row in [*layout.titles, *footnotes]):
+        frame.attrs[CAPTIONS] = captions
+    return frame
 
 
-def _without_footnotes(name: str, header: Row, body: Iterable[Row]) -> Iterator[Row]:
-    """Footnotes are lone cells of text at the end, which an empty row sets off from the table."""
-    held: list[Row] = []
+def _without_footnotes(name: str, header: Row, body: Iterable[Row], held: list[Row]) -> Iterator[Row]:
+    """Footnotes are lone cells of text at the end, which an empty row sets off. They are left in ``held``."""
     previous = header.number
     for row in body:
         if (held or row.number > previous + 1) and len(row.filled) == 1 and " " in str(row.filled[0]):
@@ -160,7 +188,3 @@ def choose_table(name: str, kind: str, available: Sequence[str], table: str | No
             f"{name} has no {kind} named {table!r}. It has {listed}.{suggestion(table, available)}"
         )
     return matches[0]
-
-
-def _warn(message: str) -> None:
-    warnings.warn(message, PymrctWarning, stacklevel=3)

@@ -15,7 +15,7 @@ import pandas as pd
 from rdata.conversion import convert
 from rdata.parser import RObject, RObjectType, parse_data
 
-from pymrct.errors import InputError
+from pymrct.errors import InputError, PymrctWarning, _warn
 from pymrct.io._bytes import check_shape, read_as
 from pymrct.io._cells import clean, clean_column
 from pymrct.io._grid import as_frame, choose_table, distinct_names
@@ -40,6 +40,7 @@ def read_r(name: str, content: bytes, table: str | None, encoding: str | None) -
     with read_as(name, "an R data file"), warnings.catch_warnings():
         # rdata warns of each class that it does not know, and of text that it cannot decode.
         warnings.simplefilter("ignore")
+        warnings.simplefilter("always", PymrctWarning)
         warnings.filterwarnings("error", "Exception while decoding", UserWarning)
         parsed = parse_data(content)
         codec = encoding or parsed.extra.encoding or "ascii"
@@ -89,6 +90,8 @@ def _table(name: str, frame: RObject, python: _Converter) -> pd.DataFrame:
     if not rows:
         raise InputError(f"{name} has no rows. Save it again.")
     check_shape(name, rows, len(vectors))
+    if nested := ", ".join(repr(label) for label in labels if label not in vectors):
+        _warn(f"{name}: columns that are lists or matrices are left out: {nested}.")
     return as_frame({label: _column(python(node)) for label, node in vectors.items()}, np.arange(1, rows + 1))
 
 

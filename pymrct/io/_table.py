@@ -1,13 +1,15 @@
 """One reader for every table format, which it tells by content and not by name."""
 
 import re
+import warnings
 from os import PathLike
 from pathlib import Path
 
 import pandas as pd
 
 from pymrct._checks import choice, whole
-from pymrct.errors import InputError
+from pymrct._files import NOTES
+from pymrct.errors import InputError, PymrctWarning
 from pymrct.io._bytes import read_bytes, unpack
 from pymrct.io._delimited import read_delimited
 from pymrct.io._text import check_encoding, decode
@@ -59,11 +61,37 @@ def read_table(
     -------
     DataFrame
         Its index is the file's own row numbers, so that later errors point at the right place. In a column
-        of text only an empty cell is missing: ``NA`` is North America.
+        of text only an empty cell is missing: ``NA`` is North America. Its ``attrs`` keep the reader's
+        warnings and the text around the table, from which :func:`analyze` takes notes and a confidence level.
     """
     _check_options(encoding, decimal, header_row)
     name = Path(path).name
     content = unpack(name, read_bytes(path))
+    try:
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", PymrctWarning)
+            frame = _read(name, content, table, encoding, delimiter, decimal, header_row)
+    finally:
+        for warning in caught:
+            warnings.warn(warning.message, stacklevel=2)
+    options = {"table": table, "encoding": encoding, "decimal": decimal, "header_row": header_row}
+    given = ", ".join(f"{option}={value!r}" for option, value in options.items() if value is not None)
+    notes = [f"{name} was read with {given}."] * bool(given)
+    notes += [str(warning.message) for warning in caught if warning.category is PymrctWarning]
+    if notes:
+        frame.attrs[NOTES] = tuple(notes)
+    return frame
+
+
+def _read(
+    name: str,
+    content: bytes,
+    table: str | None,
+    encoding: str | None,
+    delimiter: str | None,
+    decimal: str | None,
+    header_row: int | None,
+) -> pd.DataFrame:
     if _WORKBOOK.match(content):
         from pymrct.io._excel import read_excel
 

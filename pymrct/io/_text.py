@@ -2,14 +2,13 @@
 
 import codecs
 import re
-import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import islice
 from os import PathLike
 from pathlib import Path
 
-from pymrct.errors import InputError, PymrctWarning
+from pymrct.errors import InputError, _warn
 from pymrct.io._bytes import read_bytes
 
 # UTF-32 comes first, as its little-endian mark starts with that of UTF-16.
@@ -144,11 +143,9 @@ def find_encoding(name: str, texts: list[bytes]) -> str:
         return f"encoding={legacy.codec!r} ({legacy.language}) gives: {words}"
 
     if len(natural) == 1:
-        warnings.warn(
+        _warn(
             f"{name} is not UTF-8, so its encoding was inferred; {shown(natural[0])}. "
-            "If that is wrong, save it as UTF-8 or name another encoding.",
-            PymrctWarning,
-            stacklevel=2,
+            "If that is wrong, save it as UTF-8 or name another encoding."
         )
         return natural[0].codec
     fault = next((word for word in sample if _reading([word], "utf-8") is None), b"")[:60]

@@ -114,7 +114,8 @@ def observed_charts(result: Analysis) -> Iterator[Chart]:
             if result.horizon is not None:
                 ax.axvline(result.horizon, color=GREY, linestyle=":", linewidth=1)
             ax.set(xticks=times, xlim=(0, 1.02 * end), ylim=(floor, 1 + 0.02 * (1 - floor)))
-            ax.set_xlabel(_style.label(result.settings["time"], 60), labelpad=2)
+            time = (result.settings.get(name) for name in ("parameter", "time", "unit"))
+            ax.set_xlabel(_style.label(", ".join(filter(None, time)), 60), labelpad=2)
             _at_risk(ax, result.curves[region], times)
         yield Chart(name, caption, figure)
         caption = "The Kaplan–Meier estimates, continued."

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymrct._numerics.arrays import BoolArray, FloatArray
-from pymrct.errors import InputError
+from pymrct.errors import InputError, _warn
 
 _TIE_TOLERANCE = float(np.sqrt(np.finfo(np.float64).eps))
 
@@ -65,6 +65,8 @@ def follow_up(time: ArrayLike, event: ArrayLike, event_name: str = "event") -> t
     """Right-censored times."""
     times = non_negative("time", time)
     events = indicator(event_name, event, "1 for an event and 0 for censoring")
+    if str(getattr(event, "name", "")).casefold() == "cnsr" and np.asarray(event).dtype != np.bool_:
+        _warn(f"1 in {event_name} is an event, but in ADaM's CNSR it is censoring. Pass CNSR == 0.")
     same_length(**{"time": times, event_name: events})
     return times, events
 

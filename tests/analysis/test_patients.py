@@ -49,7 +49,7 @@ def test_a_region_is_its_own_cox_model(trial):
     assert list(result.curves["China"]) == ["control", "drug"]
     assert result.curves["China"]["drug"].events.sum() == china["event"][1::2].sum()
     assert result._frames()["curves"]["events"].sum() == trial["event"].sum()
-    assert "adjusted for age, sex" in result._summary().methods
+    assert "adjusted for age (linear), sex (2 categories)" in result._summary().methods
     assert "Events, control" in result._repr_html_()
 
 
@@ -189,3 +189,100 @@ def test_an_event_column_named_like_censoring_warns(trial):
     with pytest.warns(PymrctWarning, match="censor=") as caught:
         hazard_ratios(trial.rename(columns={"event": "censored"}), event="censored")
     assert caught[0].filename == __file__
+
+
+def test_a_category_without_events_gives_the_limit_of_coxph(examples):
+    """The expected values are from survival 3.5-3, with eps = 1e-12."""
+    data = pymrct.io.read_table(examples / "patients.csv")
+    data["site"] = (data["age"] % 3).mask((data["event"] == 0) & (data["age"] % 2 == 0), 9)
+    result = hazard_ratios(data, time="months", covariates=["site", "age"], categorical="site")
+    assert (result.estimate["Japan"], result.se["Japan"]) == pytest.approx((0.953865940228, 0.474561675760))
+    assert (result.estimate["EU"], result.se["EU"]) == pytest.approx((0.347787674415, 0.244709200297))
+    assert "In 'Japan', no patient with site = '9' has an event (5 in all)" in result.notes[0]
+
+
+def test_digits_in_text_are_categories_and_numbers_are_linear(trial):
+    site = np.resize([701, 702, 705], SIZE)
+    named = hazard_ratios(trial.assign(site=[f"S{code}" for code in site]), covariates="site")
+    as_text = hazard_ratios(trial.assign(site=site.astype(str)), covariates="site")
+    declared = hazard_ratios(trial.assign(site=site), covariates="site", categorical="site")
+    linear = hazard_ratios(trial.assign(site=site), covariates="site")
+    assert named.estimate == as_text.estimate == declared.estimate != linear.estimate
+    assert "taken as categories" in as_text.notes[0]
+    assert "site (linear)" in linear._summary().methods
+    with pytest.raises(InputError, match="'age', which must be in covariates="):
+        hazard_ratios(trial, covariates="sex", categorical="age")
+
+
+def test_na_is_a_category_only_among_regions(trial):
+    labels = np.resize(["NA", "SA", "EU"], SIZE)
+    expected = hazard_ratios(trial.assign(x=np.resize(list("abc"), SIZE)), covariates="x").estimate
+    assert hazard_ratios(trial.assign(geo=labels), covariates="geo").estimate == expected
+    assert hazard_ratios(trial.assign(x=pd.Categorical(labels)), covariates="x").estimate == pytest.approx(
+        expected
+    )
+    with pytest.raises(InputError, match="NA counts as missing here"):
+        hazard_ratios(trial.assign(x=labels), covariates="x")
+
+
+@pytest.mark.parametrize(
+    ("spoil", "options", "message"),
+    [
+        (
+            lambda t: changed(t, region={3: "N/A", 4: ".", 5: "#N/A"}),
+            {},
+            "'region' is missing in rows 3, 4, 5",
+        ),
+        (lambda t: changed(t, sex={3: "m"}), {"strata": "sex"}, "differ only in letter case"),
+        (lambda t: t.assign(CNSR=t["event"]), {}, "Several columns could give the event: 'event', 'CNSR'"),
+        (lambda t: t.assign(event=t["event"] + 1), {}, "subtract 1 if 2 is the event"),
+        (
+            lambda t: changed(t, id={3: 0}).rename(columns={"id": "被験者番号"}),
+            {},
+            "is repeated in rows 2, 3",
+        ),
+        (lambda t: t.assign(PARAMCD="OS", AVALU=np.resize(["DAYS", "MONTHS"], SIZE)), {}, "several units"),
+        (lambda t: t, {"pool": {"Asia": "Japan"}}, r"as in \{'Asia': \['Japan'\]\}"),
+    ],
+)
+def test_what_could_be_misread_is_refused(trial, spoil, options, message):
+    with pytest.raises(InputError, match=message):
+        hazard_ratios(spoil(trial), **options)
+
+
+@pytest.mark.parametrize("dropped", [[], ["id"]])
+def test_patients_under_the_name_of_a_total_are_never_lost(trial, dropped):
+    data = trial.replace("NA", "Global").drop(columns=dropped)
+    with pytest.raises(InputError, match=r"'Global', in rows 82, .* may be a total"):
+        hazard_ratios(data)
+    assert hazard_ratios(data, pool={"NA": ["Global"]}).estimate == hazard_ratios(trial).estimate
+
+
+def test_a_region_that_is_filtered_away_is_named(trial):
+    result = hazard_ratios(trial.assign(ITTFL=trial["region"] != "China"), population="ITTFL")
+    assert "No patient of 'China' is left to analyse." in result.notes
+
+
+def test_the_methods_say_who_was_compared(trial):
+    options = {"population": "ITTFL", "where": {"sex": "F"}, "pool": {"Asia": ["Japan", "China"]}}
+    summary = analyze(trial.assign(ITTFL="Y").drop(columns="id"), endpoint="rmst", **options)._summary()
+    assert summary.methods.startswith(
+        "The arm drug was compared with the arm control, using the population ITTFL and records with "
+        "sex = F. The region Asia was formed from Japan, China."
+    )
+    assert "the horizon was the longest" in summary.methods
+    assert "not looked for" in dict(summary.inputs)["Subject"]
+
+
+@pytest.mark.parametrize("header", ["cens", "打ち切り", "删失"])
+def test_other_words_for_censoring_warn_too(trial, header):
+    with pytest.warns(PymrctWarning, match="was read as an event"):
+        hazard_ratios(trial.rename(columns={"event": header}), event=header)
+
+
+@pytest.mark.filterwarnings("error::pymrct.PymrctWarning")
+def test_an_estimator_warns_of_cnsr_as_it_comes(trial):
+    cnsr = (1 - trial["event"]).rename("CNSR")
+    assert pymrct.kaplan_meier(trial["time"], cnsr == 0).events.sum() == trial["event"].sum()
+    with pytest.warns(PymrctWarning, match="Pass CNSR == 0"):
+        pymrct.rmst(trial["time"], cnsr, 5)

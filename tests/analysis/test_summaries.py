@@ -5,7 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pymrct import InputError, NoEstimateError, analyze
+from pymrct import InputError, NoEstimateError, PymrctWarning, analyze
 
 REGIONS = ["EU", "NA"]
 HR, LOWER, UPPER = [0.82, 1.01], [0.68, 0.84], [0.98, 1.22]
@@ -234,3 +234,56 @@ def test_what_is_not_a_table_of_regions():
         analyze(table(**PLAIN)[:0])
     with pytest.raises(InputError, match=r"501 different values, and at most 500"):
         analyze(pd.DataFrame({"region": range(501), "estimate": 1, "se": 1}))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"WaldLower": LOWER, "WaldUpper": UPPER, "conf.level": [0.9, 0.9]},
+        {"lower": LOWER, "upper": UPPER, "Level": ["90%", "90%"]},
+        {"5 %": LOWER, "95 %": UPPER},
+    ],
+)
+def test_limits_and_levels_as_sas_and_r_write_them(columns):
+    assert_leader(analyze(table(hr=HR, **columns)), 0.9)
+
+
+def test_an_estimate_with_its_standard_error_in_brackets():
+    result = analyze(table(**{"Estimate (SE)": ["0.30 (0.10)", "−0.2(0.25)"]}))
+    assert (list(result.estimate.values()), list(result.se.values())) == ([0.3, -0.2], [0.1, 0.25])
+    with pytest.raises(InputError, match="in brackets' is missing"):
+        analyze(table(**{"Estimate (SE)": ["0.30 (0.10)", "0.2"]}))
+
+
+@pytest.mark.parametrize(("treated", "variance"), [([400, 600], 4.5), ([204, 310], 4.0)])
+def test_patients_per_arm_give_the_ratio_of_randomisation(treated, variance):
+    result = analyze(table(hr=HR, events=[120, 170], n_treatment=treated, n_control=[200, 300]))
+    assert result.se["EU"] ** 2 == pytest.approx(variance / 120)
+
+
+LEADER = [("EU", 0.82, 459), ("NA", 1.01, 428), ("Asia", 0.62, 61), ("ROW", 0.83, 354)]
+
+
+@pytest.mark.parametrize("name", ["RE Model", "Common effect model", "FAS", "All-comers", "全人群", "전체"])
+def test_totals_as_other_software_and_languages_name_them(name):
+    rows = pd.DataFrame([*LEADER, (name, 0.87, 1302)], columns=["region", "hr", "events"])
+    assert round(analyze(rows).tau2, 4) == 0.0077
+
+
+@pytest.mark.filterwarnings("error::pymrct.PymrctWarning")
+def test_a_total_of_an_unknown_name_is_pointed_out():
+    rows = pd.DataFrame([*LEADER, ("LEADER", 0.87, 1302)], columns=["region", "hr", "events"])
+    assert analyze(rows[:4]).notes == ()
+    with pytest.warns(PymrctWarning, match="'LEADER' has the effect and the precision of all other rows"):
+        analyze(rows)
+
+
+def test_a_critical_value_decides_the_random_effects_test_alone():
+    rows = pd.DataFrame(LEADER, columns=["region", "hr", "events"])
+    usual, strict = analyze(rows), analyze(rows, critical_value=2.5)
+    assert 1.96 < usual.overall.superiority.statistic < 2.5
+    assert (usual.overall.superiority.shown, strict.overall.superiority.shown) == (True, False)
+    assert strict.overall.lower == pytest.approx(0.149756 - 2.5 * usual.overall.se, abs=1e-6)
+    assert strict.intervals()["upper"].iloc[-1] == pytest.approx(math.exp(-strict.overall.lower))
+    assert strict.fixed == usual.fixed
+    assert "with the critical value 2.5" in strict._summary().methods

@@ -143,3 +143,29 @@ def test_only_options_are_rewritten():
     assert as_flags(text, flags) == (
         "A region's arm 'ratio=2' needs --ratio 'a b', --ratio 0.5, --ratio. See --drop, --keep, n=3."
     )
+
+
+@pytest.mark.parametrize(
+    ("above", "below", "level"),
+    [
+        ("Table 14.2 Hazard ratios with 90% confidence intervals\n\n", "", 0.9),
+        (",,90% CI,\n", "", 0.9),
+        ("", "\nLimits are 95.2% two-sided CIs.\n", 0.952),
+        ("Interim look at 80% of the events\n", "", 0.95),
+    ],
+)
+def test_the_text_around_a_table_gives_its_level(cli, tmp_path, above, below, level):
+    (tmp_path / "a.csv").write_text(
+        f"{above}region,hr,lower,upper\nEU,.82,.68,.98\nNA,1.01,.84,1.22\n{below}"
+    )
+    assert cli("analyze", tmp_path / "a.csv", "--json").json()["settings"]["level"] == level
+    assert cli("analyze", tmp_path / "a.csv", "--level", 0.8, "--json").json()["settings"]["level"] == 0.8
+
+
+def test_what_the_reader_left_out_reaches_the_json_and_the_report(cli, tmp_path):
+    (tmp_path / "a.csv").write_text("region,hr,events\nEU,0.82,459\nNA,1.01,428\n\nJapan 0.7 61\n")
+    options = "--encoding", "utf-8", "--json", "--report", tmp_path / "a.html"
+    first, second = cli("analyze", tmp_path / "a.csv", *options).json()["notes"]
+    assert first == "a.csv was read with --encoding utf-8."
+    assert "Japan 0.7 61" in second
+    assert "Japan 0.7 61" in (tmp_path / "a.html").read_text(encoding="utf-8")

@@ -1,7 +1,10 @@
 import hashlib
+import io
 import shutil
 
 import pytest
+
+from pymrct.cli import main
 
 
 @pytest.mark.parametrize(("command", "file"), [("analyze", "leader.csv"), ("design", "fixed.toml")])
@@ -23,7 +26,18 @@ def test_an_export_never_replaces_the_input(cli, examples, tmp_path, name):
 
 
 def test_printed_notes_speak_of_flags(cli, examples):
-    assert "(--test hartung_knapp)" in " ".join(cli("analyze", examples / "leader.csv").out.split())
+    printed = cli("analyze", examples / "patients.csv", "--endpoint", "rmst", "--time", "months").out
+    assert "the prespecified --horizon." in " ".join(printed.split())
+
+
+def test_symbols_are_spelt_out_where_the_output_cannot_hold_them(monkeypatch, examples):
+    stream = io.TextIOWrapper(io.BytesIO(), encoding="ascii")
+    monkeypatch.setattr("sys.stdout", stream)
+    with pytest.raises(SystemExit):
+        main(["analyze", str(examples / "leader.csv")])
+    stream.seek(0)
+    printed = stream.read()
+    assert ("tau2" in printed, "\\" in printed) == (True, False)
 
 
 @pytest.mark.parametrize("command", ["design", "allocate"])

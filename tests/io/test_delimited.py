@@ -173,3 +173,27 @@ def test_labels_and_numbers_come_back_exactly(read, rows, delimiter, decimal):
     cells = [(label, repr(value).replace(".", decimal)) for label, value in rows]
     csv.writer(text, delimiter=delimiter).writerows([("region", "estimate"), *cells])
     assert list(read(text.getvalue(), decimal=decimal).itertuples(index=False, name=None)) == rows
+
+
+def test_beside_a_quoted_na_a_bare_one_is_missing_as_in_r(read):
+    frame = read('"region","note","x"\n"NA","a,NA,b",NA\nNA,NA,1\n"EU","NA",2\n')
+    assert frame["region"].tolist() == ["NA", None, "EU"]
+    assert frame["note"].tolist() == ["a,NA,b", None, "NA"]
+
+
+def test_unquoted_row_names_of_r(read):
+    frame = read("region\tx\n1\tEU\t0.5\n2\tNA\t0.6\n3\tUS\t0.7\n")
+    assert frame[["region", "x"]].to_dict("list") == {"region": ["EU", "NA", "US"], "x": [0.5, 0.6, 0.7]}
+
+
+def test_a_point_among_hundreds_may_mark_thousands(read):
+    text = "region\tdays\nEU\t608\nNA\t1.288\n"
+    with pytest.raises(InputError, match="could be a fraction or a number of thousands"):
+        read(text)
+    assert read(text, decimal=",")["days"].tolist() == [608, 1288]
+
+
+def test_a_heading_over_two_columns_joins_their_names(read):
+    frame = read("Region,HR,90% CI,\n,,Lower,Upper\nEU,0.82,0.68,0.98\n")
+    assert list(frame) == ["Region", "HR", "90% CI Lower", "90% CI Upper"]
+    assert frame.index.tolist() == [3]

@@ -143,7 +143,8 @@ def test_r_data_frames(file, table):
 def test_a_workspace_lists_its_data_frames():
     with pytest.raises(InputError, match=r"data frame: 'trial', 'tibble', 'study\$adsl'\. Choose"):
         read_table(DATA / "workspace.RData")
-    frame = read_table(DATA / "workspace.RData", table="tibble")
+    with pytest.warns(PymrctWarning, match="lists or matrices are left out: 'visits'"):
+        frame = read_table(DATA / "workspace.RData", table="tibble")
     assert frame.to_dict("list") == {"region": ["EU", "US"], "hr": [0.8, 0.9]}
     with pytest.raises(InputError, match="holds no data frame"):
         read_table(DATA / "vector.rds")

@@ -7,7 +7,7 @@ import pymrct as mrct
 @pytest.fixture(scope="session")
 def labels():
     """Labels that a page, a spreadsheet or a plot could take for something other than text."""
-    return ["日本", "中国", "<script>a&b</script>", r"$\oops$ 5%", "=1+1", "@SUM(A1)", "007", "NA", "#N/A"]
+    return ["日本", "中国", "<script>a&b</script>", r"$\oops$ 5%", "=1+1", "@SUM(A1)", "007", "NA", "#NUM!"]
 
 
 @pytest.fixture(scope="session")
