@@ -15,7 +15,11 @@ from pymrct.survival._wald import show_interval, show_level, show_p
 if TYPE_CHECKING:
     from pymrct.analysis._analysis import Analysis, Claim, OverallEffect
 
-_SETTING_LABELS = {"level": "Level of the given limits", "ratio": "Treatment : control"}
+_SETTING_LABELS = {
+    "level": "Level of the given limits",
+    "ratio": "Treatment : control",
+    "unit": "Unit of AVAL",
+}
 _NO_SUBJECT = "no such column, so repeated patients were not looked for"
 
 

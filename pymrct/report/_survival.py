@@ -114,8 +114,9 @@ def observed_charts(result: Analysis) -> Iterator[Chart]:
             if result.horizon is not None:
                 ax.axvline(result.horizon, color=GREY, linestyle=":", linewidth=1)
             ax.set(xticks=times, xlim=(0, 1.02 * end), ylim=(floor, 1 + 0.02 * (1 - floor)))
-            time = (result.settings.get(name) for name in ("parameter", "time", "unit"))
-            ax.set_xlabel(_style.label(", ".join(filter(None, time)), 60), labelpad=2)
+            time, unit = result.settings["time"], result.settings.get("unit")
+            time = f"Time ({unit.lower()})" if unit and time.upper() == "AVAL" else time
+            ax.set_xlabel(_style.label(time, 60), labelpad=2)
             _at_risk(ax, result.curves[region], times)
         yield Chart(name, caption, figure)
         caption = "The Kaplan–Meier estimates, continued."
