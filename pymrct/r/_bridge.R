@@ -25,15 +25,24 @@ refuse <- function(reason, detail) {
 find_function <- function(origin, name, is_script) {
   if (is_script) {
     found <- script(origin)[[name]]
+    if (!is.null(found) && !is.function(found)) refuse("no call", class(found)[[1L]])
     if (!is.function(found)) refuse("no function", ls(script(origin)))
   } else {
     if (!isNamespaceLoaded(origin) && is.null(describe(origin))) refuse("no package", .libPaths())
     suppressPackageStartupMessages(loadNamespace(origin))
     found <- tryCatch(getExportedValue(origin, name), error = function(e) NULL)
+    if (!is.null(found) && !is.function(found)) refuse("no call", class(found)[[1L]])
     if (!is.function(found)) refuse("no function", getNamespaceExports(origin))
   }
   found
 }
+
+formal_names <- function(values) {
+  signatures <- Filter(is.function, lapply(Filter(is.function, values), args))
+  unlist(lapply(signatures, function(f) names(formals(f))), use.names = FALSE)
+}
+
+delayedAssign("usual_names", formal_names(c(as.list(baseenv()), as.list(asNamespace("stats")))))
 
 # `conf_level` means `conf.level` where the function, or one of its methods, knows only the latter.
 restore_dots <- function(given, fun, name, key) {
@@ -42,12 +51,25 @@ restore_dots <- function(given, fun, name, key) {
     home <- if (is.primitive(fun)) baseenv() else environment(fun)
     methods <- tryCatch(suppressWarnings(.S3methods(name, envir = home)), error = function(e) NULL)
     methods <- lapply(methods, function(method) getAnywhere(method)$objs[[1L]])
-    known <- unlist(lapply(Filter(is.function, c(fun, methods)), function(f) names(formals(args(f)))))
+    known <- formal_names(c(fun, methods))
     argument_names[[key]] <- list(fun = fun, known = as.character(known))
   }
   known <- argument_names[[key]]$known
   meant <- known[match(given, chartr(".", "_", known))]
   ifelse(given %in% known | is.na(meant), given, meant)
+}
+
+# What goes through `...` keeps its spelling, which R may then ignore: `na_rm` is not `na.rm`.
+warn_of_dots <- function(arguments, value, key) {
+  given <- setdiff(grep("_", names(arguments), fixed = TRUE, value = TRUE), argument_names[[key]]$known)
+  for (name in given) {
+    meant <- usual_names[match(name, chartr(".", "_", usual_names))]
+    if (is.na(meant) || meant == name) next
+    # A function among the arguments may take it, or it may name a part of the result.
+    if (name %in% c(formal_names(arguments), names(value), colnames(value))) next
+    advice <- sprintf('If you mean %s, pass **{"%s": ...}.', meant, meant)
+    warning(name, " went through `...` as it is spelt. ", advice)
+  }
 }
 
 with_formulas <- function(value, scope) {
@@ -66,6 +88,7 @@ evaluate <- function(origin, name, is_script, arguments) {
   scope <- new.env(parent = if (is.primitive(fun)) globalenv() else environment(fun))
   assign(name, fun, scope)
   names(arguments) <- restore_dots(names(arguments), fun, name, paste(origin, name))
+  given <- arguments
   for (i in seq_along(arguments)) {
     value <- with_formulas(arguments[[i]], scope)
     if (!is.null(value) && !(is.atomic(value) && length(value) == 1L) && !inherits(value, "formula")) {
@@ -75,7 +98,9 @@ evaluate <- function(origin, name, is_script, arguments) {
     }
     arguments[i] <- list(value)
   }
-  eval(as.call(c(as.name(name), arguments)), scope)
+  value <- eval(as.call(c(as.name(name), arguments)), scope)
+  warn_of_dots(given, value, paste(origin, name))
+  value
 }
 
 opaque <- function(value) structure(list(value, class(value)[[1L]]), class = "pymrct_opaque")

@@ -79,6 +79,10 @@ def _invoke(function: str, args: Sequence[Any], kwargs: Mapping[str, Any], keep:
                 f"The R package {origin!r} is not in {', '.join(value.data)}. Install it from R, or set "
                 "R_LIBS to the library that holds it before Python starts."
             )
+        case "no call":
+            fetch = f"Fetch it with r.call('base::getExportedValue', {origin!r}, {name!r})."
+            remedy = "Write a function that returns it." if isinstance(origin, Path) else fetch
+            raise InputError(f"{function} is a value of class {value.data[0]}, not a function. {remedy}")
         case "no function":
             raise InputError(f"{origin} has no function {name!r}.{suggestion(name, value.data)}")
     return value

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib.util import find_spec
 
-from pymrct.r._diagnosis import RPY2_PARTS, Findings
+from pymrct.r._diagnosis import RPY2_PARTS, SSMRCT_VERSIONS, Findings
 
 RPY2_BY_EXTRA = {"r": "rpy2>=3.6.7", "r-legacy": "rpy2>=3.5.17,<3.6"}
 """Commands name rpy2 and never ``pymrct[r]``, which would fetch whatever a registry has under that name."""
@@ -56,6 +56,12 @@ def remedies(found: Findings) -> Iterator[Remedy]:
         yield _rpy2_remedy(found, found.r_version)
     if found.r_version is not None:
         yield from (_package_remedy(name, found) for name, item in found.packages.items() if item is None)
+    if (ssmrct := found.packages.get("ssMRCT")) and ssmrct.version not in SSMRCT_VERSIONS:
+        yield Remedy(
+            f"ssMRCT {ssmrct.version} is an unknown version: pymrct follows {' and '.join(SSMRCT_VERSIONS)}, "
+            "and its drop-ins may answer differently. For live comparisons, set R_LIBS to an R library that "
+            "holds one of those."
+        )
 
 
 def _quoted(word: str) -> str:
@@ -86,7 +92,7 @@ def _rpy2_remedy(found: Findings, r_version: str) -> Remedy:
 
 def _package_remedy(name: str, found: Findings) -> Remedy:
     problem = f"{name} is not installed, so validation uses its recorded answers."
-    if name not in ("survival", "metafor"):
+    if name not in ("survival", "metafor", "rpact"):
         return Remedy(f"{problem} For live comparisons, set R_LIBS to an R library that holds it.")
     if found.r_home == "/usr/lib/R" and shutil.which("apt-get"):
         return Remedy(problem, (f"sudo apt-get install r-cran-{name}",))

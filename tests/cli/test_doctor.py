@@ -9,7 +9,8 @@ import pytest
 
 from pymrct import r
 from pymrct.r import _remedies
-from pymrct.r._diagnosis import Findings
+from pymrct.r._diagnosis import REFERENCE_PACKAGES, SSMRCT_VERSIONS, Findings
+from pymrct.validation._registry import registry
 
 HEALTHY = Findings("3.11.7", "/usr/lib/R", None, "4.2.2", {"rpy2": "3.5.17"}, None, {})
 
@@ -59,7 +60,7 @@ def test_a_broken_rpy2_is_survived(cli, monkeypatch, tmp_path, code, symptom):
     assert outcome.status == 0
     assert symptom in text
     assert f"cannot start R {r.package('R').version}" in text
-    assert "ssMRCT 9.9" in text
+    assert "ssMRCT 9.9 is an unknown version" in text
     assert "Provenance: a stand-in" in text
 
 
@@ -118,3 +119,10 @@ def test_missing_r_and_packages(programs):
     assert "R_LIBS" in ssmrct.problem
     assert not ssmrct.commands
     assert "install.packages" in advice(r_home="/opt/R", packages={"metafor": None})[0].problem
+
+
+def test_the_packages_and_versions_are_those_that_validation_compares():
+    live = {name for check in registry().checks if check.r and check.r.live for name in check.r.packages}
+    assert set(REFERENCE_PACKAGES) == live
+    assert registry().tied_versions() == {"ssMRCT": set(SSMRCT_VERSIONS)}
+    assert advice(packages={"ssMRCT": r.Package("ssMRCT", "0.2.0", "lib", None)}) == []

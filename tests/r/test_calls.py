@@ -83,6 +83,26 @@ class TestWithR:
         assert r.call("base::sum", [1, None], na_rm=True) == 1
         assert r.call("base::list", a_b=1, function=2) == {"a_b": 1, "function": 2}
 
+    def test_an_underscore_that_goes_through_dots_is_pointed_out(self):
+        with pytest.warns(r.RWarning, match=r'na_rm went through.*\*\*\{"na\.rm"'):
+            r.call("stats::aggregate", [1, None], by={"g": ["a", "a"]}, FUN="mean", na_rm=True)
+
+    @pytest.mark.filterwarnings("error")
+    def test_an_underscore_that_is_meant_passes_in_silence(self, script):
+        assert r.call("base::list", na_rm=1) == {"na_rm": 1}
+        assert list(r.call("base::cbind", na_rm=[1, 2])) == ["na_rm"]
+        assert (
+            r.call("base::sapply", 1, r.call(script("f <- function() function(x, na_rm) na_rm")), na_rm=2)
+            == 2
+        )
+        assert r.call(script("f <- function(...) list(...)$n_trials"), n_trials=3) == 3
+
+    def test_a_value_is_not_called_a_missing_function(self, script):
+        with pytest.raises(InputError, match=r"not a function.*'base::getExportedValue', 'base', 'pi'"):
+            r.call("base::pi")
+        with pytest.raises(InputError, match="class numeric, not a function"):
+            r.call(script("f <- 1"))
+
     def test_an_argument_spelt_with_an_underscore_stays(self, script):
         assert r.call(script("f <- function(a_b = 0, a.b = 0) a_b - a.b"), a_b=1) == 1
 
