@@ -15,16 +15,24 @@ from pymrct.compat._r_values import RList
 from pymrct.compat._ssmrct_random import Design
 from pymrct.design import _random_kernels as kernels
 from pymrct.design._binary_draws import BinaryTrial
+from pymrct.design._fixed_search import crossing
 from pymrct.design._random import check_reachable
 from pymrct.errors import InfeasibleDesignError, InputError, PymrctWarning
 
 _PROBABILITY_GAP = 0.005
 _SIZE_GAP = 0.01
 """The differences that count as material: half a point of probability, and 1% of the control arm."""
+_SHARES = ("CP", "rF1", "rF2")
+_LEAST_RATE = 1e-12
 
 
 def is_binary(responseType: Any) -> bool:
     """The type must be spelt out: since R 4.2, 0.1.0 stops at its own default."""
+    if responseType is None or responseType is fixed.RESPONSE_TYPES:
+        raise InputError(
+            "responseType is required, because ssMRCT 0.1.0 stops at its own default. Give "
+            "responseType='continuous' or responseType='binary'."
+        )
     return _checks.choice("responseType", r.single(responseType), fixed.RESPONSE_TYPES) == "binary"
 
 
@@ -93,18 +101,17 @@ def vetted(answer: RList, cause: str, correct: Callable[[], RList]) -> RList:
     else:
         noise = 4 * math.hypot(proper.get("MCSE", 0), answer.get("MCSE", 0))
         sizes = answer.get("n0", 0), proper.get("n0", 0)
-        if (
-            abs(answer["CP"] - proper["CP"]) > _PROBABILITY_GAP + noise
-            or abs(sizes[0] - sizes[1]) > _SIZE_GAP * sizes[1]
-        ):
-            _warn(answer, cause, f"The right value, as in pymrct.compat.ssmrct, is {_shown(proper)}.")
+        gap = max(abs(answer[name] - proper[name]) for name in _SHARES if name in answer)
+        if gap > _PROBABILITY_GAP + noise or abs(sizes[0] - sizes[1]) > _SIZE_GAP * sizes[1]:
+            source = ", as in pymrct.compat.ssmrct," if "CP" in answer else ""
+            _warn(answer, cause, f"The right value{source} is {_shown(proper)}.")
     answer.pop("MCSE", None)
     return answer
 
 
 def _shown(answer: RList) -> str:
     size = f"n0 = {answer['n0']} with " if "n0" in answer else ""
-    return f"{size}CP = {answer['CP']:.4f}"
+    return size + " and ".join(f"{name} = {answer[name]:.4f}" for name in _SHARES if name in answer)
 
 
 def _warn(answer: RList, cause: str, remedy: str) -> None:
@@ -118,6 +125,44 @@ def pooling_fault(trials: Sequence[fixed.Trial]) -> str:
     if min(trial.effect for trial in trials) < 0:
         return "takes a negative effect for a benefit in the sample size but for harm in the pooled estimate"
     return "weights the two trials by their total sizes instead of pooling the patients of each arm"
+
+
+def fewest_patients(trials: Sequence[fixed.Trial], pi: float, target: float) -> RList:
+    """The fractions that reach ``target``, in proportion to each trial's SD per patient, of either arm."""
+    spreads = [abs(trial.effect) / trial.z * math.sqrt(trial.size * (1 + trial.ratio)) for trial in trials]
+    one, two = (spread / max(spreads) for spread in spreads)
+
+    def consistency(larger: float) -> float:
+        return fixed.pooled_method1(trials, pi, (larger * one, larger * two), "trials")
+
+    if (most := consistency(1.0)) < target:
+        cause, remedy = "keeps the two fractions in one proportion", "Lower CP, or use design_two_trials."
+        if min(trial.effect for trial in trials) < 0:
+            cause, remedy = pooling_fault(trials), "Give d1 and d2 as positive benefits."
+        raise InfeasibleDesignError(
+            f"CP is {target:g}, but ssMRCT 0.1.0 {cause}, which reaches only {most:.4f}. {remedy}"
+        )
+    larger = crossing(consistency, target, 0, 1)
+    return {"rF1": larger * one, "rF2": larger * two}
+
+
+def binary_fault(trials: Sequence[BinaryTrial]) -> str:
+    """How 0.1.0's binary Method 2 differs from 0.2.0's."""
+    if any(trial.rates[0] < trial.rates[1] for trial in trials):
+        return (
+            "takes a lower rate under treatment for a benefit in the sample size but for harm in the test "
+            "(if lower is better, give the rates of the outcome's absence)"
+        )
+    return "swaps unequal arms, fails a region whose arms tie, and divides by the nominal power"
+
+
+def beneficial_rates(trial: BinaryTrial) -> tuple[float, float]:
+    """The rates as 0.2.0 takes them: of the better outcome, and strictly between 0 and 1."""
+    lower_is_better = trial.rates[0] < trial.rates[1]
+    treated, control = (
+        min(max(1 - rate if lower_is_better else rate, _LEAST_RATE), 1 - _LEAST_RATE) for rate in trial.rates
+    )
+    return treated, control
 
 
 def simulated(trials: Sequence[BinaryTrial], alpha: Any, power: float, B: Any, seed: Any) -> RList:

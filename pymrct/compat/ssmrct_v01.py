@@ -19,11 +19,10 @@ from pymrct.compat import _ssmrct_random as random
 from pymrct.compat._r_values import RList, Vector, given, scalar
 from pymrct.compat._ssmrct_fixed import NEW, OLD, RESPONSE_TYPES
 from pymrct.design._bounds import worst_case, worst_size
-from pymrct.design._fixed_search import crossing
 from pymrct.design._method2 import method2_if_independent
 from pymrct.design._random import mean_and_sd
 from pymrct.endpoints._base import Moments
-from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.errors import InputError
 from pymrct.survival._censoring import FollowUp
 
 __all__ = [
@@ -41,8 +40,8 @@ __all__ = [
 ]
 
 _BELOW_ONE = r.Range(-math.inf, 1, "below 1")
+_OPEN_TARGET = r.Range(0.5, 1, "above 0.5, which a region without patients has, and below 1")
 _INDEPENDENT = "treats the regions as independent given the overall result"
-_BINARY = "swaps unequal arms, fails a region whose arms tie, and divides by the nominal power"
 _REPLICATES = 100_000
 """For the right value in a warning."""
 
@@ -268,21 +267,13 @@ def regFrac2(
     """The fractions ``rF1`` and ``rF2`` at which :func:`conProb2` gives ``CP`` with the fewest patients."""
     sds = sigmaTrt1, sigmaCtrl1, sigmaTrt2, sigmaCtrl2
     trials = fixed.normal_pair(OLD, alpha, (power1, power2), (d1, d2), sds, (randRatio1, randRatio2))
-    pi, target = scalar("pi", pi, _BELOW_ONE), scalar("CP", CP, r.TARGET)
-    # The fewest patients have fractions in proportion to each trial's SD per patient, of either arm.
-    spreads = [abs(trial.effect) / trial.z * math.sqrt(trial.size * (1 + trial.ratio)) for trial in trials]
-    one, two = (spread / max(spreads) for spread in spreads)
-
-    def consistency(larger: float) -> float:
-        return fixed.pooled_method1(trials, pi, (larger * one, larger * two), "trials")
-
-    if (most := consistency(1.0)) < target:
-        raise InfeasibleDesignError(
-            f"CP is {target:g}, but ssMRCT 0.1.0 keeps the two fractions in one proportion, which reaches "
-            f"only {most:.4f}. Lower CP, or use design_two_trials."
-        )
-    larger = crossing(consistency, target, 0, 1)
-    return {"rF1": larger * one, "rF2": larger * two} | fixed.sizes(trials)
+    pi, target = scalar("pi", pi, _BELOW_ONE), scalar("CP", CP, _OPEN_TARGET)
+    answer = old.fewest_patients(trials, pi, target) | fixed.sizes(trials)
+    if min(trial.effect for trial in trials) > 0:
+        return answer
+    return old.vetted(
+        answer, old.pooling_fault(trials), lambda: old.fewest_patients(fixed.beneficial(trials), pi, target)
+    )
 
 
 def conProbII(
@@ -305,11 +296,11 @@ def conProbII(
         trial = fixed.normal_trial(OLD, alpha, power, d, (sigmaTrt, sigmaCtrl), randRatio)
         answer = {"CP": trial.method2(fractions, independent=True), "N": trial.n_total}
         return old.vetted(answer, _INDEPENDENT, lambda: {"CP": trial.method2(fractions)})
-    arguments = alpha, power, (pTrt, pCtrl), randRatio, fractions
-    binary = fixed.binary_trial(OLD, *arguments)
+    binary = fixed.binary_trial(OLD, alpha, power, (pTrt, pCtrl), randRatio, fractions)
+    arguments = alpha, power, old.beneficial_rates(binary), randRatio, fractions
     return old.vetted(
         old.simulated([binary], alpha, scalar("power", power), B, seed) | {"N": fixed.patients(binary)},
-        _BINARY,
+        old.binary_fault([binary]),
         lambda: fixed.simulated(NEW, [fixed.binary_trial(NEW, *arguments)], alpha, _REPLICATES, seed),
     )
 
@@ -351,12 +342,12 @@ def conProbII2(
                 "CP": fixed.cells(fixed.beneficial(trials), fractions, "patients").method2().conditional
             },
         )
-    arguments = alpha, powers, (pTrt1, pCtrl1, pTrt2, pCtrl2), ratios, fractions
-    one, two = fixed.binary_pair(OLD, *arguments)
+    one, two = fixed.binary_pair(OLD, alpha, powers, (pTrt1, pCtrl1, pTrt2, pCtrl2), ratios, fractions)
+    arguments = alpha, powers, old.beneficial_rates(one) + old.beneficial_rates(two), ratios, fractions
     power = scalar("power1", power1) * scalar("power2", given(power2, power1))
     return old.vetted(
         old.simulated([one, two], alpha, power, B, seed)
         | {"N1": fixed.patients(one), "N2": fixed.patients(two)},
-        _BINARY,
+        old.binary_fault([one, two]),
         lambda: fixed.simulated(NEW, fixed.binary_pair(NEW, *arguments), alpha, _REPLICATES, seed),
     )

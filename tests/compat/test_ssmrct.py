@@ -1,5 +1,6 @@
 import inspect
 import math
+import re
 import warnings
 
 import numpy as np
@@ -94,6 +95,8 @@ def test_no_significant_replicate_gives_nan_and_a_warning():
             r"0\.772.*right value.*0\.747",
         ),
         ("conProbII", {**BINARY, "seed": 1}, "nominal power"),
+        ("conProbII", {**BINARY, "pTrt": 0, "seed": 1}, "lower rate"),
+        ("regFrac2", {**TRIALS, "d2": -3}, "negative effect.*right value is rF1 = "),
         ("conProb2", {**TRIALS, "rF1": 0.05, "rF2": 0.4}, "by their total sizes"),
         ("conProb2", {**TRIALS, "rF1": 0.15, "d1": -1}, "negative effect"),
         ("conProbII2", {**TRIALS, "rF1": [0.125] * 8, "responseType": "continuous"}, "as independent"),
@@ -103,6 +106,20 @@ def test_a_materially_wrong_answer_of_the_old_version_warns_at_the_callers_line(
     with pytest.warns(mrct.PymrctWarning, match=message) as caught:
         getattr(ssmrct_v01, name)(**call)
     assert [warning.filename for warning in caught] == [__file__]
+
+
+@pytest.mark.parametrize("two", [False, True])
+def test_when_lower_is_better_the_old_version_gives_0_and_a_warning_the_right_value(two):
+    def call(module, **rates):
+        trial = {"power": 0.8, "rF": [0.25] * 4, **rates}
+        function = module.conProbII2 if two else module.conProbII
+        return function(0.05, **{k + "1" * two: v for k, v in trial.items()}, responseType="binary", seed=1)
+
+    with pytest.warns(mrct.PymrctWarning, match="lower rate") as caught:
+        assert call(ssmrct_v01, pTrt=0.5, pCtrl=0.7)["CP"] < 1e-3
+    stated = float(re.search(r"is CP = (0\.\d+)", str(caught[0].message))[1])
+    right = call(ssmrct, pTrt=0.5, pCtrl=0.3)
+    assert stated == pytest.approx(right["CP"], abs=5 * right["MCSE"])
 
 
 @pytest.mark.parametrize(
@@ -135,8 +152,14 @@ def test_a_sound_answer_of_the_old_version_is_silent(name, call):
         (ssmrct.ssCPnorm, {**RANDOM, "delta": 1, "tau": 0, "sigma1r": 1e200, "sigma0r": 1}, "units"),
         (ssmrct_v01.conProb, {**TRIAL, "rF": 0.2, "d": 0}, "not finite"),
         (ssmrct_v01.conProb, {**TRIAL, "rF": 0.2, "sigmaTrt": 0}, "Check the two SDs"),
-        (ssmrct_v01.regFrac2, {**TRIALS, "d1": -1}, "reaches only"),
-        (ssmrct_v01.conProbII, {**TRIAL, "rF": [0.5, 0.5]}, "responseType is"),
+        (ssmrct_v01.regFrac2, {**TRIALS, "d1": -1}, "negative effect.*Give d1 and d2 as positive"),
+        (
+            ssmrct_v01.regFrac2,
+            {**TRIALS, "CP": 0.999, "sigmaTrt2": 40, "d2": 10, "pi": 0.9},
+            "one proportion",
+        ),
+        (ssmrct_v01.regFrac2, {**TRIALS, "CP": 1}, "CP must be .* below 1"),
+        (ssmrct_v01.conProbII, {**TRIAL, "rF": [0.5, 0.5]}, "responseType is required"),
         (
             ssmrct_v01.CPlbd,
             {
