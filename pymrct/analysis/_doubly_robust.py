@@ -1,7 +1,6 @@
 """One region's treatment effect, borrowing from the other regions through baseline covariates."""
 
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -12,7 +11,7 @@ from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._result import ByRegion
 from pymrct.analysis import _regions
-from pymrct.analysis._columns import Labels, quoted
+from pymrct.analysis._columns import Labels, caution, quoted
 from pymrct.analysis._doubly_robust_estimate import (
     Models,
     Patients,
@@ -24,9 +23,14 @@ from pymrct.analysis._doubly_robust_estimate import (
 from pymrct.analysis._doubly_robust_fits import independent_columns
 from pymrct.analysis._doubly_robust_result import Estimate, RegionalEffect, Source
 from pymrct.analysis._patient_table import PatientOptions, read_patients
-from pymrct.errors import InputError, NoEstimateError, PymrctWarning
+from pymrct.errors import InputError, NoEstimateError
 from pymrct.survival._covariates import design_matrix
 from pymrct.survival._wald import interval
+
+_CHANCE = 3.3
+"""Standard errors that simple randomisation exceeds about once in 1,000 trials."""
+_DRIFT = 1.1
+"""The factor by which lost patients may move a ratio unremarked."""
 
 
 def _standardised(values: FloatArray) -> tuple[FloatArray, float]:
@@ -65,6 +69,22 @@ def _region_sizes(regions: Labels, treated: BoolArray) -> dict[str, int]:
             f"Every region needs both arms, unlike {quoted(lacking)}. Merge small regions with pool=."
         )
     return dict(zip(regions.names, np.add(*counts).tolist(), strict=True))
+
+
+def _check_ratio(patients: Patients, ratio: float, target: str, notes: list[str]) -> None:
+    """Point out arms that are further from ``ratio`` than chance, or a few lost patients, would put them."""
+    far = []
+    for place, rows in ((f"in {target!r}", patients.in_target), ("elsewhere", ~patients.in_target)):
+        treated, control = int(patients.treated[rows].sum()), int((~patients.treated[rows]).sum())
+        by_chance = abs(treated - ratio * control) <= _CHANCE * math.sqrt(ratio * (treated + control))
+        if not by_chance and not 1 / _DRIFT <= treated / control / ratio <= _DRIFT:
+            far.append(f"{treated:,} : {control:,} {place}")
+    if far:
+        caution(
+            f"ratio is {ratio:g}, but the arms are {' and '.join(far)} (treatment : control). A wrong ratio "
+            "distorts the standard error. Correct it, or leave it out to have the allocation estimated.",
+            notes,
+        )
 
 
 def _models(rows: int, ratio: float | None, variance_ratio: VarianceRatio) -> Models:
@@ -184,7 +204,7 @@ def regional_effect_dr(
     )
     settings: dict[str, Any] = {}
     notes: list[str] = []
-    table = read_patients(data, "normal", region, options, settings, notes)
+    table = read_patients(data, "normal", region, options, settings, notes, pool)
     _check_roles(settings)
     regions, pools = _regions.pooled(table.regions, pool)
     settings |= {"pool": pools} if pools else {}
@@ -196,6 +216,8 @@ def regional_effect_dr(
         raise NoEstimateError(f"{settings['outcome']!r} is the same for every patient. Check outcome=.")
     design = _design(table.covariates, notes)
     patients = Patients(response, design, table.treated, regions.among([target]))
+    if ratio is not None:
+        _check_ratio(patients, ratio, target, notes)
     models = _models(len(design), ratio, variance_ratio)
 
     screening = _screen(patients, regions, level)
@@ -204,10 +226,9 @@ def regional_effect_dr(
     sources = ByRegion({name: Source(sizes[name], *verdict) for name, *verdict in verdicts})
     untested = [name for name, s in sources.items() if s.used and math.isnan(s.p_treatment + s.p_control)]
     if untested and level is not None:
-        notes.append(
-            f"Used without a test in both arms, for lack of patients or variation: {quoted(untested)}."
+        caution(
+            f"Used without a test in both arms, for lack of patients or variation: {quoted(untested)}.", notes
         )
-        warnings.warn(notes[-1], PymrctWarning, stacklevel=2)
     main = _estimate(patients[screening.rows], models[screening.rows], unit, alpha)
 
     def comparison(rows: BoolArray, name: str) -> Estimate:

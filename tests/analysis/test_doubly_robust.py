@@ -138,3 +138,19 @@ def test_a_narrowly_separated_logistic_fit_does_not_run_away():
     fitted = logistic(np.column_stack([np.ones(8), *x]), label, np.ones(8, bool))
     assert fitted.separated
     assert fitted.values == pytest.approx(1.0 * label, abs=1e-3)
+
+
+def test_north_america_is_a_category_of_a_covariate(trial):
+    def estimate(label):
+        born = np.where(trial["sex"] == "F", label, "EU")
+        return fit(trial.assign(birth_region=born), covariates=["age", "birth_region"]).estimate
+
+    assert estimate("NA") == pytest.approx(estimate("North America"))
+
+
+def test_a_ratio_far_from_the_datas_is_pointed_out(trial):
+    with pytest.warns(
+        PymrctWarning, match="ratio is 5, but the arms are 30 : 30 in 'Japan' and 60 : 60 else"
+    ):
+        assert "ratio is 5" in fit(trial, ratio=5).notes[0]
+    assert fit(trial, ratio=1.3).notes == ()
