@@ -11,7 +11,6 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from pymrct._checks import suggestion
 from pymrct._result import Result, Summary, Table
 from pymrct.validation._declare import Requirement
 from pymrct.validation._outcome import EVIDENCE, Outcome
@@ -88,12 +87,10 @@ class Evidence(Result):
         """Why the validation is incomplete."""
         blocked = Counter(outcome.skipped for outcome in self._outcomes if outcome.required)
         reasons = [f"{count} required live checks could not run. {why}" for why, count in blocked.items()]
-        live, references = self._live_packages(), self.environment["reference_packages"]
+        live = self._live_packages()
         for name in self.require:
             if name not in live and not (name == "R" and live):
-                unknown = f" No check compares with it.{suggestion(name, references)}"
-                hint = "" if name in ("R", *references) else unknown
-                reasons.append(f"{name} is required, but was not compared live.{hint}")
+                reasons.append(f"{name} is required, but was not compared live.")
         declared = {check for item in self._requirements for check in item.checks}
         if left_out := declared - {outcome.run.check for outcome in self._outcomes}:
             reasons.append(f"{len(left_out)} of {len(declared)} checks were not selected.")
@@ -121,14 +118,18 @@ class Evidence(Result):
         return [*notes, *self._copies()]
 
     def _copies(self) -> list[str]:
-        """A note for each package that is not simply its authors' release, with its stated provenances."""
-        origins: dict[str, dict[str, None]] = {}
+        """A note for each package that is not simply its authors' release, with its commonest provenance."""
+        origins: dict[str, Counter[str]] = {}
         for outcome in self._outcomes:
             for name, item in (outcome.provenance or {}).get("packages", {}).items():
                 if text := " ".join(item.get("provenance", "").split()):
                     subject = f"{outcome.run.evidence} evidence from {name} {item['version']}"
-                    origins.setdefault(subject, {})[f'"{text}"'] = None
-        return [f"Provenance of the {subject}: {'; '.join(texts)}." for subject, texts in origins.items()]
+                    origins.setdefault(subject, Counter())[text] += 1
+        more = " Some checks used other copies: the report gives the provenance of each."
+        return [
+            f'Provenance of the {subject}: "{texts.most_common(1)[0][0]}".{more * (len(texts) > 1)}'
+            for subject, texts in origins.items()
+        ]
 
     def _totals(self) -> dict[str, dict[str, int]]:
         groups = {kind: [item for item in self._outcomes if item.run.evidence == kind] for kind in EVIDENCE}

@@ -6,20 +6,38 @@ from xml.etree import ElementTree
 
 from pymrct._files import write_whole
 from pymrct._result import SCHEMA_VERSION, printable
+from pymrct.errors import InputError
 from pymrct.validation._codec import compact
 from pymrct.validation._environment import checksums
 from pymrct.validation._evidence import Evidence
 from pymrct.validation._page import render
 
+_FILES = ("report.html", "report.json", "junit.xml", "cases.jsonl", "pymrct-files.txt", "manifest.sha256")
 
-def prepare(folder: Path) -> Path:
-    """Find out now, not after a long run, whether the folder can be written."""
+
+def prepare(folder: Path) -> Path | None:
+    """Make sure now that the folder can be written, and that nothing in it can pass for this run's result.
+
+    The files of an earlier run move to a new subfolder, which is returned.
+    """
     write_whole(folder / ".writable", "").unlink()
-    return folder
+    if not (stale := [name for name in _FILES if (folder / name).is_file()]):
+        return None
+    numbers = [path.name.removeprefix("earlier-") for path in folder.glob("earlier-*")]
+    aside = folder / f"earlier-{1 + max(map(int, filter(str.isdecimal, numbers)), default=0)}"
+    try:
+        aside.mkdir()
+        for name in stale:
+            (folder / name).rename(aside / name)
+    except OSError as error:
+        raise InputError(
+            f"Cannot move the earlier report to {aside}: {error.strerror}. Choose another folder."
+        ) from error
+    return aside
 
 
 def write_folder(evidence: Evidence, folder: Path, sources: str) -> None:
-    """Write every file, and last the manifest, which therefore exposes a folder left half old, half new."""
+    """Write every file, and last the manifest, so a folder without one is unfinished."""
     head = compact({"schema_version": SCHEMA_VERSION, "started": evidence.started})
     cases = [line for outcome in evidence._outcomes for line in outcome.cases]
     texts = {

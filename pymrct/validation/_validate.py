@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Iterable, Sequence
 from dataclasses import asdict
@@ -41,7 +42,8 @@ def validate(
     Parameters
     ----------
     out
-        A folder for the HTML report, JSON, JUnit XML, every compared case and their checksums.
+        A folder for the HTML report, JSON, JUnit XML, every compared case and their checksums. An earlier
+        report in it is first moved to a subfolder, ``earlier-1`` or the next number.
     examples
         Random cases for each check. Slow checks draw a fixed share of this number.
     seed
@@ -64,7 +66,10 @@ def validate(
     )
     only = _names("only", only)
     planned = runs(registry().select(only))
-    folder = None if out is None else prepare(Path(out))
+    _check_required(options.require)
+    folder = None if out is None else Path(out)
+    if folder and (aside := prepare(folder)) and progress:
+        print(printable(f"The earlier report is now in {aside}"), file=sys.stderr)
     started, clock, sources = datetime.now(UTC), time.perf_counter(), source_checksums()
     outcomes = _execute_all(planned, options, progress)
     evidence = Evidence(
@@ -90,6 +95,14 @@ def _names(argument: str, value: str | Iterable[str]) -> tuple[str, ...]:
     if not all(isinstance(item, str) for item in items):
         raise InputError(f"{argument} is {value!r}, but must be a name or a list of names.")
     return tuple(dict.fromkeys(" ".join(items).replace(",", " ").split()))
+
+
+def _check_required(names: Sequence[str]) -> None:
+    """Refuse a package that no check compares with, unless that may be for checks that did not load."""
+    if not registry().faults:
+        packages = {name for check in registry().checks if check.r for name in check.r.packages}
+        for name in names:
+            _checks.choice("require", name, sorted({"R", *packages}))
 
 
 def _execute_all(planned: Sequence[Run], options: Options, progress: bool) -> list[Outcome]:

@@ -77,7 +77,7 @@ def test_a_failure_exits_with_1_and_shows_the_call(toy, cli, tmp_path):
     toy.published(
         "table", ours=lambda x: x, cells=[Cell("", {"x": "\x1b<"}, 2)], tolerances=CLOSE, against=""
     )
-    outcome = cli("validate", "--out", tmp_path, "--require", "absent")
+    outcome = cli("validate", "--out", tmp_path, "--require", "R")
     assert outcome.status == 1
     assert "pymrct 0.1.0: failed" in outcome.out
     assert r"(x='\x1b<')" in outcome.out
@@ -100,7 +100,6 @@ def test_a_failure_exits_with_1_and_shows_the_call(toy, cli, tmp_path):
         ),
         ("3", (), "passed", [], "toyR 3 is an unknown version"),
         ("3", ["toyR"], "incomplete", [], "toyR 3 is an unknown version: pymrct follows 1 and 2."),
-        ("1", "toyr", "incomplete", ["TOY-01/v1:live"], "Did you mean 'toyR'?"),
     ],
 )
 def test_the_verdict_follows_what_is_installed_and_required(pretend, version, require, verdict, live, says):
@@ -135,13 +134,14 @@ def test_a_public_function_with_no_requirement_leaves_it_incomplete(monkeypatch)
     assert validate().to_dict()["reasons"] == ["No requirement covers pymrct.new."]
 
 
-@pytest.mark.usefixtures("adds")
+@pytest.mark.usefixtures("pretend")
 @pytest.mark.parametrize(
     ("options", "message"),
     [
         (["--examples", 0], "examples must be a whole number of at least 1"),
         (["--seed", -1], "seed must be"),
         (["--only", "TOY-1"], "Did you mean 'TOY-01'?"),
+        (["--require", "R,toyr"], "Did you mean 'toyR'?"),
         (["--out", __file__], "Cannot write"),
     ],
 )
@@ -166,3 +166,39 @@ def test_offline_examples_apply_to_the_checks_without_r(pretend, toy):
     cases = evidence.to_frame().set_index("id")["cases"]
     assert (cases["TOY-01/v1:live"], cases["TOY-01/sign:invariant"]) == (7, 4)
     assert evidence.command.endswith("--examples 7 --seed 0 --offline-examples 4")
+
+
+def test_an_interrupted_run_leaves_no_report_and_loses_none(adds, tmp_path):
+    def contents(folder):
+        return {path.name: path.read_bytes() for path in folder.iterdir() if path.is_file()}
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    validate(tmp_path)
+    first = contents(tmp_path)
+    validate(tmp_path, seed=1)
+    second = contents(tmp_path)
+    (tmp_path / "notes.txt").write_text("mine")
+    adds.invariant("stop", ours=interrupt, against="", fixed=[{}])
+    with pytest.raises(KeyboardInterrupt):
+        validate(tmp_path)
+    assert contents(tmp_path) == {"notes.txt": b"mine"}
+    assert [contents(tmp_path / f"earlier-{number}") for number in (1, 2)] == [first, second]
+
+
+def test_the_page_sets_code_in_exclusions_as_code(adds, tmp_path):
+    object.__setattr__(adds, "excludes", "What `a<b` reports.")
+    validate(tmp_path)
+    assert "What <code>a&lt;b</code> reports." in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+def test_the_verdict_quotes_one_provenance_and_the_page_all(pretend, toy, tmp_path):
+    pretend(None)
+    toy.against_r("again", ours=lambda x: x, r="toyR::f", tolerances=CLOSE)
+    origin = {"r": "4.0.0", "packages": {"toyR": {"version": "1", "provenance": "Patched."}}}
+    Recording("toyR::f", origin, [Answer({"x": 1}, 1)]).write(toy.checks[-1].recording)
+    notes = " ".join(validate(tmp_path).to_dict()["notes"])
+    assert "other copies" in notes
+    assert "Patched" not in notes
+    assert "Patched" in (tmp_path / "report.html").read_text(encoding="utf-8")
