@@ -21,7 +21,7 @@ _R_RESERVED = re.compile(
 
 
 def python_call(function: Callable[..., Any] | str, case: Case) -> str:
-    """The call of ``function``, or of the expression that names it. It may use ``np`` and ``pd``."""
+    """The call of ``function``, or of the expression that names it. It may use np, pd and datetime."""
     if isinstance(function, partial) and not function.args:
         return python_call(function.func, {**function.keywords, **case})
     name = function if isinstance(function, str) else getattr(function, "__name__", "function")
@@ -33,6 +33,8 @@ def python_call(function: Callable[..., Any] | str, case: Case) -> str:
 
 
 def _python(value: Any) -> str:
+    if isinstance(value, (np.ndarray, np.generic)) and value.dtype.kind in "mM":
+        return f'np.array({value.astype(np.int64).tolist()}, "{value.dtype}")'
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, (pd.DataFrame, pd.Series, pd.Categorical)):
@@ -46,7 +48,9 @@ def _python(value: Any) -> str:
         return f"[{items}]" if isinstance(value, list) else f"({items}{',' * (len(value) == 1)})"
     if isinstance(value, float) and not math.isfinite(value):
         return f'float("{value}")'
-    return "None" if value is pd.NA else repr(value)
+    if isinstance(value, (pd.Timestamp, pd.Timedelta)):
+        return f'pd.{type(value).__name__}("{value}")'
+    return "None" if value is pd.NA or value is pd.NaT else repr(value)
 
 
 def _pandas(value: Any) -> str:

@@ -3,6 +3,7 @@
 What JSON lacks is written as an object with one key that starts with ``$``.
 """
 
+import datetime
 import json
 import math
 import numbers
@@ -19,6 +20,8 @@ from pymrct.r import Formula
 def encode(value: Any) -> Any:
     """``value`` in a form that ``json.dumps`` takes and :func:`decode` restores."""
     if isinstance(value, np.generic) or (isinstance(value, np.ndarray) and not value.ndim):
+        if value.dtype.kind in "mM":
+            return {"$numpy_time": [str(value.dtype), int(value.astype(np.int64))]}
         value = value.item()
     if value is None or isinstance(value, (str, int)):
         return value
@@ -43,6 +46,10 @@ def _taken_apart(value: Any) -> tuple[str, list[Any]]:
         return "$mapping", [list(pair) for pair in value.items()]
     if isinstance(value, np.ndarray) and value.dtype.kind in "biufUO":
         return "$array", [str(value.dtype), list(value.shape), value.ravel().tolist()]
+    if isinstance(value, np.ndarray) and value.dtype.kind in "mM":
+        return "$array", [str(value.dtype), list(value.shape), value.astype(np.int64).ravel().tolist()]
+    if isinstance(value, (datetime.date, datetime.timedelta)):
+        return _time(value)
     if isinstance(value, pd.Categorical):
         return "$factor", [value.codes.tolist(), value.categories.tolist(), bool(value.ordered)]
     if isinstance(value, pd.Series):
@@ -52,15 +59,25 @@ def _taken_apart(value: Any) -> tuple[str, list[Any]]:
     if isinstance(value, pd.api.extensions.ExtensionArray) and value.dtype.kind in "biuf":
         return "$nullable", [list(value), str(value.dtype)]
     raise InputError(
-        f"A value of type {type(value).__name__} cannot be recorded. Use numbers, text, lists, dicts, "
-        "numpy arrays, Series and DataFrames of these."
+        f"A value of type {type(value).__name__} cannot be recorded. Use numbers, text, dates, lists, "
+        "dicts, numpy arrays, Series and DataFrames of these."
     )
+
+
+def _time(value: datetime.date | datetime.timedelta) -> tuple[str, list[Any]]:
+    if isinstance(value, datetime.timedelta):
+        return "$duration", [value.days, value.seconds, value.microseconds]
+    if isinstance(value, pd.Timestamp):
+        return "$timestamp", [value.isoformat()]
+    return "$datetime" if isinstance(value, datetime.datetime) else "$date", [value.isoformat()]
 
 
 def _column(column: "pd.Series[Any]") -> Any:
     if column.dtype.kind == "O" and not isinstance(column.dtype, pd.CategoricalDtype):
         # Text has another dtype in pandas 3 than in pandas 2, so a recording names neither.
         return [None if missing else item for item, missing in zip(column, column.isna(), strict=True)]
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        return column.dt.tz_convert("UTC").tolist()
     return column.to_numpy() if isinstance(column.dtype, np.dtype) else column.array
 
 
@@ -74,6 +91,11 @@ _BUILDERS: dict[str, Callable[[Any], Any]] = {
     "$tuple": tuple,
     "$mapping": dict,
     "$array": lambda parts: np.array(parts[2], dtype=parts[0]).reshape(parts[1]),
+    "$numpy_time": lambda parts: np.array(parts[1], dtype=parts[0])[()],
+    "$timestamp": lambda parts: pd.Timestamp(*parts),
+    "$date": lambda parts: datetime.date.fromisoformat(*parts),
+    "$datetime": lambda parts: datetime.datetime.fromisoformat(*parts),
+    "$duration": lambda parts: datetime.timedelta(*parts),
     "$factor": lambda parts: pd.Categorical.from_codes(parts[0], parts[1], ordered=parts[2]),
     "$series": lambda parts: pd.Series(parts[0], index=parts[1], name=parts[2]),
     "$frame": lambda parts: pd.DataFrame(parts[0], index=parts[1]),

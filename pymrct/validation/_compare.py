@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import dataclasses
+import datetime
 import math
 import numbers
 import reprlib
@@ -12,6 +13,7 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pymrct._result import Result
@@ -84,7 +86,7 @@ def attempt(
 
 
 def nested(value: Any) -> Any:
-    """``value`` as dicts, lists, text, numbers and ``None`` (for whatever is missing)."""
+    """``value`` as dicts, lists, text, numbers, times and ``None`` (for whatever is missing)."""
     if isinstance(value, Result):
         return nested(value._fields())
     if isinstance(value, pd.Series):
@@ -94,13 +96,24 @@ def nested(value: Any) -> Any:
         return {str(name): nested(item) for name, item in value.items()}
     if dataclasses.is_dataclass(value) and not isinstance(value, Refusal):
         return {item.name: nested(getattr(value, item.name)) for item in dataclasses.fields(value)}
+    if isinstance(value, (np.ndarray, np.generic)) and value.dtype.kind in "mM":
+        value = value.astype(f"{value.dtype.kind}8[us]")  # Nanoseconds would be listed as integers.
     if hasattr(value, "tolist"):
         return nested(value.tolist())
     if isinstance(value, (list, tuple)):
         return [nested(item) for item in value]
     if isinstance(value, numbers.Real) and not isinstance(value, int):
         value = float(value)
-    return None if pd.isna(value) else value
+    if pd.isna(value):
+        return None
+    return _moment(value) if isinstance(value, datetime.date) else value
+
+
+def _moment(value: datetime.date) -> datetime.datetime:
+    """In UTC with no zone, as R's times arrive. A date is its midnight, as in a DataFrame."""
+    if not isinstance(value, datetime.datetime):
+        return datetime.datetime.combine(value, datetime.time())
+    return datetime.datetime.combine(value.date(), value.time()) - (value.utcoffset() or datetime.timedelta())
 
 
 def compare(
@@ -126,6 +139,8 @@ def compare(
 
 
 def _brief(value: Any) -> str:
+    if isinstance(value, (datetime.date, datetime.timedelta)):
+        return str(value)
     return "a missing value" if value is None else reprlib.repr(value)
 
 

@@ -112,6 +112,29 @@ def test_a_failing_run_records_the_shrunk_case_too(project):
 
 
 @pytest.mark.needs_r
+def test_dates_and_times_are_recorded(project):
+    (project.folder / "legacy.R").write_text(
+        "later <- function(day, at) list(day = day + 1, at = at + 1, gap = (day + 2) - day, "
+        "days = day + c(0, NA), table = data.frame(day = day, at = at))"
+    )
+    body = """
+    from datetime import date, timedelta as span
+    import pandas as pd
+
+    def later(day, at):
+        table = {"day": [day], "at": [at]}
+        return dict(day=day + span(%d), at=at + span(0, 1), gap=span(2), days=[day, None], table=table)
+
+    start = pd.Timestamp("2020-01-01", tz="Asia/Tokyo")
+    cases = {"day": st.dates(date(1900, 1, 1), date(2100, 1, 1)), "at": st.just(start)}
+    compare_with_r(later, "legacy.R::later", cases)
+    """
+    project(body % 1, "--r-answers=record").assert_outcomes(passed=1)
+    project(body % 1, "--r-answers=replay").assert_outcomes(passed=1)
+    expect(project(body % 2, "--r-answers=replay"), "00:00:00, but the reference gives", failed=1)
+
+
+@pytest.mark.needs_r
 def test_a_stale_recording_is_refused(project):
     project(RIGHT, "--r-answers=record")
     (project.folder / "legacy.R").write_bytes(IN_R.replace("\n", "\r\n").encode())

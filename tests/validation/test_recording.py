@@ -1,5 +1,6 @@
 """A case must survive both a recording and being printed as a call."""
 
+import datetime
 import json
 import math
 
@@ -30,9 +31,16 @@ CASE = {
             "time": [0.5, math.nan],
             "count": pd.array([1, None], "Int64"),
             "site name": ["NA", None],
+            "seen": pd.to_datetime(["2020-02-29 12:00", None]),
             "arm": pd.Categorical(["b", "a"], ["b", "c", "a"]),
         }
     ),
+    "day": datetime.date(1969, 12, 31),
+    "moment": datetime.datetime(2020, 1, 1, 9, tzinfo=datetime.timezone(datetime.timedelta(hours=9))),
+    "stamp": pd.Timestamp("2020-01-01 00:00:00.5"),
+    "wait": datetime.timedelta(-1, 2, 500_000),
+    "days": np.array(["2020-01-01", "NaT"], "datetime64[D]"),
+    "tick": np.datetime64("2020-01-01T01", "ns"),
     "table": pd.DataFrame({"x": [1, 2]}, ["first", "second"]),
 }
 
@@ -70,7 +78,8 @@ def test_what_cannot_be_recorded_is_named():
 
 
 def test_the_python_call_rebuilds_the_case():
-    assert nested(eval(python_call(dict, CASE), {"np": np, "pd": pd, "Formula": r.Formula})) == nested(CASE)
+    names = {"np": np, "pd": pd, "datetime": datetime, "Formula": r.Formula}
+    assert nested(eval(python_call(dict, CASE), names)) == nested(CASE)
 
 
 @pytest.mark.needs_r
