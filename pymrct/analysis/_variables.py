@@ -8,7 +8,7 @@ import pandas as pd
 from pymrct.analysis import _columns, _regions
 from pymrct.analysis._columns import MISSING_LABELS, MISSING_MARKS, Labels, fold
 
-_GEOGRAPHIC = re.compile(r"r[eé]gion|geo|continent|territor|地域|地区|地區|区域|區域")
+_GEOGRAPHIC = re.compile(r"r[eé]gion|^geo|area$|origin$|continent|territor|地域|地区|地區|区域|區域")
 
 
 def is_measurement(column: pd.Series) -> bool:
