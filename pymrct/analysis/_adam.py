@@ -16,7 +16,7 @@ Names = str | Sequence[str] | None
 # In order of preference: SUBJID need only be unique within a site.
 _SUBJECT_HEADERS = (
     "usubjid",
-    "(subject|subj|patient|pat|pt|participant)(id|no|number)|subject|patient|pid"
+    "(subject|subj|patient|pat|pt|participant|case|record)(id|no|num|number|code)|subj|subject|patient|pid"
     "|(被験者|症例|患者|受试者|受試者)(番号|编号|編號|id)",
     "id",
 )

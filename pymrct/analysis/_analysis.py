@@ -217,11 +217,21 @@ class Model:
         return cls(
             tau2_method(tau2) if isinstance(tau2, str) else _checks.non_negative("tau2", tau2),
             _checks.choice("test", test, _pooling.TESTS),
-            None if critical is None else _checks.positive("critical_value", critical),
+            None if critical is None else _critical_value(critical, _checks.one_sided_alpha(alpha)),
             None if margin is None else _checks.number("margin", margin),
             _checks.one_sided_alpha(alpha),
             _checks.retention(retention),
         )
+
+
+def _critical_value(value: object, alpha: float) -> float:
+    checked, usual = _checks.number("critical_value", value), _pooling.critical(alpha)
+    if checked < usual / 2:
+        raise InputError(
+            f"critical_value={checked:g} is far below the usual {usual:.3g}. Give the bound for the test "
+            "statistic that calibration found, not a significance level."
+        )
+    return checked
 
 
 def _by_region(regions: Sequence[str], values: Any) -> ByRegion[Any]:

@@ -99,8 +99,8 @@ def analyze(
     horizon, variance
         See :func:`rmst` and :func:`rate_ratio`. The default horizon is the longest that all regions allow.
     covariates, categorical, strata, ties
-        Columns and the method for each region's Cox model. See :func:`cox`. Covariates of text are
-        categories, and so are those of numbers that are also named in ``categorical``.
+        Columns and the method for each region's Cox model. See :func:`cox`. Covariates of words or
+        codes are categories, and so are those that are also named in ``categorical``.
     parameter, population, where
         Choose rows: by ``PARAMCD``, by a flag such as ``"ITTFL"``, and by values, ``{"AVISIT": "Week 24"}``.
     subject, adsl

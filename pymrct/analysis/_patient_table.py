@@ -238,16 +238,8 @@ class _Reader:
         if strays := [name for name in declared if name not in found]:
             raise InputError(f"categorical= has {quoted(strays)}, which must be in covariates= too.")
         for name, column in found.items():
-            if name not in declared and _variables.is_measurement(column):
-                found[name] = self._numbers(column)
-                continue
-            found[name] = levels = self._categories(column)
-            if (
-                name not in declared
-                and column.dtype != "category"
-                and all(map(str.isdigit, levels.categories))
-            ):
-                notes.append(f"{name!r} is stored as text, so its numbers were taken as categories.")
+            is_linear = name not in declared and _variables.is_measurement(column, notes)
+            found[name] = self._numbers(column) if is_linear else self._categories(column)
         if found:
             self.settings[role] = list(found)
         return pd.DataFrame(found, index=pd.RangeIndex(len(self.frame)))

@@ -46,17 +46,21 @@ def _informative(patients: Patients, region: str, rows: IntArray, notes: list[st
     return rows[kept]
 
 
+def _constant(terms: pd.DataFrame) -> list[str]:
+    return [str(name) for name, column in terms.items() if column.nunique() == 1]
+
+
 def _hazard_ratio(patients: Patients, ties: str, notes: list[str]) -> Estimator:
     adjusted = f", adjusted for {_variables.described(patients.covariates)}" * bool(patients.covariates.size)
     stratified = f", stratified by {', '.join(patients.strata.columns)}" if patients.strata.shape[1] else ""
     method = f"the hazard ratio of a Cox model with {TIES[ties]}'s method for ties{adjusted}{stratified}"
 
     def estimate(region: str, rows: IntArray) -> tuple[float, float, str]:
+        if constant := _constant(patients.covariates.iloc[rows]):
+            notes.append(f"{quoted(constant)} does not vary in {region!r}, and was left out of its model.")
         rows = _informative(patients, region, rows, notes)
         terms = patients.covariates.iloc[rows]
-        if constant := [name for name, column in terms.items() if column.nunique() == 1]:
-            notes.append(f"{quoted(constant)} does not vary in {region!r}, and was left out of its model.")
-        terms = terms.drop(columns=constant)
+        terms = terms.drop(columns=_constant(terms))
         terms.insert(0, "treatment", patients.treated[rows], allow_duplicates=True)
         strata = patients.strata.iloc[rows] if stratified else None
         model = cox(

@@ -29,9 +29,10 @@ def region_column(frame: pd.DataFrame, name: object) -> pd.Series:
 def region_labels(column: pd.Series) -> Labels:
     """The regions in a column, if they are not too many."""
     found = _columns.labels(column, _columns.MISSING_LABELS)
-    if len(found.names) > MOST_REGIONS:
+    count = len(found.names)
+    if count > 2 * MOST_REGIONS or count - sum(map(is_overall, found.names)) > MOST_REGIONS:
         raise InputError(
-            f"{str(column.name)!r} has {len(found.names):,} different values, and at most {MOST_REGIONS} "
+            f"{str(column.name)!r} has {count:,} different values, and at most {MOST_REGIONS} "
             "regions can be analysed. Check that region= names the right column, or group its values."
         )
     return found

@@ -92,8 +92,12 @@ def _stated_level(table: _Table, level: float | None) -> float:
     stated = set().union(*map(_summary_cells.stated_levels, table.used.values()))
     stated = stated.union(*map(_summary_cells.listed_levels, table.roles.get("level", [])))
     levels = stated if level is None else {_checks.probability("level", level), *stated}
-    if not levels and (levels := _summary_cells.levels_in(table.captions)) and levels != {0.95}:
-        table.notes.append("The level of the given limits was taken from the text around the table.")
+    for caption in () if levels else table.captions:
+        if unusual := _summary_cells.levels_in(caption) - {0.95}:
+            raise InputError(
+                f"The text {caption[:200]!r} speaks of a confidence level other than 95%. Give the two-sided "
+                f"level of the table's own limits, as in level={min(unusual):g} or level=0.95."
+            )
     if len(levels) > 1:
         raise InputError(
             "The confidence level is given as both "
@@ -153,7 +157,8 @@ def _apparent_ratio(table: _Table) -> float:
     """1, unless the table's own patients per arm differ by more than chance and dropout explain."""
     if not table.has("n_treatment", "n_control"):
         return 1.0
-    treated, controls = (np.nansum(_columns.numbers(table.roles[f"n_{arm}"][0])[0]) for arm in _ARMS)
+    sizes = np.array([_columns.numbers(table.roles[f"n_{arm}"][0])[0] for arm in _ARMS])
+    treated, controls = sizes[:, np.isfinite(sizes).all(axis=0)].sum(axis=1)
     if min(treated, controls) <= 0 or max(treated, controls) < 1.2 * min(treated, controls):
         return 1.0
     table.notes.append(

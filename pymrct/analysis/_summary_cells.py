@@ -30,7 +30,7 @@ def _per_arm(role: str, words: str) -> dict[str, str]:
 
 
 _HEADERS = {
-    "hr": f"{_HR}{_CI}?|expcoef",
+    "hr": f"{_HR}{_CI}?(estimate|{_HR})?|expcoef",
     "log_hr": f"{_LOG_HR}{_CI}?",
     "rate_ratio": f"(rateratio|irr|incidencerateratio){_CI}?",
     "estimate": "(estimate|est|yi|(treatment)?effect(size|estimate)?|(mean|risk|rmst|treatment)?diff(erence)?"
@@ -56,8 +56,6 @@ _BRACKETED = r"[(\[（]([^()]*)[)\]）]"
 
 def _role(header: object) -> str | None:
     """What a header says that its column holds. A confidence level in it is ignored."""
-    if (quantile := _quantile(header)) is not None:
-        return "lower" if quantile < 0.5 else "upper"
     folded = _columns.fold(re.sub(_LEVEL, "", _plain(header)))
     return next((role for role, pattern in _HEADERS.items() if re.fullmatch(pattern, folded)), None)
 
@@ -65,21 +63,28 @@ def _role(header: object) -> str | None:
 def _quantile(header: object) -> float | None:
     """The probability in a header of R's ``confint``, such as ``2.5 %``."""
     match = re.fullmatch(r"(\d{1,2}(?:\.\d+)?) ?%", _plain(header).strip())
-    return float(match[1]) / 100 if match and not 10 < float(match[1]) < 90 else None
+    return round(float(match[1]) / 100, 10) if match and not 10 < float(match[1]) < 90 else None
+
+
+def _with_points(text: str) -> str:
+    """Decimal commas as points, where they cannot mark thousands."""
+    return re.sub(r"(?<=\d),(?!\d{3}(?!\d))|(?<=(?<!\d)0),", ".", text)
 
 
 def recognise(frame: pd.DataFrame) -> dict[str, list[pd.Series]]:
     """The columns that have a usual header, by what they hold. ``Estimate (SE)`` gives two."""
-    found = defaultdict(list)
+    found, quantiles = defaultdict(list), set(map(_quantile, frame.columns))
     for place, header in enumerate(frame.columns):
         column, both = frame.iloc[:, place], re.fullmatch(rf"(.+){_BRACKETED}", _plain(header).strip())
         if both and _role(both[2]) == "se" and (role := _role(both[1])) in ("estimate", "log_hr"):
-            parts = column.map(_columns.label).str.extract(rf"^(.*?) ?{_BRACKETED}$")
+            parts = column.map(_columns.label).map(_with_points).str.extract(rf"^(.*?) ?{_BRACKETED}$")
             if parts[0].notna().any():
                 found[str(role)].append(parts[0].fillna(column).rename(header))
                 found["se"].append(parts[1].rename(f"{header}, in brackets"))
                 continue
-        if (role := _role(header)) is not None:
+        if (quantile := _quantile(header)) is not None and round(1 - quantile, 10) in quantiles:
+            found["lower" if quantile < 0.5 else "upper"].append(column)
+        elif (role := _role(header)) is not None:
             found[role].append(column)
     return dict(found)
 
@@ -103,14 +108,18 @@ def stated_levels(column: pd.Series) -> set[float]:
 def listed_levels(column: pd.Series) -> set[float]:
     """The levels in a column of them, written as 0.9, 90 or 90%."""
     values = _columns.numbers(column.map(_columns.label).str.rstrip("% "))[0]
-    shares = np.where(values > 1, values / 100, values).round(10)
+    shares = np.where(values > 1, values / 100, values)[~np.isnan(values)].round(10)
     return set(shares.tolist()) if ((shares >= 0.5) & (shares < 1)).all() else set()
 
 
-def levels_in(captions: Iterable[str]) -> set[float]:
-    """The confidence levels that titles and footnotes speak of."""
-    pattern = rf"{_PERCENT}[ -]*(?:(?:two|2)[ -]sided |wald )?{_CI}s?(?![a-z])"
-    return _shares(match[1] for text in captions for match in re.finditer(pattern, _plain(text)))
+def levels_in(caption: str) -> set[float]:
+    """The two-sided confidence levels that a title or footnote may be speaking of."""
+    text = _plain(caption).replace("c.i.", "ci")
+    if not re.search(rf"(?<![a-z])({_CI}s?|lower|upper)(?![a-z])", text):
+        return set()
+    is_one_sided = re.search(r"(one|1)[ -]sided", text)
+    levels = {level for level in _shares(re.findall(_PERCENT, text)) if level >= 0.8}
+    return {0.95 if is_one_sided and level == 0.975 else level for level in levels}
 
 
 def _interval_pattern(mark: str, comma: str) -> re.Pattern[str]:

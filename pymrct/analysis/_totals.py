@@ -21,6 +21,9 @@ _OVERALL = re.compile(
     r"(n?\d+)?"
     r"|全体|全体集団|全集団|全例|全症例|全地域|合計|合计|総計|总计|總計|总体|總體|总人群|全人群|全部|整体|전체"
 )
+_PART = re.compile(r"[+&]|\b(ex|excl\w*|except|non|without|and)\b|除|以外", re.IGNORECASE)
+_NUMBERED_POOL = re.compile(r"(pooled|combined)(regions?|countries)\d+")
+_PLACE = re.compile(r"usa?|unitedstates|eu|na|row|.*(america|europe|asia|japan|china|world|region).*|others?")
 _SUM = re.compile(r"\b(overall|(sub)?totals?)\b|小計|小计", re.IGNORECASE)
 
 
@@ -28,9 +31,14 @@ def _without_remark(name: str) -> str:
     return re.sub(r"(?<=.)[(（\[].*", "", name)
 
 
+def _sounds_overall(name: str) -> bool:
+    folded = fold(_without_remark(name))
+    return bool(_OVERALL.fullmatch(folded)) and not _NUMBERED_POOL.fullmatch(folded)
+
+
 def is_overall(name: str) -> bool:
     """Whether a label stands for the whole trial."""
-    return bool(_OVERALL.fullmatch(fold(_without_remark(name))))
+    return _sounds_overall(name) and not _PART.search(name)
 
 
 def _are_other_patients(frame: pd.DataFrame, rows: BoolArray, subject: _adam.Names) -> bool:
@@ -52,7 +60,11 @@ def without_totals(
     """The rows that are neither empty nor a total. The ``declared`` labels are regions, whatever they say."""
     names = [name for name in found.names if name.casefold() not in declared]
     totals = [name for name in names if is_overall(name)]
-    doubtful = [name for name in names if name not in totals and _SUM.search(_without_remark(name))]
+    doubtful = [
+        name
+        for name in names
+        if name not in totals and (_sounds_overall(name) or _SUM.search(_without_remark(name)))
+    ]
     if patients:
         doubtful += [name for name in totals if _are_other_patients(frame, found.among([name]), subject)]
     if doubtful:
@@ -75,11 +87,13 @@ def caution_on_totals(
     if len(regions) < 3:
         return
     for place in sorted({0, len(regions) - 1, int(variance.argmin())}):
+        if _PLACE.fullmatch(fold(regions[place])):
+            continue
         others = np.delete(effect, place), np.delete(variance, place)
         with np.errstate(all="ignore"):
             for tau2 in (0.0, estimate_tau2("dersimonian_laird", *others)):
                 whole = _pooling.pool(*others, tau2)
-                is_near = (effect[place] - whole.estimate) ** 2 < 0.3**2 * whole.variance
+                is_near = (effect[place] - whole.estimate) ** 2 < 0.25**2 * whole.variance
                 if is_near and abs(variance[place] / whole.variance - 1) < 0.1:
                     message = (
                         f"{regions[place]!r} has the effect and the precision of all other rows together, "

@@ -8,16 +8,26 @@ import pandas as pd
 from pymrct.analysis import _columns, _regions
 from pymrct.analysis._columns import MISSING_LABELS, MISSING_MARKS, Labels, fold
 
+_FEW_CODES = 10
+_CODE = re.compile(r"site|cent(er|re)|strat|(id|code|cd|gr\d)$")
 _GEOGRAPHIC = re.compile(r"r[eé]gion|^geo|area$|origin$|continent|territor|地域|地区|地區|区域|區域")
 
 
-def is_measurement(column: pd.Series) -> bool:
-    """Numbers are, and so is text that is mostly numbers. Text of digits alone is a code, as for a site."""
+def is_measurement(column: pd.Series, notes: list[str]) -> bool:
+    """Numbers are, and so is text that is mostly numbers, unless they look like codes."""
     if pd.api.types.is_numeric_dtype(column) or isinstance(column.dtype, pd.CategoricalDtype):
         return pd.api.types.is_numeric_dtype(column)
-    is_text = pd.api.types.infer_dtype(column) == "string"
-    if is_text and all(name.isdigit() for name in _columns.labels(column, MISSING_MARKS).names):
-        return False
+    name, cells = repr(str(column.name)), _columns.labels(column, MISSING_MARKS).names
+    if pd.api.types.infer_dtype(column) == "string" and all(map(str.isdigit, cells)):
+        is_padded = any(cell.startswith("0") and cell != "0" for cell in cells)
+        if is_padded or len(cells) <= _FEW_CODES or _CODE.search(fold(column.name)):
+            notes.append(f"{name} is stored as text, so its numbers were taken as categories.")
+            return False
+        _columns.caution(
+            f"{name} is stored as text, but has {len(cells):,} different numbers, and was taken as a "
+            "measurement. If they are codes, make it categorical.",
+            notes,
+        )
     values, unreadable = _columns.numbers(column)
     return bool(unreadable.sum() <= np.isfinite(values).sum())
 

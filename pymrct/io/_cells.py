@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from enum import Enum, auto
 from typing import Any
 
 import numpy as np
@@ -30,6 +31,14 @@ _NUMERAL = re.compile(r"[-+−–＋－]?[.,．，]?\d[^a-df-zA-DF-Z]*$")
 _PLAIN = re.compile(r"-?(?:0|[1-9][0-9]{0,14})(?:\.[0-9]+)?(?:[eE][+-]?[0-9]{1,3})?")
 _PROOF_ROWS = 100
 _TO_PLAIN = {".": str.maketrans("", "", ", '"), ",": str.maketrans(",", ".", ". '")}
+
+
+class Custom(Enum):
+    """The decimal mark that a file's format suggests."""
+
+    POINT = auto()
+    LIKELY_POINT = auto()
+    NONE = auto()
 
 
 def clean(text: str) -> str:
@@ -78,20 +87,25 @@ class _Column:
 
 
 def typed_columns(
-    name: str, columns: Mapping[str, NDArray[Any]], rows: NDArray[np.int64], decimal: str | None, usual: str
+    name: str,
+    columns: Mapping[str, NDArray[Any]],
+    rows: NDArray[np.int64],
+    decimal: str | None,
+    usual: Custom,
 ) -> dict[str, NDArray[Any]]:
     """Each column as numbers if all its cells are numbers or missing, and as clean text otherwise.
 
-    A cell such as ``1,234`` is read by the decimal mark of its column, or else of the file. ``usual`` is the
-    mark that the file's format suggests, if any.
+    A cell such as ``1,234`` is read by the decimal mark of its column, or else of the file, or else by
+    the ``usual`` one.
     """
     typed = {label: cells for label, cells in columns.items() if decimal != "," and _is_plain(cells)}
     parsed = {label: _Column.of(cells, decimal) for label, cells in columns.items() if label not in typed}
     in_file = set("." if typed else "").union(*(column.evidence for column in parsed.values()))
     typed = {label: _narrowed(cells.astype(float)) for label, cells in typed.items()}
     for label, column in parsed.items():
-        # Beside 608, the cell 1.288 may well be a thousand, whatever the custom.
-        in_column, custom = column.evidence, "" if column.has_hundreds else usual
+        # Beside 608, the cell 1.288 may well be a thousand.
+        has_point = usual is Custom.POINT or (usual is Custom.LIKELY_POINT and not column.has_hundreds)
+        in_column, custom = column.evidence, "." * has_point
         values = list(column.cells)
         for i, marks in column.marks.items():
             text = str(values[i]).translate(_TO_ASCII)

@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymrct.errors import InputError
 from pymrct.io._bytes import check_shape
-from pymrct.io._cells import Cell, clean, is_number
+from pymrct.io._cells import Cell, Custom, clean, is_number
 from pymrct.io._grid import HEAD_ROWS, Layout, Row, build_table, find_header
 
 # On a tie the first wins, as commas have other uses.
@@ -38,7 +38,13 @@ def read_delimited(
     if _has_r_row_names(text, header, delimiter):
         header = Row(header.number, ["", *header.cells])
     # Semicolons are the sign of a country that writes decimal commas, but no proof of it.
-    usual = "." if delimiter == "," or (delimiter != ";" and "," not in text) else ""
+    usual = (
+        Custom.POINT
+        if delimiter == ","
+        else Custom.NONE
+        if delimiter == ";" or "," in text
+        else Custom.LIKELY_POINT
+    )
     return build_table(name, Layout(titles, header, _fitted(name, header, body, delimiter)), decimal, usual)
 
 
@@ -94,7 +100,7 @@ def _without_r_missing(text: str, delimiter: str) -> str:
     if '"NA"' not in text or not header.startswith('"') or _QUOTED.sub("", header).strip(delimiter):
         return text
     bare = re.compile(rf'("[^"]*")|(?<![^{mark}\n])NA(?![^{mark}\n])')
-    return bare.sub(lambda match: match[1] or "", text)
+    return bare.sub(lambda match: match[1] or '""', text)
 
 
 def _fitted(name: str, header: Row, body: Iterable[Row], delimiter: str) -> Iterator[Row]:

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pymrct.errors import InputError
 from pymrct.io import _bytes
-from pymrct.io._cells import Cell
+from pymrct.io._cells import Cell, Custom
 from pymrct.io._grid import HEAD_ROWS, Row, build_table, choose_table, find_header, without_empty
 
 
@@ -30,7 +30,9 @@ def read_excel(
             offered = list(sheets) if table else [title for title in sheets if _shows_a_table(sheets[title])]
             title = choose_table(name, "sheet", offered or list(sheets), table)
             place = f"{name} (sheet {title!r})" if len(sheets) > 1 else name
-            return build_table(place, find_header(place, _rows(sheets[title]), header_row), decimal, usual="")
+            return build_table(
+                place, find_header(place, _rows(sheets[title]), header_row), decimal, Custom.NONE
+            )
 
 
 def _check_archive(name: str, content: bytes) -> None:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from itertools import accumulate, chain, islice, zip_longest
+from itertools import accumulate, chain, islice, pairwise, zip_longest
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from pymrct._checks import suggestion
 from pymrct._files import CAPTIONS
 from pymrct.errors import InputError, _warn
 from pymrct.io._bytes import check_shape
-from pymrct.io._cells import Cell, clean, is_number, typed_columns
+from pymrct.io._cells import Cell, Custom, clean, is_number, typed_columns
 
 HEAD_ROWS = 100
 """The header is looked for among this many rows that are not empty."""
@@ -62,7 +62,7 @@ def find_header(name: str, rows: Iterable[Row], header_row: int | None) -> Layou
             titles = [*titles[-HEAD_ROWS:], header]
         if header is None or header.number != header_row:
             raise InputError(f"header_row={header_row} is an empty row of {name}. Rows count from 1.")
-        return Layout(titles, header, rest)
+        return _laid_out(titles, header, rest)
     head = list(islice(rest, HEAD_ROWS))
     if not head:
         raise InputError(f"{name} is empty. Save or export it again.")
@@ -70,15 +70,21 @@ def find_header(name: str, rows: Iterable[Row], header_row: int | None) -> Layou
     titles, header, below = head[:position], head[position], head[position + 1 :]
     if any(row.has_number for row in titles):
         _warn(f"{name}: the column names are in row {header.number}; the rows above are not read.")
-    if len(below) > 1 and below[1].has_number and (joined := _two_rows(header, below[0])):
-        header, below = joined, below[1:]
-    return Layout(titles, header, chain(below, rest))
+    return _laid_out(titles, header, chain(below, rest))
+
+
+def _laid_out(titles: list[Row], header: Row, body: Iterator[Row]) -> Layout:
+    first = list(islice(body, 2))
+    if len(first) > 1 and first[1].has_number and (joined := _two_rows(header, first[0])):
+        header, first = joined, first[1:]
+    return Layout(titles, header, chain(first, body))
 
 
 def _two_rows(upper: Row, lower: Row) -> Row | None:
     """One header, if a heading such as ``95% CI`` spans columns that the next row names."""
     pairs = [(clean(str(a)), clean(str(b))) for a, b in zip_longest(upper.cells, lower.cells, fillvalue="")]
-    if lower.has_number or pairs[0][1] or not any(own and not above for above, own in pairs):
+    spans = any(own and above in ("", left) for (left, _), (above, own) in pairwise(pairs))
+    if lower.has_number or pairs[0][1] or not spans:
         return None
     spanning: Iterator[str] = accumulate([above for above, _ in pairs], lambda left, above: above or left)
     cells = [
@@ -107,7 +113,7 @@ def _header_position(name: str, head: list[Row]) -> int:
     return max(candidates, key=rank)
 
 
-def build_table(name: str, layout: Layout, decimal: str | None, usual: str) -> pd.DataFrame:
+def build_table(name: str, layout: Layout, decimal: str | None, usual: Custom) -> pd.DataFrame:
     """The table under the header. ``decimal`` and ``usual`` are as in :func:`typed_columns`."""
     header, footnotes = layout.header, list[Row]()
     rows, grid = _gather(name, _without_footnotes(name, header, layout.body, footnotes), len(header.cells))

@@ -214,6 +214,12 @@ def test_digits_in_text_are_categories_and_numbers_are_linear(trial):
         hazard_ratios(trial, covariates="sex", categorical="age")
 
 
+def test_many_numbers_in_text_are_a_measurement(trial):
+    with pytest.warns(PymrctWarning, match="'age' is stored as text, but has"):
+        result = hazard_ratios(trial.assign(age=trial["age"].astype(int).astype(str)), covariates="age")
+    assert result.estimate == hazard_ratios(trial, covariates="age").estimate
+
+
 def test_na_is_a_category_only_among_regions(trial):
     labels = np.resize(["NA", "SA", "EU"], SIZE)
     expected = hazard_ratios(trial.assign(x=np.resize(list("abc"), SIZE)), covariates="x").estimate

@@ -239,7 +239,7 @@ def test_what_is_not_a_table_of_regions():
 @pytest.mark.parametrize(
     "columns",
     [
-        {"WaldLower": LOWER, "WaldUpper": UPPER, "conf.level": [0.9, 0.9]},
+        {"WaldLower": LOWER, "WaldUpper": UPPER, "conf.level": [0.9, None]},
         {"lower": LOWER, "upper": UPPER, "Level": ["90%", "90%"]},
         {"5 %": LOWER, "95 %": UPPER},
     ],
@@ -249,13 +249,13 @@ def test_limits_and_levels_as_sas_and_r_write_them(columns):
 
 
 def test_an_estimate_with_its_standard_error_in_brackets():
-    result = analyze(table(**{"Estimate (SE)": ["0.30 (0.10)", "−0.2(0.25)"]}))
+    result = analyze(table(**{"Estimate (SE)": ["0,30 (0,100)", "−0.2(0.25)"]}))
     assert (list(result.estimate.values()), list(result.se.values())) == ([0.3, -0.2], [0.1, 0.25])
     with pytest.raises(InputError, match="in brackets' is missing"):
         analyze(table(**{"Estimate (SE)": ["0.30 (0.10)", "0.2"]}))
 
 
-@pytest.mark.parametrize(("treated", "variance"), [([400, 600], 4.5), ([204, 310], 4.0)])
+@pytest.mark.parametrize(("treated", "variance"), [([400, 600], 4.5), ([204, 310], 4.0), ([204, None], 4.0)])
 def test_patients_per_arm_give_the_ratio_of_randomisation(treated, variance):
     result = analyze(table(hr=HR, events=[120, 170], n_treatment=treated, n_control=[200, 300]))
     assert result.se["EU"] ** 2 == pytest.approx(variance / 120)
@@ -278,6 +278,13 @@ def test_a_total_of_an_unknown_name_is_pointed_out():
         analyze(rows)
 
 
+def test_pooled_regions_are_no_totals():
+    assert len(analyze(table(hr=HR, events=[50, 60]).assign(region=["Pooled region 1", "US"])).regions) == 2
+    for name in ("Pooled (Japan + Korea)", "Global (ex-China)"):
+        with pytest.raises(InputError, match="may be a total"):
+            analyze(pd.DataFrame([*LEADER, (name, 0.9, 50)], columns=["region", "hr", "events"]))
+
+
 def test_a_critical_value_decides_the_random_effects_test_alone():
     rows = pd.DataFrame(LEADER, columns=["region", "hr", "events"])
     usual, strict = analyze(rows), analyze(rows, critical_value=2.5)
@@ -285,5 +292,7 @@ def test_a_critical_value_decides_the_random_effects_test_alone():
     assert (usual.overall.superiority.shown, strict.overall.superiority.shown) == (True, False)
     assert strict.overall.lower == pytest.approx(0.149756 - 2.5 * usual.overall.se, abs=1e-6)
     assert strict.intervals()["upper"].iloc[-1] == pytest.approx(math.exp(-strict.overall.lower))
+    with pytest.raises(InputError, match="not a significance level"):
+        analyze(rows, critical_value=0.025)
     assert strict.fixed == usual.fixed
     assert "with the critical value 2.5" in strict._summary().methods

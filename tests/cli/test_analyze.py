@@ -145,21 +145,44 @@ def test_only_options_are_rewritten():
     )
 
 
+LIMITS = "region,hr,lower,upper\nEU,.82,.68,.98\nNA,1.01,.84,1.22\n"
+
+
 @pytest.mark.parametrize(
-    ("above", "below", "level"),
+    "text",
     [
-        ("Table 14.2 Hazard ratios with 90% confidence intervals\n\n", "", 0.9),
-        (",,90% CI,\n", "", 0.9),
-        ("", "\nLimits are 95.2% two-sided CIs.\n", 0.952),
-        ("Interim look at 80% of the events\n", "", 0.95),
+        f"Table 14.2 Hazard ratios with 90% confidence intervals\n\n{LIMITS}",
+        f"Hazard ratio (IC 90 %)\n{LIMITS}",
+        f",,Lower 90%,Upper 90%\n{LIMITS}",
+        f"{LIMITS}\nThe primary analysis had a 97.3% C.I. of 0.77 to 0.98.\n",
     ],
 )
-def test_the_text_around_a_table_gives_its_level(cli, tmp_path, above, below, level):
-    (tmp_path / "a.csv").write_text(
-        f"{above}region,hr,lower,upper\nEU,.82,.68,.98\nNA,1.01,.84,1.22\n{below}"
-    )
-    assert cli("analyze", tmp_path / "a.csv", "--json").json()["settings"]["level"] == level
-    assert cli("analyze", tmp_path / "a.csv", "--level", 0.8, "--json").json()["settings"]["level"] == 0.8
+def test_another_level_in_the_text_around_a_table_is_asked_about(cli, tmp_path, text):
+    (tmp_path / "a.csv").write_text(text)
+    assert "other than 95%. Give the two-sided level" in cli("analyze", tmp_path / "a.csv").err
+    assert cli("analyze", tmp_path / "a.csv", "--level", 0.9, "--json").json()["settings"]["level"] == 0.9
+
+
+@pytest.mark.parametrize("title", ["At 80% of the events", "With 95% CIs", "Using the one-sided 97.5% CI"])
+def test_other_titles_leave_the_usual_level(cli, tmp_path, title):
+    (tmp_path / "a.csv").write_text(f"{title}\n{LIMITS}")
+    assert cli("analyze", tmp_path / "a.csv", "--json").json()["settings"]["level"] == 0.95
+
+
+@pytest.mark.parametrize("options", [(), ("--header-row", 1)])
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Region,HR,90% CI,90% CI\n,,Lower,Upper",
+        "Region,Hazard ratio (90% CI),,\n,Estimate,Lower,Upper",
+        "Region,HR (90% CI),,\n,HR,Lower,Upper",
+    ],
+)
+def test_headers_of_two_rows(cli, tmp_path, header, options):
+    (tmp_path / "a.csv").write_text(LIMITS)
+    expected = cli("analyze", tmp_path / "a.csv", "--level", 0.9, "--json").json()["regions"]
+    (tmp_path / "a.csv").write_text(LIMITS.replace("region,hr,lower,upper", header))
+    assert cli("analyze", tmp_path / "a.csv", *options, "--json").json()["regions"] == expected
 
 
 def test_what_the_reader_left_out_reaches_the_json_and_the_report(cli, tmp_path):

@@ -175,8 +175,10 @@ def test_labels_and_numbers_come_back_exactly(read, rows, delimiter, decimal):
     assert list(read(text.getvalue(), decimal=decimal).itertuples(index=False, name=None)) == rows
 
 
-def test_beside_a_quoted_na_a_bare_one_is_missing_as_in_r(read):
-    frame = read('"region","note","x"\n"NA","a,NA,b",NA\nNA,NA,1\n"EU","NA",2\n')
+@pytest.mark.parametrize("mark", ", \t")
+def test_beside_a_quoted_na_a_bare_one_is_missing_as_in_r(read, mark):
+    frame = read('"region"|"note"|"x"\n"NA"|"a,NA,b"|NA\nNA|NA|1\n"EU"|"NA"|2\n'.replace("|", mark))
+    assert frame["x"].tolist()[1:] == [1, 2]
     assert frame["region"].tolist() == ["NA", None, "EU"]
     assert frame["note"].tolist() == ["a,NA,b", None, "NA"]
 
@@ -191,6 +193,7 @@ def test_a_point_among_hundreds_may_mark_thousands(read):
     with pytest.raises(InputError, match="could be a fraction or a number of thousands"):
         read(text)
     assert read(text, decimal=",")["days"].tolist() == [608, 1288]
+    assert read(text.replace("\t", ","))["days"].tolist() == [608, 1.288]
 
 
 def test_a_heading_over_two_columns_joins_their_names(read):
