@@ -115,7 +115,7 @@ def listed_levels(column: pd.Series) -> set[float]:
 def levels_in(caption: str) -> set[float]:
     """The two-sided confidence levels that a title or footnote may be speaking of."""
     text = _plain(caption).replace("c.i.", "ci")
-    if not re.search(rf"(?<![a-z])({_CI}s?|lower|upper)(?![a-z])", text):
+    if not re.search(rf"(?<![a-z])({_CI}s?|lower|upper)(?![a-z])|^[\d.,% ]+$", text):
         return set()
     is_one_sided = re.search(r"(one|1)[ -]sided", text)
     levels = {level for level in _shares(re.findall(_PERCENT, text)) if level >= 0.8}

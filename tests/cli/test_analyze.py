@@ -153,6 +153,7 @@ LIMITS = "region,hr,lower,upper\nEU,.82,.68,.98\nNA,1.01,.84,1.22\n"
     [
         f"Table 14.2 Hazard ratios with 90% confidence intervals\n\n{LIMITS}",
         f"Hazard ratio (IC 90 %)\n{LIMITS}",
+        f",,90%,90%\n{LIMITS}",
         f",,Lower 90%,Upper 90%\n{LIMITS}",
         f"{LIMITS}\nThe primary analysis had a 97.3% C.I. of 0.77 to 0.98.\n",
     ],
