@@ -14,8 +14,9 @@ from pymrct.design.allocation._pruning import prune, shave
 
 _BATCH = 2048
 _ROUNDS = 8
+_RANDOM_STARTS = 10
 _RELAXED_SEARCH = 500
-"""Evaluations after which the real-valued optimiser gets no further start."""
+"""Evaluations of the real-valued optimiser, allowed for each kind of start: chosen, random, and branched."""
 _SMALL_PROBLEM = 1e13
 """Up to four regions get the long search, and up to seven if at most this many allocations are left."""
 _LONG_SEARCH, _SHORT_SEARCH = 1_500_000, 4000
@@ -60,9 +61,10 @@ class _Search:
         return True
 
     def starts(self) -> Iterator[FloatArray]:
-        """Equal shares, then each binding target's group very small and very large.
+        """Equal shares, then each binding target's group very small and very large, then random shares.
 
         The CP of a shrunken estimate is high at both ends, and a local search does not cross the dip between.
+        And where true effects vary, a group's CP depends on which of the other regions are the large ones.
         """
         yield np.full(self.count, 1 / self.count)
         groups = self.problem.select("min_consistency")[0] if self.problem.model.shrinks else ()
@@ -73,6 +75,11 @@ class _Search:
                 weights = np.where(members, factor, 1.0)
                 if self.evaluations < _RELAXED_SEARCH:
                     yield weights / weights.sum()
+        effects, variance = self.problem.model.true_effects()
+        if self.count > 4 and len(slack) and (variance > 0 or np.ptp(effects) > 0):
+            for shares in self.random.dirichlet(np.full(self.count, 0.5), _RANDOM_STARTS):
+                if self.evaluations < _RELAXED_SEARCH * (1 if self.first_only else 2):
+                    yield np.maximum(shares, 1e-3)
 
     def descend(self) -> None:
         """Exchange blocks between regions while that helps."""
@@ -90,7 +97,7 @@ class _Search:
             lows, highs, alive = prune(self.problem, lows, highs, self.budget, self.near)
             lows, highs = lows[alive], highs[alive]
             middles = np.where(highs > 4 * lows, np.sqrt(lows * highs), (lows + highs) / 2) // 1
-            if self.offer(middles) and self.best is not None and self.evaluations < 2 * _RELAXED_SEARCH:
+            if self.offer(middles) and self.best is not None and self.evaluations < 3 * _RELAXED_SEARCH:
                 self.refine(self.best / self.best.sum(), (low, high))
             wide = (highs > lows).any(-1)
             lows, highs, middles = lows[wide], highs[wide], middles[wide]

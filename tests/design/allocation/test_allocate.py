@@ -190,3 +190,22 @@ def test_a_conflict_mentions_blocks_if_they_are_its_cause():
     with pytest.raises(mrct.InfeasibleDesignError) as error:
         allocate(ratio=2, min_patients={"Japan": 101}, max_patients={"Japan": 100})
     assert "blocks" not in str(error.value)
+
+
+def test_the_search_leaves_the_local_optimum_next_to_equal_shares():
+    endpoint, cost = (
+        mrct.Normal(0.25, sd=[1.25, 1.25, 1.17, 1.21, 0.93, 0.84, 0.93, 1.3]),
+        [26, 47, 45, 17, 48, 10, 28, 60],
+    )
+    options = {"tau": 0.132, "power": 0.9, "ratio": 2}
+    targets = {"A": 0.73, "B": 0.824, "E": 0.73}
+    # A trial that leaves G out, where the local optimum makes G large and costs 15% more.
+    known = np.array([330, 330, 1, 330, 225, 11, 1, 1])
+    shares = dict(zip("ABCDEFGH", known / known.sum(), strict=True))
+    witness = mrct.design_random_effects(endpoint, shares, n_control=int(known.sum()), **options)
+    assert witness.power >= 0.9
+    assert witness.own_weight["F"] >= 0.15
+    assert all(witness.raw_consistency[region] >= target for region, target in targets.items())
+    limits = {"min_raw_consistency": targets, "max_share": 0.27, "min_own_weight": {"F": 0.15}}
+    plan = mrct.allocate(endpoint, list(shares), cost=cost, **limits, **options)
+    assert plan.total_cost <= 3 * known @ cost
