@@ -258,8 +258,19 @@ def _overall(pooled: _pooling.Pooled, regional: FloatArray, data: Estimates, mod
     return OverallEffect(estimate, se, *limits, pooled.df, claim(0.0), non_inferiority)
 
 
+def _check_margin(margin: float | None, data: Estimates) -> None:
+    """Raise for a margin that no difference of this endpoint can reach."""
+    widest = 1 if data.scale.endpoint == "binary" else data.settings.get("horizon", math.inf)
+    if margin is not None and abs(margin) >= widest:
+        raise InputError(
+            f"margin is {margin:g}, but the {data.scale.noun} cannot reach {widest:g}. Give the margin on "
+            "that scale, such as 0.1 for 10 percentage points of risk."
+        )
+
+
 def combine(data: Estimates, model: Model) -> Analysis:
     """Estimate τ², test the overall effect, and shrink and judge the regions."""
+    _check_margin(model.margin, data)
     # Adding 0 turns a negated zero into an ordinary one.
     estimate, variance = data.scale.sign * data.effect + 0.0, data.variance
     with np.errstate(all="ignore"):

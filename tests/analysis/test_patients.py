@@ -264,6 +264,15 @@ def test_patients_under_the_name_of_a_total_are_never_lost(trial, dropped):
     assert hazard_ratios(data, pool={"NA": ["Global"]}).estimate == hazard_ratios(trial).estimate
 
 
+@pytest.mark.parametrize(
+    "options", [{"endpoint": "binary", "outcome": "event"}, {"endpoint": "rmst", "horizon": 8}]
+)
+def test_a_margin_beyond_any_difference_is_refused(trial, options):
+    assert analyze(trial, **options, margin=0.1).margin == 0.1
+    with pytest.raises(InputError, match=r"margin is 10, but the .* difference cannot reach [18]\."):
+        analyze(trial, **options, margin=10)
+
+
 def test_a_region_that_is_filtered_away_is_named(trial):
     result = hazard_ratios(trial.assign(ITTFL=trial["region"] != "China"), population="ITTFL")
     assert "No patient of 'China' is left to analyse." in result.notes
