@@ -1,6 +1,5 @@
 """``pymrct design``."""
 
-import warnings
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ import pymrct
 from pymrct._result import Result
 from pymrct.cli._flags import speaking_of
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
-from pymrct.errors import InputError, PymrctWarning
+from pymrct.errors import InputError, _warn
 
 TrialArgument = Annotated[Path, typer.Argument(metavar="TRIAL.toml", help="The trial file.")]
 EncodingOption = Annotated[str | None, typer.Option(help="The file's text encoding, if it cannot be told.")]
@@ -20,11 +19,9 @@ ENCODING_FLAG = {"encoding": "--encoding"}
 def warn_if_uncalibrated(calibration: dict[str, Any] | None, task: str) -> None:
     """Say that a task leaves the file's [calibration] table aside."""
     if calibration is not None:
-        warnings.warn(
+        _warn(
             f"{task} does not use [calibration], so these sizes treat τ as known. For the calibrated size, "
-            "run pymrct design without --vary: it follows [fractions], or without that table [allocation].",
-            PymrctWarning,
-            stacklevel=2,
+            "run pymrct design without --vary: it follows [fractions], or without that table [allocation]."
         )
 
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import warnings
 from collections.abc import Mapping
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any
@@ -21,7 +20,7 @@ from pymrct.analysis._doubly_robust_estimate import (
     screen_sources,
 )
 from pymrct.compat._r_values import RList, single
-from pymrct.errors import InputError, PymrctWarning
+from pymrct.errors import InputError, _warn
 from pymrct.survival._wald import interval
 
 if TYPE_CHECKING:
@@ -99,7 +98,7 @@ def _covariates(columns: Mapping[Any, pd.Series[Any]]) -> list[FloatArray]:
             )
     if unused := [name for name in others if name not in names]:
         message = f"As in R, these columns are not adjusted for, because they are not numeric: {unused}."
-        warnings.warn(message, PymrctWarning, stacklevel=3)
+        _warn(message)
     return [columns[name].to_numpy(float) for name in names]
 
 
@@ -123,10 +122,10 @@ def _estimate(patients: Patients, models: Models) -> Effect:
     effect = doubly_robust_effect(patients, models)
     if effect.undetermined:
         message = "An arm's patients do not determine its outcome model. Use fewer covariates."
-        warnings.warn(message, PymrctWarning, stacklevel=3)
+        _warn(message)
     if effect.arms_separated:
         message = "The covariates predict some patients' arm perfectly. Give p1 and p0 if they are known."
-        warnings.warn(message, PymrctWarning, stacklevel=3)
+        _warn(message)
     return effect
 
 
@@ -189,7 +188,7 @@ def regATE_dr(
     if not passed.all():
         if pi is not None and passed.any():
             message = "pi is fitted anew, because screening has changed the population."
-            warnings.warn(message, PymrctWarning, stacklevel=2)
+            _warn(message)
         effect = _estimate(patients[rows], models[rows])
     answer["check_results"] = pd.DataFrame(
         {"source_region": sources, "p_value_trt": p_treatment, "p_value_ctrl": p_control, "passed": passed}

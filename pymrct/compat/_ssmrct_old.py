@@ -1,7 +1,6 @@
 """What only ssMRCT 0.1.0 does, and the warning that goes with an answer that it gets materially wrong."""
 
 import math
-import warnings
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -17,7 +16,7 @@ from pymrct.design import _random_kernels as kernels
 from pymrct.design._binary_draws import BinaryTrial
 from pymrct.design._fixed_search import crossing
 from pymrct.design._random import check_reachable
-from pymrct.errors import InfeasibleDesignError, InputError, PymrctWarning
+from pymrct.errors import InfeasibleDesignError, InputError, _warn
 
 _PROBABILITY_GAP = 0.005
 _SIZE_GAP = 0.01
@@ -95,7 +94,7 @@ def vetted(answer: RList, cause: str, correct: Callable[[], RList]) -> RList:
     try:
         proper = correct()
     except InfeasibleDesignError as error:
-        _warn(answer, cause, f"Without this there is no answer. {error}")
+        _tell(answer, cause, f"Without this there is no answer. {error}")
     except InputError:
         pass  # Only 0.1.0 accepts these arguments, so there is nothing to compare with.
     else:
@@ -104,7 +103,7 @@ def vetted(answer: RList, cause: str, correct: Callable[[], RList]) -> RList:
         gap = max(abs(answer[name] - proper[name]) for name in _SHARES if name in answer)
         if gap > _PROBABILITY_GAP + noise or abs(sizes[0] - sizes[1]) > _SIZE_GAP * sizes[1]:
             source = ", as in pymrct.compat.ssmrct," if "CP" in answer else ""
-            _warn(answer, cause, f"The right value{source} is {_shown(proper)}.")
+            _tell(answer, cause, f"The right value{source} is {_shown(proper)}.")
     answer.pop("MCSE", None)
     return answer
 
@@ -114,10 +113,8 @@ def _shown(answer: RList) -> str:
     return size + " and ".join(f"{name} = {answer[name]:.4f}" for name in _SHARES if name in answer)
 
 
-def _warn(answer: RList, cause: str, remedy: str) -> None:
-    warnings.warn(
-        f"ssMRCT 0.1.0 {cause}, which gives {_shown(answer)}. {remedy}", PymrctWarning, stacklevel=4
-    )
+def _tell(answer: RList, cause: str, remedy: str) -> None:
+    _warn(f"ssMRCT 0.1.0 {cause}, which gives {_shown(answer)}. {remedy}")
 
 
 def pooling_fault(trials: Sequence[fixed.Trial]) -> str:

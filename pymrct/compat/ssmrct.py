@@ -10,7 +10,6 @@ comes back as a dict, a vector as an array, and ``NA`` as NaN. Where R stops, ``
 """
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,7 +26,7 @@ from pymrct.design._binary_draws import BinaryTrial
 from pymrct.design._bounds import worst_case, worst_size
 from pymrct.design._fixed_search import crossing
 from pymrct.design._random import mean_and_sd
-from pymrct.errors import PymrctWarning
+from pymrct.errors import _warn
 
 __all__ = [
     "CPlbd",
@@ -237,7 +236,7 @@ def _is_binary(responseType: Any) -> bool:
 def _simulated(trials: Sequence[BinaryTrial], alpha: Any, B: Any, seed: Any) -> RList:
     found = fixed.simulated(NEW, trials, alpha, B, seed)
     if not found["successes"]:
-        warnings.warn("No replicate was significant, so CP is NaN. Raise B.", PymrctWarning, stacklevel=3)
+        _warn("No replicate was significant, so CP is NaN. Raise B.")
     return found
 
 

@@ -1,6 +1,5 @@
 """``rmst2`` of the R package survRM2, with its argument names, defaults and result names."""
 
-import warnings
 from functools import lru_cache
 from typing import Any
 
@@ -10,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
-from pymrct.errors import InputError, NoEstimateError, PymrctWarning
+from pymrct.errors import InputError, NoEstimateError, _warn
 from pymrct.survival import _covariates, _sample, _wald
 from pymrct.survival._kaplan_meier import product_limit
 from pymrct.survival._restricted_mean import (
@@ -116,7 +115,7 @@ def _adjusted(
     try:
         fits.append(regression.fit(tau - survived, log_link=True))
     except NoEstimateError as error:
-        warnings.warn(f"The adjusted RMTL ratio is NaN. {error}", PymrctWarning, stacklevel=3)
+        _warn(f"The adjusted RMTL ratio is NaN. {error}")
         fits.append((np.full(len(regression.names), np.nan),) * 2)
     keys = ("RMST.difference.adjusted", "RMST.ratio.adjusted", "RMTL.ratio.adjusted")
     estimates, se = np.array(fits)[:, :, 1].T

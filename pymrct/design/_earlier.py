@@ -2,7 +2,6 @@
 
 import dataclasses
 import math
-import warnings
 from collections.abc import Callable
 from typing import Any, Protocol
 
@@ -10,7 +9,7 @@ from pymrct.design._random import RandomEffectsPlan, design_random_effects
 from pymrct.design._setup import Fractions
 from pymrct.endpoints._base import Endpoint
 from pymrct.endpoints._survival import RMST
-from pymrct.errors import InputError, PymrctWarning
+from pymrct.errors import InputError, _warn
 
 
 class EarlierAnalysis(Protocol):
@@ -49,18 +48,14 @@ def borrow(
         )
     horizon = getattr(earlier, "horizon", None)
     if isinstance(endpoint, RMST) and horizon not in (None, endpoint.horizon):
-        warnings.warn(
+        _warn(
             f"The earlier trial's RMST runs to {horizon:g}, but the new one's to {endpoint.horizon:g}, and τ "
-            "changes with the horizon. Analyse the earlier trial at the new horizon, or give tau yourself.",
-            PymrctWarning,
-            stacklevel=3,
+            "changes with the horizon. Analyse the earlier trial at the new horizon, or give tau yourself."
         )
     if earlier.tau2 == 0:
-        warnings.warn(
+        _warn(
             "The earlier trial estimates τ² as 0, which often happens with few regions even when their "
-            "effects differ. This design allows for no variation between regions: try other values of tau.",
-            PymrctWarning,
-            stacklevel=3,
+            "effects differ. This design allows for no variation between regions: try other values of tau."
         )
     return endpoint, math.sqrt(earlier.tau2)
 

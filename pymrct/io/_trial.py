@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 import math
-import warnings
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -13,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pymrct
 from pymrct import _checks
 from pymrct.design._setup import numbered_regions, share
-from pymrct.errors import InputError, PymrctWarning
+from pymrct.errors import InputError, _warn
 from pymrct.io import _trial_schema as schema
 from pymrct.io._toml import read_toml
 from pymrct.io._trial_earlier import borrow_earlier
@@ -152,7 +151,7 @@ class Trial:
             if "fractions" not in self._keys:
                 return self.allocate()
             message = "The plan follows [fractions]. Remove that table to follow [allocation] instead."
-            warnings.warn(message, PymrctWarning, stacklevel=2)
+            _warn(message)
         plan: Plan = self._one_trial()
         return plan
 
