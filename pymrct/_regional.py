@@ -71,4 +71,4 @@ def describe(value: Any) -> str:
         return "; ".join(f"{region} {describe(item)}" for region, item in value.items())
     if isinstance(value, tuple):
         return ("; " if value and not isinstance(value[0], float) else ", ").join(map(describe, value))
-    return f"{value:g}" if isinstance(value, float) else str(value)
+    return f"{value:g}" if isinstance(value, float) else "none" if value is None else str(value)

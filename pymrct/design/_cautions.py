@@ -1,6 +1,6 @@
 """The notes on a plan whose figures may not hold in a real trial."""
 
-from pymrct.design._horizon import chance_of_refusal
+from pymrct.design._horizon import chance_of_refusal, ending
 from pymrct.design._plan import Plan
 from pymrct.endpoints._simple import Binary
 from pymrct.endpoints._survival import RMST
@@ -35,6 +35,15 @@ def _short_follow_up(plan: Plan) -> list[str]:
     ]
 
 
+def _too_few_events(plan: Plan) -> list[str]:
+    if (found := ending(plan)) is None or (chance := 1 - found[1][-1]) < _OFTEN:
+        return []
+    return [
+        f"In about {100 * chance:.0f}% of trials the events that end the study will never be reached, as too "
+        "few patients are left to have one. Enrol more patients, or end the study at a date."
+    ]
+
+
 def _idle_margin(plan: Plan) -> list[str]:
     """It is not refused, as the null hypothesis can hold at a control rate other than the assumed one."""
     endpoint, margin = plan.endpoint, plan.margin
@@ -62,4 +71,5 @@ def _unused_power(plan: Plan) -> list[str]:
 
 def cautions(plan: Plan) -> list[str]:
     """What the reader of this plan must not miss."""
-    return [*_unused_power(plan), *_idle_margin(plan), *_short_follow_up(plan), *_few_patients(plan)]
+    checks = _unused_power, _idle_margin, _too_few_events, _short_follow_up, _few_patients
+    return [note for check in checks for note in check(plan)]

@@ -109,6 +109,10 @@ def protocol_size(plan: Plan) -> str:
     if timeline is not None:
         text += f" They are expected to have {timeline.total_events:.0f} events"
         text += "." if schedule_of(plan.endpoint) is None else f" by time {timeline.duration:.4g}."
-        if timeline.stop_at_events is not None:
-            text += f" The study ends when {timeline.stop_at_events} events have been observed."
-    return text
+    return text + protocol_end(plan)
+
+
+def protocol_end(plan: Plan) -> str:
+    """The sentence, after a space, that ends an event-driven study."""
+    events = plan.timeline and plan.timeline.stop_at_events
+    return f" The study ends when {events} events have been observed." if events else ""

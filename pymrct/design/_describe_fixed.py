@@ -57,8 +57,9 @@ def _criteria(
     return (
         f"A region is consistent if its {estimate} is at least {100 * plan.retention:g}% of the overall "
         f"{estimate}{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given that "
-        f"{condition}, the probability of this is {regional}. The probability that every region's "
-        f"{estimate} {_direction(*trials)} (Method 2) is {percent(plan.method2.conditional)}."
+        f"{condition}, the probability of this is {regional}. Under the same condition, the probability "
+        f"that every region's {estimate} {_direction(*trials)} (Method 2) is "
+        f"{percent(plan.method2.conditional)}."
     )
 
 

@@ -1,31 +1,41 @@
-"""Whether a trial's follow-up can be expected to reach the horizon of its RMST."""
-
-import math
+"""When an event-driven trial ends, and whether follow-up can be expected to reach an RMST's horizon."""
 
 import numpy as np
-from scipy.special import ndtri
+from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design._plan import Plan
-from pymrct.design._timing import expected_events
-from pymrct.endpoints._survival import RMST
+from pymrct.endpoints._survival import RMST, SurvivalEndpoint
 from pymrct.survival._censoring import FollowUp
 
 _STEPS = 400
 _ENDS = 50
+_SPANS = np.exp(0.02 * np.sinh(np.linspace(-4.5, 6.2, 54)))
+"""Multiples of the expected duration, from 0.4 to over 100, which lie closest around 1."""
 
 
-def _ends(plan: Plan, endpoint: RMST) -> list[float | None]:
-    """Equally likely durations. An end at a number of events varies as that count does, over its rate."""
-    end = plan.duration
-    if end is None or plan.timeline is None or plan.timeline.stop_at_events is None:
-        return [end]
-    chances = np.array(endpoint._event_chances(plan.regions, end))
-    spread = math.sqrt((np.array(plan._arms) * chances * (1 - chances)).sum())
-    rate = (sum(expected_events(plan, *plan._arms, 1.001 * end)) - plan.timeline.total_events) / (0.001 * end)
-    if rate <= 0:
-        return [end]
-    return [end + spread / rate * float(z) for z in ndtri((np.arange(_ENDS) + 0.5) / _ENDS)]
+def ending(plan: Plan) -> tuple[FloatArray, FloatArray] | None:
+    """For an event-driven study: times long past its expected end, and its chance of having ended by each.
+
+    The number of events by a time is taken as normal.
+    """
+    endpoint, timeline = plan.endpoint, plan.timeline
+    if not (
+        isinstance(endpoint, SurvivalEndpoint) and plan.duration and timeline and timeline.stop_at_events
+    ):
+        return None
+    times, arms = plan.duration * _SPANS, np.array(plan._arms)
+    chances = np.array([endpoint._event_chances(plan.regions, float(time)) for time in times]).clip(0, 1)
+    mean, variance = ((arms * terms).sum((1, 2)) for terms in (chances, chances * (1 - chances)))
+    ended = ndtr((mean - timeline.stop_at_events + 0.5) / np.sqrt(variance + 1e-12))
+    return times, np.maximum.accumulate(ended)
+
+
+def _ends(plan: Plan) -> list[float | None]:
+    """Equally likely durations."""
+    if (found := ending(plan)) is None:
+        return [plan.duration]
+    return list(np.interp((np.arange(_ENDS) + 0.5) / _ENDS, found[1], found[0]).tolist())
 
 
 def _followed(follow_up: FollowUp, times: FloatArray) -> FloatArray:
@@ -54,7 +64,7 @@ def chance_of_refusal(plan: Plan, endpoint: RMST) -> tuple[float, str]:
     times = np.linspace(0, endpoint.horizon, _STEPS + 1)
     alive = np.array([[curve.survival(times) for curve in arm] for arm in endpoint._curves(plan.regions)])
     analysable = []
-    for end in _ends(plan, endpoint):
+    for end in _ends(plan):
         followed = np.array([_followed(own, times) for own in endpoint._follow_ups(plan.regions, end)])
         censored, failed = _stops_early(np.array(plan._arms, dtype=float), alive, followed)
         analysable.append((1 - censored).prod(0) - failed.prod(0))

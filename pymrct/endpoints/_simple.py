@@ -167,6 +167,6 @@ class RateRatio(Endpoint):
             f"a follow-up time of {words.regional(self.follow_up, regions)}",
         ]
         counts = "Poisson"
-        if self.dispersion:
+        if any(per_region("dispersion", self.dispersion, regions)):
             counts = f"negative binomial, with a dispersion of {words.regional(self.dispersion, regions)}"
         return f"The design assumes {words.series(assumed)}. A patient's count is {counts}."

@@ -242,5 +242,5 @@ def summarise(result: Simulation) -> Summary:
         ],
         tables=tables(result),
         notes=notes(result),
-        methods=f"{_describe.protocol_opening(plan)} {methods(result)}",
+        methods=f"{_describe.protocol_opening(plan)}{_describe.protocol_end(plan)} {methods(result)}",
     )

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from pymrct._result import Summary
-from pymrct.design._describe import protocol_opening, sizes
+from pymrct.design._describe import protocol_end, protocol_opening, sizes
 from pymrct.design.allocation._allocation import Allocation
 from pymrct.simulation import _describe
 
@@ -19,6 +19,11 @@ def _notes(result: Calibration) -> list[str]:
         "The critical value holds the type I error at the assumed τ only: a larger true τ raises it. The "
         "size and the critical value carry Monte Carlo error, which more trials reduce."
     ]
+    if result.original.size_given:
+        notes.append(
+            f"Calibration set the plan's own size aside, and aimed at its target power of "
+            f"{100 * result.plan.target_power:g}%."
+        )
     if isinstance(result.original, Allocation):
         note = (
             "Calibration keeps the allocation's shares, and does not hold the new size to its floors, caps "
@@ -52,8 +57,9 @@ def summarise(result: Calibration) -> Summary:
         ],
         tables=_describe.tables(check),
         notes=_notes(result),
-        methods=f"{protocol_opening(plan)} The critical value and the sample size were calibrated by "
-        f"simulation: {result.critical_value:.4g} is the value that the test statistic exceeds in "
+        methods=f"{protocol_opening(plan)}{protocol_end(plan)} The critical value and the sample size were "
+        f"calibrated by simulation: {result.critical_value:.4g} is the value that the test statistic "
+        "exceeds in "
         f"{100 * plan.alpha:g}% of trials under the null hypothesis with the assumed τ, and "
         f"{plan.n_enrolled} patients are the fewest found to give {power} power with such a value. Both "
         f"were confirmed with fresh random numbers. {_describe.methods(check)}",

@@ -53,7 +53,7 @@ def _draw_times(rng: np.random.Generator, arms: Arms, arm: int, factor: float, t
                 at = start + (level - below) * mean_wait
                 if power != 1:
                     at = math.exp(power * np.log(at))
-                if at * scale > limit:
+                if at * scale > limit or at * scale == math.inf:
                     return drawn
                 time[drawn] = at * scale
                 drawn += 1

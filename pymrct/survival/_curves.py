@@ -102,7 +102,8 @@ class Weibull(Curve):
             )
 
     def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
-        return (np.asarray(time, dtype=float) / self.scale) ** self.shape
+        with np.errstate(over="ignore"):
+            return (np.asarray(time, dtype=float) / self.scale) ** self.shape
 
     def _fields(self) -> dict[str, Any]:
         return {"type": "weibull", **vars(self)}

@@ -78,3 +78,26 @@ def test_a_plan_says_whether_the_target_power_was_used():
     by_power = plan(400, events="required")
     assert ("Target power", "90%") in by_power._summary().inputs
     assert "not used" not in notes(by_power)
+
+
+def event_driven_rmst(treatment, control, horizon, **schedule):
+    calendar = mrct.Schedule(12, events="required", **schedule)
+    endpoint = mrct.RMST(treatment=treatment, control=control, horizon=horizon, censoring=calendar)
+    return mrct.design_fixed_effects(endpoint, [0.5, 0.5])
+
+
+def test_events_that_flatten_out_are_noted_and_raise_no_alarm_about_the_horizon():
+    plan = event_driven_rmst(mrct.Exponential(0.1), mrct.Exponential(0.15), 12, end=48, dropout=0.02)
+    counts = mrct.simulate(plan, trials=2000, seed=1).irregularities
+    notes = " ".join(plan._summary().notes)
+    stated = int(re.search(r"In about (\d+)% of trials the events", notes)[1])
+    assert stated == pytest.approx(100 * counts.short_of_events / 2000, abs=5)
+    assert (counts.extended_curves, "horizon" in notes) == (0, False)
+
+
+def test_every_methods_paragraph_says_when_the_study_ends_and_what_is_conditional():
+    plan = event_driven_rmst(mrct.Exponential(0.02), mrct.Exponential(0.04), 24, end=40)
+    sentence = f"ends when {plan.timeline.stop_at_events} events"
+    assert sentence in plan._summary().methods
+    assert sentence in mrct.simulate(plan, trials=10)._summary().methods
+    assert "Under the same condition, the probability that every" in plan._summary().methods

@@ -90,13 +90,14 @@ class AllocationComparison(Result):
         setting = (
             "The last three strategies set floors, and enrol in proportion to the population above them."
         )
+        ends = " It ends at a number of events." * bool(_describe.protocol_end(first))
         return Summary(
             title=f"The allocation strategies of ICH E17, {first.model} effects",
             inputs=[*first._summary().inputs, *rules],
             tables=[Table("Patients in both arms", columns, rows)],
             notes=[*(f"{_TITLES[name]}: {reason}" for name, reason in self.infeasible.items()), setting],
             methods=f"{_describe.protocol_opening(first)} The trial was sized under {first.model} effects by "
-            f"each of the five allocation strategies of ICH E17. {setting}",
+            f"each of the five allocation strategies of ICH E17.{ends} {setting}",
         )
 
 
