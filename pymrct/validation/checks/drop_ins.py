@@ -134,6 +134,19 @@ def _zero_over_zero(_case: Case, ours: Any, theirs: Any) -> bool:
     return stopped and min(ours["N1"], ours["N2"]) <= 60
 
 
+def _no_success_by_chance(_case: Case, ours: Any, theirs: Any) -> bool:
+    if not (isinstance(ours, dict) and isinstance(theirs, dict) and "successes" in theirs):
+        return False
+    fewer, more = sorted((ours["successes"], theirs["successes"]))
+    sizes = (name for name in theirs if name.startswith(("B", "N", "n")))
+    return fewer == 0 < more <= 5 and all(np.all(np.equal(ours[name], theirs[name])) for name in sizes)
+
+
+_NO_SUCCESS = KnownDifference(
+    "With a handful of replicates, only one side may see a significant trial",
+    "R and pymrct draw different random numbers, and without a significant trial either gives a missing CP.",
+    _no_success_by_chance,
+)
 _NO_NUMBER = KnownDifference(
     "ssMRCT 0.1.0 answers some impossible input with Inf or NaN",
     "It does not check its input, such as a power of 1 or a fraction above 1. pymrct refuses such input.",
@@ -163,7 +176,9 @@ def _known(name: str, old: bool) -> list[KnownDifference]:
     imprecise = KnownDifference(
         title, cause, partial(_nearly_equal, 0.005), partial(getattr(referees, name), old)
     )
-    return [] if name == "conProbII" and not old else [imprecise, *(_OLD_ONLY.get(name, ()) if old else ())]
+    if old:
+        return [imprecise, *_OLD_ONLY.get(name, ())]
+    return {"conProbII": [_NO_SUCCESS], "conProbII2": [imprecise, _NO_SUCCESS]}.get(name, [imprecise])
 
 
 def _error_text(answer: Any) -> Any:
