@@ -219,9 +219,9 @@ def _merge(control: FloatArray, treatment: FloatArray, merged: FloatArray, on_tr
             end0, end1 = end0 + treated - one, end1 - treated
             both[end0 + end1], on_treatment[end0 + end1] = max(last0, last1), treated
     for i in range(i0, end0):
-        both[i + i1], on_treatment[i + i1] = left[i], 0
+        both[i + int(i1)], on_treatment[i + int(i1)] = left[i], 0
     for i in range(i1, end1):
-        both[i + i0], on_treatment[i + i0] = right[i], 1
+        both[i + int(i0)], on_treatment[i + int(i0)] = right[i], 1
 
 
 @_compiled
