@@ -8,9 +8,9 @@ from pathlib import Path
 from pymrct.errors import InputError
 
 # Keys of the ``attrs`` of a table that was read from a file.
-NOTES = "notes"
+NOTES = "pymrct_notes"
 """What the reader chose, inferred or left out."""
-CAPTIONS = "captions"
+CAPTIONS = "pymrct_captions"
 """The text above and below the table."""
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymrct import _checks
 from pymrct._files import NOTES
-from pymrct.analysis import _columns
+from pymrct.analysis import _columns, _regions
 from pymrct.analysis._analysis import Analysis, Model, combine
 from pymrct.analysis._estimates import Estimates
 from pymrct.analysis._patient_table import ARM_HEADERS, PatientOptions
@@ -149,7 +149,9 @@ def analyze(
     )
     files = [frame for frame in (data, adsl) if isinstance(frame, pd.DataFrame)]
     notes = [note for frame in files for note in frame.attrs.get(NOTES, ())]
-    estimates = _estimates(data, endpoint, higher_is_better, region, pool, summaries, patients)
+    estimates = _estimates(
+        data, endpoint, higher_is_better, region, _regions.checked_pool(pool), summaries, patients
+    )
     return combine(dataclasses.replace(estimates, notes=[*notes, *estimates.notes]), model)
 
 
@@ -158,7 +160,7 @@ def _estimates(
     endpoint: str | None,
     higher_is_better: bool | None,
     region: str | None,
-    pool: Mapping[Any, Any] | None,
+    pool: _regions.Pool,
     summaries: SummaryOptions,
     patients: PatientOptions,
 ) -> Estimates:

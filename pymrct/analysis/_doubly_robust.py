@@ -204,9 +204,10 @@ def regional_effect_dr(
     )
     settings: dict[str, Any] = {}
     notes: list[str] = []
-    table = read_patients(data, "normal", region, options, settings, notes, pool)
+    pooling = _regions.checked_pool(pool)
+    table = read_patients(data, "normal", region, options, settings, notes, pooling)
     _check_roles(settings)
-    regions, pools = _regions.pooled(table.regions, pool)
+    regions, pools = _regions.pooled(table.regions, pooling)
     settings |= {"pool": pools} if pools else {}
     target = regions.find("target", target, "the regions")
     sizes = _region_sizes(regions, table.treated)

@@ -260,7 +260,7 @@ class _Reader:
 def _chosen_rows(
     frame: pd.DataFrame,
     region: object,
-    pool: object,
+    pool: _regions.Pool,
     options: PatientOptions,
     settings: dict[str, Any],
     notes: list[str],
@@ -287,7 +287,7 @@ def read_patients(
     options: PatientOptions,
     settings: dict[str, Any],
     notes: list[str],
-    pool: object = None,
+    pool: _regions.Pool,
 ) -> Patients:
     """The patients to analyse. What was used goes into ``settings``, and what was left out into ``notes``."""
     frame, all_regions = _chosen_rows(data, region, pool, options, settings, notes)

@@ -157,7 +157,7 @@ def from_patients(
     endpoint: str,
     higher_is_better: bool | None,
     region: object,
-    pool: Mapping[Any, Any] | None,
+    pool: _regions.Pool,
     options: PatientOptions,
 ) -> Estimates:
     """Analyse each region's patients apart."""

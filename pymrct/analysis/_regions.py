@@ -12,6 +12,8 @@ from pymrct.analysis._totals import is_overall
 from pymrct.errors import InputError
 
 MOST_REGIONS = 500
+Pool = list[tuple[str, str | list[str]]]
+"""Each item is a new region with its old ones, or an old region with its new one."""
 
 # In order of preference: a table with regions and countries is analysed by region.
 _HEADERS = (
@@ -61,28 +63,37 @@ def refuse_variants(found: Labels, subject: str) -> None:
             )
 
 
-def _moves(found: Labels, pool: object) -> Iterator[tuple[str, str]]:
-    """Each old region with its new one. ``pool`` maps a new region to old ones, or an old one to its new."""
+def checked_pool(pool: object) -> Pool:
+    """The argument as labels, read once: its members may be an iterator."""
     if not isinstance(pool, Mapping | None):
         raise InputError(
             f"pool must be a mapping such as {{'East Asia': ['Japan', 'China']}}, but is {pool!r}."
         )
-    for key, value in (pool or {}).items():
-        new = _columns.label(key)
-        if isinstance(value, Iterable) and not isinstance(value, (str, bytes)):
-            yield from ((_columns.label(member), new) for member in value)
-        elif new not in found.names and _columns.label(value) in found.names and len(pool or {}) == 1:
-            raise InputError(f"pool lists a new region's members, as in {{{new!r}: [{value!r}]}}.")
+
+    def labelled(value: Any) -> str | list[str]:
+        several = isinstance(value, Iterable) and not isinstance(value, (str, bytes))
+        return list(map(_columns.label, value)) if several else _columns.label(value)
+
+    return [(_columns.label(key), labelled(value)) for key, value in (pool or {}).items()]
+
+
+def _moves(found: Labels, pool: Pool) -> Iterator[tuple[str, str]]:
+    """Each old region with its new one."""
+    for key, value in pool:
+        if isinstance(value, list):
+            yield from ((member, key) for member in value)
+        elif len(pool) == 1 and key not in found.names and value in found.names:
+            raise InputError(f"pool lists a new region's members, as in {{{key!r}: [{value!r}]}}.")
         else:
-            yield new, _columns.label(value)
+            yield key, value
 
 
-def pool_members(found: Labels, pool: object) -> set[str]:
+def pool_members(found: Labels, pool: Pool) -> set[str]:
     """The regions that ``pool`` renames, in lower case."""
     return {old.casefold() for old, _ in _moves(found, pool)}
 
 
-def pooled(found: Labels, pool: Mapping[Any, Any] | None) -> tuple[Labels, dict[str, list[str]]]:
+def pooled(found: Labels, pool: Pool) -> tuple[Labels, dict[str, list[str]]]:
     """The regions after pooling, and the members of each pool."""
     target: dict[str, str] = {}
     for member, new in _moves(found, pool):

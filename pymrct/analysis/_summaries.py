@@ -1,6 +1,6 @@
 """From a table with a row per region to estimates and variances."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -293,7 +293,7 @@ def from_summaries(
     endpoint: str | None,
     higher_is_better: bool | None,
     region: object,
-    pool: Mapping[Any, Any] | None,
+    pool: _regions.Pool,
     options: SummaryOptions,
 ) -> Estimates:
     """Read a table with a row per region. Pooled regions add their counts, or else their information."""

@@ -86,12 +86,11 @@ def _rows(name: str, text: str, delimiter: str) -> Iterator[Row]:
 def _has_r_row_names(text: str, header: Row, delimiter: str) -> bool:
     """R's ``write.table`` numbers the rows, and leaves that column out of the header."""
     lines = list(islice(_lines(text), header.number, header.number + 3))
-    if not lines or any(
-        len(_QUOTED.sub("", line).split(delimiter)) != len(header.cells) + 1 for line in lines
-    ):
-        return False
+    wider = [len(_QUOTED.sub("", line).split(delimiter)) == len(header.cells) + 1 for line in lines]
+    if lines and re.match(r'"\d+"', lines[0]):
+        return wider[0]
     counted = [line.partition(delimiter)[0] for line in lines] == ["1", "2", "3"]
-    return bool(re.match(r'"\d+"', lines[0])) or (counted and delimiter != ",")
+    return counted and all(wider) and delimiter != ","
 
 
 def _without_r_missing(text: str, delimiter: str) -> str:

@@ -62,7 +62,7 @@ def read_table(
     DataFrame
         Its index is the file's own row numbers, so that later errors point at the right place. In a column
         of text only an empty cell is missing: ``NA`` is North America. Its ``attrs`` keep the reader's
-        warnings and the text around the table, from which :func:`analyze` takes notes and a confidence level.
+        warnings and the text around the table, which :func:`analyze` consults.
     """
     _check_options(encoding, decimal, header_row)
     name = Path(path).name

@@ -301,3 +301,12 @@ def test_an_estimator_warns_of_cnsr_as_it_comes(trial):
     assert pymrct.kaplan_meier(trial["time"], cnsr == 0).events.sum() == trial["event"].sum()
     with pytest.warns(PymrctWarning, match="Pass CNSR == 0"):
         pymrct.rmst(trial["time"], cnsr, 5)
+
+
+def test_a_pools_members_may_be_an_iterator(trial):
+    assert hazard_ratios(trial, pool={"Asia": iter(["Japan", "China"])}).regions == ("Asia", "NA")
+
+
+def test_a_frames_own_attrs_are_not_taken_for_the_readers(trial):
+    trial.attrs = {"notes": "Extract of 1 May", "captions": 3}
+    assert hazard_ratios(trial).notes == ()

@@ -296,3 +296,8 @@ def test_a_critical_value_decides_the_random_effects_test_alone():
         analyze(rows, critical_value=0.025)
     assert strict.fixed == usual.fixed
     assert "with the critical value 2.5" in strict._summary().methods
+
+
+def test_a_pools_members_may_be_an_iterator():
+    rows = pd.DataFrame(LEADER, columns=["region", "hr", "events"])
+    assert analyze(rows, pool={"Rest": iter(["Asia", "ROW"])}).regions == ("EU", "NA", "Rest")

@@ -200,3 +200,8 @@ def test_a_heading_over_two_columns_joins_their_names(read):
     frame = read("Region,HR,90% CI,\n,,Lower,Upper\nEU,0.82,0.68,0.98\n")
     assert list(frame) == ["Region", "HR", "90% CI Lower", "90% CI Upper"]
     assert frame.index.tolist() == [3]
+
+
+def test_quoted_row_names_of_r_in_a_short_table_with_an_empty_last_line(read):
+    frame = read('"region" "x"\n"1" "EU" 0.5\n"2" "US" 0.6\n\n')
+    assert frame[["region", "x"]].to_dict("list") == {"region": ["EU", "US"], "x": [0.5, 0.6]}
