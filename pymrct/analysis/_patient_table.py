@@ -269,15 +269,16 @@ def _chosen_rows(
     frame = _adam.one_parameter(_columns.citable(frame), options.parameter, settings)
     if options.adsl is not None:
         frame = _adam.join(frame, options.adsl, options.subject, notes)
-    before = _regions.region_labels(_regions.region_column(frame, region)).names
+    found = before = _regions.region_labels(_regions.region_column(frame, region))
     if options.where is not None:
         frame = _adam.where_equal(frame, options.where, settings, notes)
     if options.population is not None:
         frame = _adam.in_population(frame, options.population, settings, notes)
-    found = _regions.region_labels(_regions.region_column(frame, region))
+    if len(frame) < before.codes.size:
+        found = _regions.region_labels(_regions.region_column(frame, region))
     declared = _regions.pool_members(found, pool)
     frame = _totals.without_totals(frame, found, declared, notes, options.subject, patients=True)
-    return frame, [name for name in before if not _totals.is_overall(name)]
+    return frame, [name for name in before.names if not _totals.is_overall(name)]
 
 
 def read_patients(

@@ -1,6 +1,6 @@
 """The notes on a plan whose figures may not hold in a real trial."""
 
-from pymrct.design._horizon import chance_of_refusal, ending
+from pymrct.design._horizon import Ending, chance_of_refusal, ending
 from pymrct.design._plan import Plan
 from pymrct.endpoints._simple import Binary
 from pymrct.endpoints._survival import RMST
@@ -21,10 +21,10 @@ def _few_patients(plan: Plan) -> list[str]:
     ]
 
 
-def _short_follow_up(plan: Plan) -> list[str]:
+def _short_follow_up(plan: Plan, ended: Ending) -> list[str]:
     if not isinstance(plan.endpoint, RMST):
         return []
-    chance, region = chance_of_refusal(plan, plan.endpoint)
+    chance, region = chance_of_refusal(plan, plan.endpoint, ended)
     if chance < _OFTEN:
         return []
     often = "nearly all" if chance > 0.95 else f"about {100 * chance:.0f}% of"
@@ -35,8 +35,8 @@ def _short_follow_up(plan: Plan) -> list[str]:
     ]
 
 
-def _too_few_events(plan: Plan) -> list[str]:
-    if (found := ending(plan)) is None or (chance := 1 - found[1][-1]) < _OFTEN:
+def _too_few_events(ended: Ending) -> list[str]:
+    if ended is None or (chance := 1 - ended[1][-1]) < _OFTEN:
         return []
     return [
         f"In about {100 * chance:.0f}% of trials the events that end the study will never be reached, as too "
@@ -71,5 +71,11 @@ def _unused_power(plan: Plan) -> list[str]:
 
 def cautions(plan: Plan) -> list[str]:
     """What the reader of this plan must not miss."""
-    checks = _unused_power, _idle_margin, _too_few_events, _short_follow_up, _few_patients
-    return [note for check in checks for note in check(plan)]
+    ended = ending(plan)
+    return [
+        *_unused_power(plan),
+        *_idle_margin(plan),
+        *_too_few_events(ended),
+        *_short_follow_up(plan, ended),
+        *_few_patients(plan),
+    ]

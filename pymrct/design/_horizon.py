@@ -12,9 +12,10 @@ _STEPS = 400
 _ENDS = 50
 _SPANS = np.exp(0.02 * np.sinh(np.linspace(-4.5, 6.2, 54)))
 """Multiples of the expected duration, from 0.4 to over 100, which lie closest around 1."""
+Ending = tuple[FloatArray, FloatArray] | None
 
 
-def ending(plan: Plan) -> tuple[FloatArray, FloatArray] | None:
+def ending(plan: Plan) -> Ending:
     """For an event-driven study: times long past its expected end, and its chance of having ended by each.
 
     The number of events by a time is taken as normal.
@@ -31,9 +32,9 @@ def ending(plan: Plan) -> tuple[FloatArray, FloatArray] | None:
     return times, np.maximum.accumulate(ended)
 
 
-def _ends(plan: Plan) -> list[float | None]:
+def _ends(plan: Plan, found: Ending) -> list[float | None]:
     """Equally likely durations."""
-    if (found := ending(plan)) is None:
+    if found is None:
         return [plan.duration]
     return list(np.interp((np.arange(_ENDS) + 0.5) / _ENDS, found[1], found[0]).tolist())
 
@@ -56,7 +57,7 @@ def _stops_early(
     return censored, last_leaves.sum(-1) - censored
 
 
-def chance_of_refusal(plan: Plan, endpoint: RMST) -> tuple[float, str]:
+def chance_of_refusal(plan: Plan, endpoint: RMST, ended: Ending) -> tuple[float, str]:
     """The probability that the horizon is past follow-up in some region, and the likeliest such region.
 
     By survRM2's rule it is if either arm's curve ends earlier in censoring, or both end earlier in events.
@@ -64,7 +65,7 @@ def chance_of_refusal(plan: Plan, endpoint: RMST) -> tuple[float, str]:
     times = np.linspace(0, endpoint.horizon, _STEPS + 1)
     alive = np.array([[curve.survival(times) for curve in arm] for arm in endpoint._curves(plan.regions)])
     analysable = []
-    for end in _ends(plan):
+    for end in _ends(plan, ended):
         followed = np.array([_followed(own, times) for own in endpoint._follow_ups(plan.regions, end)])
         censored, failed = _stops_early(np.array(plan._arms, dtype=float), alive, followed)
         analysable.append((1 - censored).prod(0) - failed.prod(0))

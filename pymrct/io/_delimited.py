@@ -37,15 +37,15 @@ def read_delimited(
     titles, header, body = find_header(name, _rows(name, text, delimiter), header_row)
     if _has_r_row_names(text, header, delimiter):
         header = Row(header.number, ["", *header.cells])
-    # Semicolons are the sign of a country that writes decimal commas, but no proof of it.
-    usual = (
-        Custom.POINT
-        if delimiter == ","
-        else Custom.NONE
-        if delimiter == ";" or "," in text
-        else Custom.LIKELY_POINT
-    )
-    return build_table(name, Layout(titles, header, _fitted(name, header, body, delimiter)), decimal, usual)
+    layout = Layout(titles, header, _fitted(name, header, body, delimiter))
+    return build_table(name, layout, decimal, _custom(text, delimiter))
+
+
+def _custom(text: str, delimiter: str) -> Custom:
+    """Semicolons are the sign of a country that writes decimal commas, but no proof of it."""
+    if delimiter == ",":
+        return Custom.POINT
+    return Custom.NONE if delimiter == ";" or "," in text else Custom.LIKELY_POINT
 
 
 def _lines(text: str) -> Iterator[str]:
