@@ -11,7 +11,7 @@ from typing import Any
 from harness import Ratio, r_version, speedup, time_python, time_r
 
 from pymrct.compat import ssmrct, ssmrct_v01
-from pymrct.validation._calls import r_call
+from pymrct.validation.engine._calls import r_call
 
 Case = dict[str, Any]
 

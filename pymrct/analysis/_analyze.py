@@ -8,13 +8,13 @@ import pandas as pd
 
 from pymrct import _checks
 from pymrct._files import NOTES
-from pymrct.analysis import _columns, _regions
-from pymrct.analysis._analysis import Analysis, Model, combine
 from pymrct.analysis._estimates import Estimates
-from pymrct.analysis._patient_table import ARM_HEADERS, PatientOptions
-from pymrct.analysis._patients import from_patients
+from pymrct.analysis._regional_fits import from_patients
+from pymrct.analysis._result import Analysis, Model, combine
 from pymrct.analysis._scale import LABELS
-from pymrct.analysis._summaries import SummaryOptions, from_summaries, is_summary
+from pymrct.analysis.tables import _columns, _regions
+from pymrct.analysis.tables._patients import ARM_HEADERS, PatientOptions
+from pymrct.analysis.tables._summaries import SummaryOptions, from_summaries, is_summary
 from pymrct.errors import InputError
 
 

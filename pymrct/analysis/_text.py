@@ -13,7 +13,7 @@ from pymrct.survival._sample import abridged
 from pymrct.survival._wald import show_interval, show_level, show_p
 
 if TYPE_CHECKING:
-    from pymrct.analysis._analysis import Analysis, Claim, OverallEffect
+    from pymrct.analysis._result import Analysis, Claim, OverallEffect
 
 _SETTING_LABELS = {
     "level": "Level of the given limits",

@@ -9,7 +9,7 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
-from pymrct.design._random import mean_and_sd
+from pymrct.design.random._design import mean_and_sd
 from pymrct.errors import InputError
 
 Vector: TypeAlias = float | Sequence[float] | FloatArray

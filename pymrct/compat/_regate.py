@@ -11,7 +11,7 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray, IntArray
-from pymrct.analysis._doubly_robust_estimate import (
+from pymrct.analysis.doubly_robust._estimator import (
     Effect,
     Models,
     Patients,

@@ -11,10 +11,10 @@ from pymrct import _checks
 from pymrct._numerics.normal import critical_value, method1_probability, planned_noncentrality
 from pymrct.compat import _r_values as r
 from pymrct.compat._r_values import Range, RList, given, scalar
-from pymrct.design._binary_draws import BinaryTrial, count_successes
-from pymrct.design._fixed_search import crossing
-from pymrct.design._method2 import method2_if_independent, method2_joint
-from pymrct.design._two_trials_kernels import Cells, Pooling
+from pymrct.design.fixed._binary_draws import BinaryTrial, count_successes
+from pymrct.design.fixed._method2 import method2_if_independent, method2_joint
+from pymrct.design.fixed._search import crossing
+from pymrct.design.two_trials._kernels import Cells, Pooling
 from pymrct.errors import InputError
 
 RESPONSE_TYPES = ("continuous", "binary")

@@ -9,7 +9,7 @@ import numpy as np
 from pymrct.compat import _r_values as r
 from pymrct.compat._r_values import RList, regional, scalar
 from pymrct.compat._ssmrct_fixed import NEW, Version, error_rates
-from pymrct.design._random import solve_design
+from pymrct.design.random._design import solve_design
 from pymrct.endpoints._base import Moments
 from pymrct.endpoints._survival import HazardRatio
 from pymrct.errors import InputError

@@ -22,10 +22,10 @@ from pymrct.compat import _ssmrct_random as random
 from pymrct.compat._r_values import RList, Vector, given, scalar
 from pymrct.compat._regate import regATE_dr
 from pymrct.compat._ssmrct_fixed import NEW, RESPONSE_TYPES
-from pymrct.design._binary_draws import BinaryTrial
-from pymrct.design._bounds import worst_case, worst_size
-from pymrct.design._fixed_search import crossing
-from pymrct.design._random import mean_and_sd
+from pymrct.design.fixed._binary_draws import BinaryTrial
+from pymrct.design.fixed._search import crossing
+from pymrct.design.random._bounds import worst_case, worst_size
+from pymrct.design.random._design import mean_and_sd
 from pymrct.errors import _warn
 
 __all__ = [

@@ -14,13 +14,13 @@ from collections.abc import Sequence
 
 from pymrct.compat import _r_values as r
 from pymrct.compat import _ssmrct_fixed as fixed
-from pymrct.compat import _ssmrct_old as old
+from pymrct.compat import _ssmrct_quirks as old
 from pymrct.compat import _ssmrct_random as random
 from pymrct.compat._r_values import RList, Vector, given, scalar
 from pymrct.compat._ssmrct_fixed import NEW, OLD, RESPONSE_TYPES
-from pymrct.design._bounds import worst_case, worst_size
-from pymrct.design._method2 import method2_if_independent
-from pymrct.design._random import mean_and_sd
+from pymrct.design.fixed._method2 import method2_if_independent
+from pymrct.design.random._bounds import worst_case, worst_size
+from pymrct.design.random._design import mean_and_sd
 from pymrct.endpoints._base import Moments
 from pymrct.errors import InputError
 from pymrct.survival._censoring import FollowUp

@@ -5,9 +5,9 @@ from fractions import Fraction
 from typing import Any
 
 from pymrct._result import Table, percent
+from pymrct.design._assumptions import Assumptions, schedule_of
 from pymrct.design._plan import Plan
-from pymrct.design._setup import Assumptions, schedule_of
-from pymrct.endpoints._words import series
+from pymrct.endpoints._phrases import series
 
 
 def _marked(text: str, value: float, default: float) -> str:

@@ -12,8 +12,8 @@ from pymrct.design import _describe
 from pymrct.design._cautions import cautions
 
 if TYPE_CHECKING:
-    from pymrct.design._fixed import FixedEffectsPlan
-    from pymrct.design._two_trials import TwoTrialPlan
+    from pymrct.design.fixed._design import FixedEffectsPlan
+    from pymrct.design.two_trials._design import TwoTrialPlan
 
 _POOLING = {
     "trials": "the two trials' estimates are weighted by the trials' sizes",

@@ -9,7 +9,7 @@ from pymrct.design import _describe
 from pymrct.design._cautions import cautions
 
 if TYPE_CHECKING:
-    from pymrct.design._random import RandomEffectsPlan
+    from pymrct.design.random._design import RandomEffectsPlan
 
 _ORIGINS = {
     "given": "given",

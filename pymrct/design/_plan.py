@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pymrct._numerics.rounding import round_up
 from pymrct._result import ByRegion, Plottable, Result
-from pymrct.design._setup import Assumptions, schedule_of
-from pymrct.design._timing import Timeline, timeline
+from pymrct.design._assumptions import Assumptions, schedule_of
+from pymrct.design._calendar import Timeline, timeline
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,7 +6,7 @@ from dataclasses import KW_ONLY, dataclass
 
 from pymrct import _checks
 from pymrct._regional import RegionalNumber, check_fields, per_region
-from pymrct.endpoints import _words as words
+from pymrct.endpoints import _phrases as words
 from pymrct.endpoints._base import Endpoint, Moments
 from pymrct.errors import InputError
 

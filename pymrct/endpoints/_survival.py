@@ -8,7 +8,7 @@ from typing import Any
 
 from pymrct import _checks
 from pymrct._regional import Regional, RegionalNumber, check_fields, per_region
-from pymrct.endpoints import _words as words
+from pymrct.endpoints import _phrases as words
 from pymrct.endpoints._base import Endpoint, Moments
 from pymrct.errors import InputError
 from pymrct.survival._censoring import ExponentialCensoring, FollowUp, Schedule, UniformCensoring

@@ -1,2 +1,2 @@
-from ._table import read_table as read_table
-from ._trial import read_trial as read_trial
+from .files._table import read_table as read_table
+from .trial._file import read_trial as read_trial

@@ -1,3 +1,3 @@
 from ._export import export_tables as export_tables
 from ._page import write_report as write_report
-from ._plots import figures as figures
+from .plots._figures import figures as figures

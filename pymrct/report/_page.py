@@ -17,9 +17,9 @@ from matplotlib.figure import Figure
 import pymrct
 from pymrct._files import write_whole
 from pymrct._result import Result, Table, printable
-from pymrct.report._plots import charts
 from pymrct.report._target import check_target
 from pymrct.report._templates import environment
+from pymrct.report.plots._figures import charts
 
 _MOST_COLUMNS = 11
 _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "matplotlib")

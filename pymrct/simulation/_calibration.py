@@ -14,18 +14,18 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray
 from pymrct._numerics.rounding import round_up
 from pymrct._result import Plottable, Result, Summary, percent
+from pymrct.design._assumptions import schedule_of
+from pymrct.design._calendar import expected_events
 from pymrct.design._plan import Plan
-from pymrct.design._random import RandomEffectsPlan, design_random_effects
-from pymrct.design._setup import schedule_of
-from pymrct.design._timing import expected_events
-from pymrct.design.allocation._allocation import Allocation
 from pymrct.design.allocation._groups import Group, remeasure
+from pymrct.design.allocation._result import Allocation
+from pymrct.design.random._design import RandomEffectsPlan, design_random_effects
 from pymrct.errors import InfeasibleDesignError, InputError
 from pymrct.simulation._describe_calibration import summarise
-from pymrct.simulation._parallel import Stream, Workers, check_seed
-from pymrct.simulation._rules import Rule, rule_for
-from pymrct.simulation._scenario import Chunk, check_plan, check_trials, run, scenarios
-from pymrct.simulation._simulation import Simulation, run_simulation
+from pymrct.simulation._result import Simulation, run_simulation
+from pymrct.simulation.engine._parallel import Stream, Workers, check_seed
+from pymrct.simulation.engine._rules import Rule, rule_for
+from pymrct.simulation.engine._scenario import Chunk, check_plan, check_trials, run, scenarios
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,11 +9,11 @@ from pymrct._result import Summary, Table, percent
 from pymrct.analysis._pooling import TESTS
 from pymrct.analysis._tau2 import TITLES
 from pymrct.design import _describe
-from pymrct.design._random import RandomEffectsPlan
+from pymrct.design.random._design import RandomEffectsPlan
 
 if TYPE_CHECKING:
     from pymrct.design._plan import Plan
-    from pymrct.simulation._simulation import Irregularities, Simulation
+    from pymrct.simulation._result import Irregularities, Simulation
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "n_control": ("Control", str),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pymrct._result import Summary
 from pymrct.design._describe import protocol_end, protocol_opening, sizes
-from pymrct.design.allocation._allocation import Allocation
+from pymrct.design.allocation._result import Allocation
 from pymrct.simulation import _describe
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from pymrct.design._describe import inputs, protocol_opening
 from pymrct.simulation._describe import irregularity_notes, random_effects_analysis
 
 if TYPE_CHECKING:
-    from pymrct.simulation._study import ThreeStepStudy
+    from pymrct.simulation._paper_study import ThreeStepStudy
 
 
 def summarise(study: ThreeStepStudy) -> Summary:

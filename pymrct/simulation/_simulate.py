@@ -9,10 +9,10 @@ import numpy as np
 from pymrct import _checks
 from pymrct.design._plan import Plan
 from pymrct.simulation._calibration import Calibration, designed_pools
-from pymrct.simulation._parallel import Stream, Workers, check_seed, generator
-from pymrct.simulation._rules import rule_for
-from pymrct.simulation._scenario import check_plan, check_trials, scenarios
-from pymrct.simulation._simulation import Simulation, run_simulation
+from pymrct.simulation._result import Simulation, run_simulation
+from pymrct.simulation.engine._parallel import Stream, Workers, check_seed, generator
+from pymrct.simulation.engine._rules import rule_for
+from pymrct.simulation.engine._scenario import check_plan, check_trials, scenarios
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -1,4 +1,4 @@
 from . import strategies as strategies
-from ._evidence import Evidence as Evidence
-from ._tolerance import Tolerance as Tolerance
-from ._validate import validate as validate
+from .engine._tolerance import Tolerance as Tolerance
+from .evidence._result import Evidence as Evidence
+from .evidence._validate import validate as validate

@@ -11,8 +11,8 @@ from typing import Any
 
 from pymrct._files import write_whole
 from pymrct.errors import InputError
-from pymrct.validation._codec import compact, decode, encode
-from pymrct.validation._compare import Case, Refusal
+from pymrct.validation.engine._codec import compact, decode, encode
+from pymrct.validation.engine._compare import Case, Refusal
 
 _FORMAT = "pymrct recording"
 _VERSION = 1

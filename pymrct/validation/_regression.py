@@ -14,13 +14,13 @@ from hypothesis import strategies as st
 from pymrct import _checks
 from pymrct.errors import InputError
 from pymrct.r._calls import locate
-from pymrct.validation._calls import python_call, r_call
-from pymrct.validation._codec import key
-from pymrct.validation._compare import Case, Comparison, Refusal, attempt, compare, leaves, nested
 from pymrct.validation._recording import Answer, Recording
-from pymrct.validation._rside import ask, describe, provenance
-from pymrct.validation._search import draw, search
-from pymrct.validation._tolerance import Tolerance, Tolerances, by_pattern, ignored, reach, select
+from pymrct.validation.engine._calls import python_call, r_call
+from pymrct.validation.engine._codec import key
+from pymrct.validation.engine._compare import Case, Comparison, Refusal, attempt, compare, leaves, nested
+from pymrct.validation.engine._rside import ask, describe, provenance
+from pymrct.validation.engine._search import draw, search
+from pymrct.validation.engine._tolerance import Tolerance, Tolerances, by_pattern, ignored, reach, select
 
 Cases = st.SearchStrategy[Case] | Mapping[str, st.SearchStrategy[Any]]
 FieldTolerances = Tolerance | Mapping[str, Tolerance | None]

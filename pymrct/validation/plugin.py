@@ -15,8 +15,8 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 if TYPE_CHECKING:
-    from pymrct.validation._compare import Case
     from pymrct.validation._regression import Cases, FieldTolerances, Regression
+    from pymrct.validation.engine._compare import Case
 
 __all__ = ["compare_with_r", "need_r"]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from pymrct import InputError, NoEstimateError, PymrctWarning, regional_effect_dr
-from pymrct.analysis._doubly_robust_fits import logistic
+from pymrct.analysis.doubly_robust._fits import logistic
 
 
 @pytest.fixture

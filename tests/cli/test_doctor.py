@@ -10,7 +10,7 @@ import pytest
 from pymrct import r
 from pymrct.r import _remedies
 from pymrct.r._diagnosis import REFERENCE_PACKAGES, SSMRCT_VERSIONS, Findings
-from pymrct.validation._registry import registry
+from pymrct.validation.engine._registry import registry
 
 HEALTHY = Findings("3.11.7", "/usr/lib/R", None, "4.2.2", {"rpy2": "3.5.17"}, None, {})
 

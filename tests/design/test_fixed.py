@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import norm
 
 import pymrct as mrct
-from pymrct.design import _method2
+from pymrct.design.fixed import _method2
 
 THREE = {"Japan": 0.2, "EU": 0.4, "US": 0.4}
 NORMAL = mrct.Normal(1, sd=4)

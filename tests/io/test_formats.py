@@ -12,7 +12,8 @@ import pyreadstat
 import pytest
 
 from pymrct import InputError, PymrctWarning
-from pymrct.io import _bytes, _grid, read_table
+from pymrct.io import read_table
+from pymrct.io.files import _bytes, _grid
 
 DATA = Path(__file__).parent / "data"
 SUMMARY = [["region", "hr"], ["EU", 0.82], ["NA", 1.234]]

@@ -3,7 +3,7 @@ import codecs
 import pytest
 
 from pymrct import InputError, PymrctWarning
-from pymrct.io._text import decode, read_text
+from pymrct.io.files._encoding import decode, read_text
 
 
 def table(labels):

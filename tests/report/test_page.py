@@ -6,7 +6,8 @@ import pytest
 
 import pymrct as mrct
 from pymrct._result import Table
-from pymrct.report import _page, _style, write_report
+from pymrct.report import _page, write_report
+from pymrct.report.plots import _style
 
 
 class Page(HTMLParser):

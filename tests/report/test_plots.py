@@ -11,7 +11,8 @@ from matplotlib.figure import Figure
 
 import pymrct as mrct
 from pymrct._result import Plottable, Result
-from pymrct.report import _plots, _style, figures
+from pymrct.report import figures
+from pymrct.report.plots import _figures, _style
 
 FRACTIONS = [0.2, 0.3, 0.5]
 
@@ -41,10 +42,10 @@ def test_every_plottable_result_has_pictures():
     for kind in kinds:
         kinds.extend(kind.__subclasses__())
     for kind in (kind for kind in kinds if issubclass(kind, Plottable)):
-        assert kind.__abstractmethods__ or {base.__name__ for base in kind.__mro__} & set(_plots._PICTURES), (
-            kind
-        )
-    assert set(_plots._PICTURES) <= {kind.__name__ for kind in kinds}
+        assert kind.__abstractmethods__ or {base.__name__ for base in kind.__mro__} & set(
+            _figures._PICTURES
+        ), kind
+    assert set(_figures._PICTURES) <= {kind.__name__ for kind in kinds}
 
 
 def test_the_forest_plot_shows_the_papers_hazard_ratios(leader):

@@ -6,9 +6,9 @@ import pytest
 from scipy import integrate, stats
 
 import pymrct as mrct
-from pymrct.simulation import _kernels
-from pymrct.simulation._layout import Knob
-from pymrct.simulation._tuning import tuning, turned
+from pymrct.simulation.samplers import _kernels
+from pymrct.simulation.samplers._layout import Knob
+from pymrct.simulation.samplers._tuning import tuning, turned
 
 HALVES = {"A": 0.5, "B": 0.5}
 PAUSED = mrct.PiecewiseExponential([0.3, 0.0, 0.1], [1, 2])

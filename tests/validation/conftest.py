@@ -1,7 +1,8 @@
 import pytest
 
-from pymrct.validation import _declare, _registry, _traceability
 from pymrct.validation.checks import Requirement
+from pymrct.validation.engine import _declare, _registry
+from pymrct.validation.evidence import _traceability
 
 
 @pytest.fixture

@@ -9,8 +9,8 @@ from mpmath import mpf
 
 from pymrct import InputError
 from pymrct.validation import Tolerance
-from pymrct.validation._compare import Refusal, attempt, compare
 from pymrct.validation.checks import absolute, ignored, relative, varying
+from pymrct.validation.engine._compare import Refusal, attempt, compare
 
 EXACT = Tolerance()
 

@@ -17,8 +17,9 @@ from types import FunctionType
 import numpy as np
 import pytest
 
-from pymrct.design._method2 import method2_if_independent
-from pymrct.validation import _runner, validate
+from pymrct.design.fixed._method2 import method2_if_independent
+from pymrct.validation import validate
+from pymrct.validation.engine import _runner
 
 EXAMPLES = 3
 FRESH_SEEDS = itertools.count()
@@ -32,7 +33,7 @@ FAULTS = {
     ),
     "nearest size for the smallest sufficient one": (
         "RE-05",
-        "design._random_kernels:smallest_size",
+        "design.random._kernels:smallest_size",
         lambda _right, root, *_rest: (root + 0.5) // 1,
     ),
     "floor for ceiling": (
@@ -47,12 +48,12 @@ FAULTS = {
     ),
     "population SD for tau": (
         "RE-05",
-        "design._random:mean_and_sd",
+        "design.random._design:mean_and_sd",
         lambda _right, effects: (statistics.fmean(effects), statistics.pstdev(effects)),
     ),
     "tau squared for tau in the bound": (
         "RE-03",
-        "design._bounds:worst_case",
+        "design.random._bounds:worst_case",
         lambda right, spread, *rest: right(spread**2, *rest),
     ),
     "the randomisation ratio upside down": (
@@ -132,32 +133,32 @@ FAULTS = {
     ),
     "sources screened at half the level": (
         "DR-03",
-        "analysis._doubly_robust_estimate:screen_sources",
+        "analysis.doubly_robust._estimator:screen_sources",
         lambda right, patients, region, level: right(patients, region, level / 2),
     ),
     "expected events with the arms' sizes swapped": (
         "EP-04/rpact-events",
-        "design._timing:expected_events",
+        "design._calendar:expected_events",
         lambda right, assumptions, control, treatment, end: right(assumptions, treatment, control, end),
     ),
     "Method 2 as if independent of significance": (
         "FE-01/RegionalConsistency",
-        "design._fixed_kernels:probabilities",
+        "design.fixed._kernels:probabilities",
         lambda right, _joint, unconditional, power: right(unconditional * power, unconditional, power),
     ),
     "Wald's test without the margin": (
         "FE-02/enumeration",
-        "design._exact_binary:wald_significant",
+        "design.fixed._exact_binary:wald_significant",
         lambda right, treated, control, sizes, critical, _margin=0: right(treated, control, sizes, critical),
     ),
     "the first trial's power for both trials": (
         "TT-01/method1",
-        "design._two_trials_kernels:with_both_significant",
+        "design.two_trials._kernels:with_both_significant",
         lambda right, mean, correlation, z_power: right(mean, correlation, [z_power[0]] * 2),
     ),
     "Method 2 as a product of probabilities": (
         "DI-03/conProbII-020",
-        "design._method2:method2_joint",
+        "design.fixed._method2:method2_joint",
         lambda _right, *arguments: method2_if_independent(*arguments),
     ),
     "ssMRCT 0.1.0 without its rounding": (
@@ -177,12 +178,12 @@ FAULTS = {
     ),
     "simulated regions without heterogeneity": (
         "SI-04/estimated",
-        "simulation._scenario:Scenario.effects",
+        "simulation.engine._scenario:Scenario.effects",
         lambda right, self, *arguments: right(replace(self, tau=0.0), *arguments),
     ),
     "random numbers that ignore the seed": (
         "SI-05",
-        "simulation._parallel:generator",
+        "simulation.engine._parallel:generator",
         lambda right, _seed, *key: right(next(FRESH_SEEDS), *key),
     ),
 }

@@ -4,9 +4,9 @@ import os
 
 import pytest
 
-from pymrct.validation._outcome import runs
-from pymrct.validation._registry import registry
-from pymrct.validation._runner import Options, execute
+from pymrct.validation.engine._outcome import runs
+from pymrct.validation.engine._registry import registry
+from pymrct.validation.engine._runner import Options, execute
 
 OPTIONS = Options(int(os.environ.get("PYMRCT_EXAMPLES", 25)), int(os.environ.get("PYMRCT_SEED", 0)))
 

@@ -7,9 +7,9 @@ from pathlib import Path
 
 import pytest
 
-from pymrct.validation import _declare, _rerecord
 from pymrct.validation._recording import Recording
-from pymrct.validation._registry import registry
+from pymrct.validation.engine import _declare, _rerecord
+from pymrct.validation.engine._registry import registry
 
 ROOT = Path(__file__).parents[2]
 WITH_R = [check for check in registry().checks if check.r]

@@ -9,12 +9,13 @@ import pytest
 from hypothesis import strategies as st
 
 from pymrct import InputError, r
-from pymrct.validation import _registry, _rerecord, checks
-from pymrct.validation._outcome import runs
+from pymrct.validation import checks
 from pymrct.validation._recording import Answer, Recording
-from pymrct.validation._runner import Options, execute
-from pymrct.validation._search import draw
 from pymrct.validation.checks import Cell, KnownDifference, Refusal, absolute, exact, ignored
+from pymrct.validation.engine import _registry, _rerecord
+from pymrct.validation.engine._outcome import runs
+from pymrct.validation.engine._runner import Options, execute
+from pymrct.validation.engine._search import draw
 
 CLOSE = absolute(1e-9, "Rounding.")
 NUMBERS = st.fixed_dictionaries({"x": st.integers(0, 1000)})

@@ -6,7 +6,7 @@ from hypothesis import given, settings
 
 import pymrct
 from pymrct.validation import strategies
-from pymrct.validation._search import draw
+from pymrct.validation.engine._search import draw
 
 
 @given(strategies.fractions(min_regions=3, max_regions=20, min_fraction=0.05))

@@ -7,11 +7,11 @@ import sys
 import pytest
 
 from pymrct import InputError
-from pymrct.validation._compare import attempt
 from pymrct.validation._recording import Recording
-from pymrct.validation._registry import registry
-from pymrct.validation._search import sample
-from pymrct.validation._traceability import matrix
+from pymrct.validation.engine._compare import attempt
+from pymrct.validation.engine._registry import registry
+from pymrct.validation.engine._search import sample
+from pymrct.validation.evidence._traceability import matrix
 
 REQUIREMENTS = registry().requirements
 

@@ -8,12 +8,12 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct._regional import Regional, RegionalNumber, checked, per_region
-from pymrct.design.allocation._allocation import Allocation, FixedAllocation, RandomAllocation
 from pymrct.design.allocation._groups import measure
+from pymrct.design.allocation._open_trial import open_trial
 from pymrct.design.allocation._problem import Problem
 from pymrct.design.allocation._requirements import check_pools, read_requirements, refuse
+from pymrct.design.allocation._result import Allocation, FixedAllocation, RandomAllocation
 from pymrct.design.allocation._search import search
-from pymrct.design.allocation._trial import open_trial
 from pymrct.endpoints._base import Endpoint
 
 

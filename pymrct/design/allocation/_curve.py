@@ -14,11 +14,11 @@ from pymrct._numerics.arrays import FloatArray
 from pymrct._numerics.normal import planned_noncentrality
 from pymrct._numerics.rounding import round_up_all
 from pymrct._result import Plottable, Result, Summary, Table, percent
-from pymrct.design._fixed import FixedEffectsPlan
 from pymrct.design._plan import Plan
-from pymrct.design._random import RandomEffectsPlan
 from pymrct.design.allocation._models import Box, model_of
 from pymrct.design.allocation._problem import Requirement, wording
+from pymrct.design.fixed._design import FixedEffectsPlan
+from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.errors import InputError
 
 if TYPE_CHECKING:

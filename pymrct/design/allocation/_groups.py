@@ -9,8 +9,8 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion
 from pymrct.design._plan import Plan
-from pymrct.design._random import RandomEffectsPlan
 from pymrct.design.allocation._models import Box, Model, model_of
+from pymrct.design.random._design import RandomEffectsPlan
 
 
 @dataclass(frozen=True)

@@ -16,9 +16,9 @@ from scipy.special import ndtr
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._numerics.normal import bivariate_normal, critical_value, method1_probability
 from pymrct._numerics.shrinkage import shrinkage_weight
-from pymrct.design import _fixed_kernels
-from pymrct.design._random_kernels import continuous_size
-from pymrct.design._setup import Assumptions, check_benefit
+from pymrct.design._assumptions import Assumptions, check_benefit
+from pymrct.design.fixed import _kernels
+from pymrct.design.random._kernels import continuous_size
 
 
 class Box(NamedTuple):
@@ -155,7 +155,7 @@ class UnequalModel(Model):
         return self.distances, 0.0
 
     def noncentrality(self, sizes: FloatArray) -> FloatArray:
-        return np.asarray(_fixed_kernels.noncentrality(self.distances[:, None], (sizes / self.omega).T))
+        return np.asarray(_kernels.noncentrality(self.distances[:, None], (sizes / self.omega).T))
 
     def power_plane(self, box: Box, near: FloatArray) -> tuple[FloatArray, FloatArray]:  # noqa: ARG002
         """The square root of the information is concave, so it lies above its chord."""

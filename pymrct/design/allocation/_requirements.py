@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from pymrct import _checks
 from pymrct._regional import Check, checked, per_region
 from pymrct._result import ByRegion
-from pymrct.design._setup import share
+from pymrct.design._assumptions import share
 from pymrct.design.allocation._problem import (
     KINDS,
     MOST_BLOCKS,

@@ -13,8 +13,8 @@ from pymrct._result import ByRegion
 from pymrct.design._plan import Plan
 from pymrct.design.allocation._comparison import AllocationComparison
 from pymrct.design.allocation._models import Box
+from pymrct.design.allocation._open_trial import OpenTrial, open_trial
 from pymrct.design.allocation._problem import MOST_BLOCKS
-from pymrct.design.allocation._trial import OpenTrial, open_trial
 from pymrct.endpoints._base import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
 

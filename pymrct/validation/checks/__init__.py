@@ -4,9 +4,9 @@ Every module here whose name has no leading underscore is imported, and each ``R
 is registered. The names below are all that such a module needs. None of this is public.
 """
 
-from pymrct.validation._compare import Case, Refusal
-from pymrct.validation._declare import Cell, KnownDifference, Requirement
-from pymrct.validation._tolerance import Place, absolute, exact, ignored, relative, varying
+from pymrct.validation.engine._compare import Case, Refusal
+from pymrct.validation.engine._declare import Cell, KnownDifference, Requirement
+from pymrct.validation.engine._tolerance import Place, absolute, exact, ignored, relative, varying
 
 __all__ = [
     "Case",

@@ -9,9 +9,9 @@ from scipy.special import ndtr
 
 import pymrct
 from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.validation.cases import _designs as cases
 from pymrct.validation.checks import Requirement, absolute, exact, relative
-from pymrct.validation.checks import _design_cases as cases
-from pymrct.validation.checks._allocation_reference import CRITICAL, Trials, every_allocation, meeting
+from pymrct.validation.references._allocation import CRITICAL, Trials, every_allocation, meeting
 
 QUADRATURE = absolute(1e-9, "The reference integrates with 120 Gauss nodes.")
 

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import pymrct
 from pymrct.validation.checks import Cell, KnownDifference, Requirement, absolute, exact, relative, varying
-from pymrct.validation.checks._analysis_precise import at_precise_tau2, precise_analysis, precise_tau2
+from pymrct.validation.references._analysis import at_precise_tau2, precise_analysis, precise_tau2
 
 _METHODS = ("dersimonian_laird", "naive", "reml", "paule_mandel")
 _LEADER: dict[str, Any] = {

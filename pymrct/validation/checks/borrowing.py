@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 import pymrct
-from pymrct.analysis._doubly_robust_fits import logistic
+from pymrct.analysis.doubly_robust._fits import logistic
 from pymrct.compat.ssmrct import regATE_dr
-from pymrct.validation.checks import Case, KnownDifference, Requirement, _borrowing_mp, absolute, relative
-from pymrct.validation.checks._borrowing_cases import drop_in_calls, edge_calls, native_calls
+from pymrct.validation.cases._borrowing import drop_in_calls, edge_calls, native_calls
+from pymrct.validation.checks import Case, KnownDifference, Requirement, absolute, relative
+from pymrct.validation.references import _borrowing
 
 _LIKE_R = relative(1e-6, "R ends its logistic fits when the deviance changes by less than 1e-8.", floor=1e-6)
 _ROUNDING = relative(1e-9, "Rounding in the least-squares and logistic fits.", floor=1e-10)
@@ -74,7 +75,7 @@ ESTIMATE.computed(
     "digits",
     "high-precision",
     ours=_native,
-    reference=_borrowing_mp.regional_effect,
+    reference=_borrowing.regional_effect,
     against="mpmath, 30 digits, by normal equations and the Chow test",
     tolerances=_ROUNDING,
     cases=native_calls(most_regions=3),

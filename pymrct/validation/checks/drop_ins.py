@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymrct.compat import ssmrct, ssmrct_v01
-from pymrct.validation._tolerance import Tolerance
+from pymrct.validation.cases import _drop_ins as cases
 from pymrct.validation.checks import (
     Case,
     Cell,
@@ -20,8 +20,8 @@ from pymrct.validation.checks import (
     relative,
     varying,
 )
-from pymrct.validation.checks import _drop_in_cases as cases
-from pymrct.validation.checks import _drop_in_referees as referees
+from pymrct.validation.engine._tolerance import Tolerance
+from pymrct.validation.references import _drop_ins as referees
 
 _RANDOM = ("ssCPnorm", "ssCPbinary", "ssCPsurvPH", "ssCPsurvNPH", "CPlbd")
 _METHOD1 = ("conProb", "regFrac", "conProb2", "regFrac2")

@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 import pymrct
+from pymrct.validation.cases import _estimators as cases
 from pymrct.validation.checks import Place, Requirement, exact, relative, varying
-from pymrct.validation.checks import _estimators_cases as cases
 
 _CLOSED_FORM = relative(1e-8, "A closed form on both sides, so rounding error only.", floor=1e-12)
 _FITTED = "Both sides iterate. coxph stops when its log likelihood settles."

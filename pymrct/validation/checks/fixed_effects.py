@@ -11,12 +11,12 @@ from scipy.special import ndtri
 
 import pymrct
 from pymrct.errors import InfeasibleDesignError, InputError
-from pymrct.io._trial_endpoint import read_endpoint
+from pymrct.io.trial._endpoint import read_endpoint
+from pymrct.validation.cases import _designs as cases
+from pymrct.validation.cases._drop_ins import decimal, dyadic
 from pymrct.validation.checks import Place, Requirement, absolute, exact, varying
-from pymrct.validation.checks import _design_cases as cases
-from pymrct.validation.checks import _design_mp as precise
-from pymrct.validation.checks import _fixed_reference as reference
-from pymrct.validation.checks._drop_in_cases import decimal, dyadic
+from pymrct.validation.references import _fixed_effects as reference
+from pymrct.validation.references import _random_effects as precise
 
 CLOSED_FORM = absolute(1e-12, "Closed forms in double precision carry rounding error only.")
 SERIES = absolute(1e-6, "The series for Method 2 is cut at 1e-7, and must be good to 1e-5.")

@@ -5,7 +5,7 @@ from typing import Any
 
 import pymrct
 from pymrct.errors import InfeasibleDesignError
-from pymrct.io._trial_endpoint import read_endpoint
+from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.validation.checks import Cell, KnownDifference, Requirement, absolute, exact
 
 THIRDS, QUARTERS = [1 / 3] * 3, [0.25] * 4

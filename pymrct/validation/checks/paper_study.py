@@ -6,11 +6,11 @@ import numpy as np
 from hypothesis import strategies as st
 
 import pymrct
-from pymrct.io._trial_endpoint import read_endpoint
-from pymrct.simulation._layout import Knob
-from pymrct.simulation._tuning import tuning
+from pymrct.io.trial._endpoint import read_endpoint
+from pymrct.simulation.samplers._layout import Knob
+from pymrct.simulation.samplers._tuning import tuning
 from pymrct.validation.checks import Cell, Requirement, absolute, relative
-from pymrct.validation.checks import _simulation_references as references
+from pymrct.validation.references import _simulation as references
 
 
 def solved_rmst(weibull: bool, region: int, place: float) -> float:

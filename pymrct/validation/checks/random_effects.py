@@ -9,9 +9,9 @@ from mpmath import mp, mpf
 
 import pymrct
 from pymrct.errors import InfeasibleDesignError
+from pymrct.validation.cases import _designs as cases
 from pymrct.validation.checks import Requirement, absolute, exact, relative
-from pymrct.validation.checks import _design_cases as cases
-from pymrct.validation.checks import _design_mp as reference
+from pymrct.validation.references import _random_effects as reference
 
 WHOLE = exact("A number of patients is right or wrong.")
 CLOSED_FORM = absolute(1e-12, "Closed forms in double precision carry rounding error only.")

@@ -10,11 +10,11 @@ from hypothesis.strategies import DrawFn
 from mpmath import mp, mpf
 
 import pymrct
-from pymrct.io._trial_endpoint import read_endpoint
+from pymrct.io.trial._endpoint import read_endpoint
+from pymrct.validation.cases import _designs as cases
 from pymrct.validation.checks import Requirement, absolute, exact, relative
-from pymrct.validation.checks import _design_cases as cases
-from pymrct.validation.checks import _design_mp as design_mp
-from pymrct.validation.checks import _survival_mp as survival_mp
+from pymrct.validation.references import _random_effects as design_mp
+from pymrct.validation.references import _survival as survival_mp
 
 
 @st.composite

@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 from scipy import special
 
 import pymrct
-from pymrct.io._trial_endpoint import read_endpoint
-from pymrct.simulation._parallel import Stream, generator
-from pymrct.simulation._rules import rule_for
-from pymrct.simulation._scenario import scenarios
+from pymrct.io.trial._endpoint import read_endpoint
+from pymrct.simulation.engine._parallel import Stream, generator
+from pymrct.simulation.engine._rules import rule_for
+from pymrct.simulation.engine._scenario import scenarios
+from pymrct.validation.cases import _simulation as cases
 from pymrct.validation.checks import Place, Requirement, absolute, relative, varying
-from pymrct.validation.checks import _simulation_cases as cases
-from pymrct.validation.checks import _simulation_references as references
+from pymrct.validation.references import _simulation as references
 
 ERRORS = 5
 """Monte Carlo standard errors that chance exceeds less than once in a million comparisons."""

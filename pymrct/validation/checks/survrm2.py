@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from pymrct.compat.survrm2 import rmst2
+from pymrct.validation.cases import _estimators as cases
 from pymrct.validation.checks import KnownDifference, Refusal, Requirement, exact, ignored, relative
-from pymrct.validation.checks import _estimators_cases as cases
-from pymrct.validation.checks._survrm2_precise import precise_regressions
+from pymrct.validation.references._survrm2 import precise_regressions
 
 _NOTE = {"note": ignored("The wording is pymrct's own."), "tau": exact("It is given, or an observed time.")}
 

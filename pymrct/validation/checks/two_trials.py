@@ -8,11 +8,11 @@ from hypothesis.strategies import DrawFn
 from scipy.special import ndtri
 
 import pymrct
+from pymrct.validation.cases import _designs as cases
+from pymrct.validation.cases import _drop_ins as calls
 from pymrct.validation.checks import Requirement, absolute
-from pymrct.validation.checks import _design_cases as cases
-from pymrct.validation.checks import _drop_in_cases as calls
-from pymrct.validation.checks import _fixed_reference as reference
 from pymrct.validation.checks.fixed_effects import DRAWS, FORTY, MONTE_CARLO
+from pymrct.validation.references import _fixed_effects as reference
 
 
 def plan(trials: list[dict[str, Any]], retention: float, pooling: Any, **_rest: Any) -> "pymrct.TwoTrialPlan":

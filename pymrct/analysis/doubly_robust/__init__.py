@@ -1,0 +1,1 @@
+"""One region's effect, borrowing from the others through baseline covariates."""

@@ -1,0 +1,1 @@
+"""From a DataFrame to regional summaries or patients. Only this package sees a header."""

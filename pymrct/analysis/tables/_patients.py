@@ -1,0 +1,339 @@
+"""From a patient data set as it comes to checked columns for two arms."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct.analysis.tables import _adam, _columns, _covariates, _regions, _totals
+from pymrct.analysis.tables._adam import Names
+from pymrct.analysis.tables._columns import MISSING_MARKS, Faults, Labels, cite, fold, quoted
+from pymrct.errors import InputError
+
+ARM_HEADERS = r"arm|(treatment|trt)(arm|group)?|treated|trtp|trt01p|群|投与群|组别"
+_OTHER_ARM_HEADERS = r"trta|trt01a|actarm|group|rx"
+_HEADERS = {
+    "time": r"time|aval|futime|(survival|event|followup)time|timetoevent",
+    "event": r"event|status|cnsr",
+    "outcome": r"outcome|aval|response|responder|y|count",
+    "exposure": r"exposure|(exposure|followup|person)time|followup|timeatrisk|time",
+}
+_CENSORING = re.compile(r"cens|zens|打ち?切|删失|刪失")
+_SHARED = (
+    "arm",
+    "control",
+    "treatment",
+    "parameter",
+    "population",
+    "where",
+    "subject",
+    "adsl",
+    "drop_missing",
+)
+_OPTIONS_OF = {
+    "normal": ("outcome",),
+    "binary": ("outcome",),
+    "hazard_ratio": ("time", "event", "censor", "covariates", "categorical", "strata", "ties"),
+    "rmst": ("time", "event", "censor", "horizon", "variance"),
+    "rate_ratio": ("outcome", "exposure", "variance"),
+}
+
+
+@dataclass(frozen=True)
+class PatientOptions:
+    """The arguments of :func:`analyze` that concern patient data alone."""
+
+    arm: str | None = None
+    control: object = None
+    treatment: object = None
+    time: str | None = None
+    event: str | None = None
+    censor: str | None = None
+    outcome: str | None = None
+    exposure: str | None = None
+    horizon: float | None = None
+    covariates: Names = None
+    categorical: Names = None
+    strata: Names = None
+    ties: str | None = None
+    variance: str | None = None
+    parameter: str | None = None
+    population: str | None = None
+    where: Mapping[str, Any] | None = None
+    subject: Names = None
+    adsl: pd.DataFrame | None = None
+    drop_missing: bool | None = None
+
+    @property
+    def given(self) -> list[str]:
+        return [name for name, value in vars(self).items() if value is not None]
+
+    def check_for(self, endpoint: str) -> None:
+        """Raise for an option that this endpoint would ignore."""
+        for name in self.given:
+            if name not in (*_SHARED, *_OPTIONS_OF[endpoint]):
+                users = quoted(other for other, names in _OPTIONS_OF.items() if name in names)
+                raise InputError(
+                    f"{name}= does not apply to endpoint={endpoint!r}, only to {users}. Leave it out."
+                )
+        if self.event is not None and self.censor is not None:
+            raise InputError("Give either event= (1 for an event) or censor= (0 for an event), not both.")
+
+
+@dataclass(frozen=True)
+class Patients:
+    """Complete, valid rows. ``values`` holds the endpoint's columns under the names of their arguments."""
+
+    regions: Labels
+    treated: BoolArray
+    values: Mapping[str, FloatArray]
+    covariates: pd.DataFrame
+    strata: pd.DataFrame
+
+
+def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Labels, str, str]:
+    """The labels of an arm column, and which of them are the control and the treatment."""
+    found, where = _columns.labels(column, MISSING_MARKS), repr(str(column.name))
+    _regions.refuse_variants(found, where)
+    if len(found.names) < 2:
+        raise InputError(
+            f"{where} holds {quoted(found.names) or 'nothing'}, but two arms are needed. Check arm=."
+        )
+    active = None if treatment is None else found.find("treatment", treatment, where)
+    if control is None:
+        others = [name for name in found.names if name != active]
+        evident = (
+            others if len(others) == 1 else [name for name in others if fold(name) in ("control", "placebo")]
+        )
+        if len(evident) != 1:
+            raise InputError(
+                f"The arms in {where} are {quoted(found.names)}. Name the control with control=."
+            )
+        control = evident[0]
+    reference = found.find("control", control, where)
+    others = [name for name in found.names if name != reference]
+    if active == reference:
+        raise InputError(
+            f"control= and treatment= are both {reference!r}. The other arms are {quoted(others)}."
+        )
+    if active is None and len(others) > 1:
+        raise InputError(
+            f"{where} has several arms besides the control: {quoted(others)}. Choose one, as in "
+            f"treatment={others[0]!r}."
+        )
+    return found, reference, active or others[0]
+
+
+class _Reader:
+    """Reads the columns of the chosen rows, and keeps track of faults and gaps."""
+
+    def __init__(self, frame: pd.DataFrame, options: PatientOptions, settings: dict[str, Any]) -> None:
+        self.frame, self.options, self.settings = frame, options, settings
+        self.faults = Faults(frame.index)
+        self.gaps: dict[str, BoolArray] = {}
+        self.hints: dict[str, str] = {}
+
+    def _column(self, role: str) -> pd.Series:
+        column = _columns.required(self.frame, role, getattr(self.options, role), _HEADERS[role])
+        for other in ("time", "outcome"):
+            if self.settings.get(other) == str(column.name):
+                raise InputError(
+                    f"{str(column.name)!r} cannot be both the {other} and the {role}. Check {role}=."
+                )
+        self.settings[role] = str(column.name)
+        return column
+
+    def _numbers(self, column: pd.Series, words: bool = False) -> FloatArray:
+        values, self.gaps[str(column.name)] = self.faults.read(column, words)
+        return values
+
+    def _refuse(self, column: pd.Series, rows: BoolArray, fault: str, remedy: str) -> None:
+        self.faults.add(rows, f"{str(column.name)!r} is {fault}", remedy, column)
+
+    def _flag(self, column: pd.Series, remedy: str) -> FloatArray:
+        values, unreadable = _columns.flags(column)
+        self.gaps[str(column.name)] = np.isnan(values) & ~unreadable
+        self._refuse(column, unreadable, "not 0 or 1", remedy)
+        return values
+
+    def _counts(self, column: pd.Series, remedy: str, words: bool = False) -> FloatArray:
+        values = self._numbers(column, words)
+        self._refuse(column, (values < 0) | (values % 1 > 0), "not a whole number of 0 or more", remedy)
+        return values
+
+    def time(self) -> FloatArray:
+        values = self._numbers(column := self._column("time"))
+        self._refuse(column, values < 0, "negative", "Times count from randomisation; correct them.")
+        return values
+
+    def _event_column(self) -> pd.Series:
+        """An event flag that equals ADaM's CNSR contradicts it."""
+        usual = _columns.matching(self.frame, _HEADERS["event"]) if self.options.event is None else []
+        if len({fold(column.name) == "cnsr" for column in usual}) > 1:
+            raise InputError(
+                f"Several columns could give the event: {quoted(column.name for column in usual)}. Choose "
+                "one with event= (1 for an event) or censor= (0 for an event)."
+            )
+        return self._column("event")
+
+    def event(self, notes: list[str]) -> FloatArray:
+        if self.options.censor is not None:
+            column = _columns.named(self.frame, "censor", self.options.censor)
+        elif "cnsr" not in fold((column := self._event_column()).name):
+            if _CENSORING.search(fold(column.name)):
+                _columns.caution(
+                    f"1 in {str(column.name)!r} was read as an event. If it marks censoring, name the "
+                    "column with censor= instead.",
+                    notes,
+                )
+            is_one_two = set(_columns.labels(column, MISSING_MARKS).names) == {"1", "2"}
+            other = "so subtract 1 if 2 is the event" if is_one_two else "or censor= if 0 is the event"
+            return self._flag(column, f"Use 1 for an event and 0 for censoring, {other}.")
+        if self.settings.pop("event", None):
+            notes.append(
+                f"{column.name} was read as in ADaM: 0 is an event, and any positive value is censoring."
+            )
+        self.settings["censor"] = str(column.name)
+        reasons = self._counts(column, "0 is an event, and 1 or more is censoring.", words=True)
+        return np.where(reasons == 0, 1.0, 0.0)
+
+    def outcome(self, endpoint: str) -> FloatArray:
+        column = self._column("outcome")
+        if endpoint == "binary":
+            return self._flag(column, "Use 1 for a response and 0 for none.")
+        return (
+            self._counts(column, "Give each patient's count.")
+            if endpoint == "rate_ratio"
+            else self._numbers(column)
+        )
+
+    def exposure(self, notes: list[str]) -> FloatArray:
+        if self.options.exposure is None and not _columns.matching(self.frame, _HEADERS["exposure"]):
+            notes.append("Every patient was taken to have the same time at risk. If not, give exposure=.")
+            return np.ones(len(self.frame))
+        values = self._numbers(column := self._column("exposure"))
+        self._refuse(column, values <= 0, "not above 0", "Each patient needs some time at risk.")
+        return values
+
+    def _categories(self, column: pd.Series) -> "pd.Categorical[str]":
+        levels = _covariates.categories(column)
+        gaps = self.gaps[str(column.name)] = levels.codes < 0
+        if (column[gaps].astype(object) == "NA").any():
+            self.hints[str(column.name)] = " NA counts as missing here. If it is a category, rename it."
+        return pd.Categorical.from_codes(levels.codes, pd.Index(levels.names))
+
+    def variables(self, role: str, notes: list[str]) -> pd.DataFrame:
+        """Covariates or strata."""
+
+        def columns(argument: str) -> dict[str, pd.Series]:
+            names = _adam.listed(getattr(self.options, argument))
+            return {str(one.name): one for one in (_columns.named(self.frame, argument, n) for n in names)}
+
+        found: dict[str, Any] = columns(role)
+        declared = columns("categorical") if role == "covariates" else dict(found)
+        if strays := [name for name in declared if name not in found]:
+            raise InputError(f"categorical= has {quoted(strays)}, which must be in covariates= too.")
+        for name, column in found.items():
+            is_linear = name not in declared and _covariates.is_measurement(column, notes)
+            found[name] = self._numbers(column) if is_linear else self._categories(column)
+        if found:
+            self.settings[role] = list(found)
+        return pd.DataFrame(found, index=pd.RangeIndex(len(self.frame)))
+
+    def complete(self, drop_missing: bool, notes: list[str]) -> BoolArray:
+        """The rows without gaps. Raises for all the faults, and for gaps unless they may be dropped."""
+        for name, rows in self.gaps.items():
+            hint = self.hints.get(name, "")
+            if not drop_missing:
+                remedy = f"Fill it in, or leave those patients out with drop_missing=True.{hint}"
+                self.faults.add(rows, f"{name!r} is missing", remedy)
+            elif rows.any():
+                notes.append(f"Left out because {name!r} is missing: {cite(self.frame.index, rows)}.{hint}")
+        self.faults.raise_any()
+        return np.asarray(~np.any(list(self.gaps.values()), axis=0))
+
+
+def _chosen_rows(
+    frame: pd.DataFrame,
+    region: object,
+    pool: _regions.Pool,
+    options: PatientOptions,
+    settings: dict[str, Any],
+    notes: list[str],
+) -> tuple[pd.DataFrame, list[str]]:
+    """The rows to analyse, and the regions that there were before any patient was left out."""
+    frame = _adam.one_parameter(_columns.citable(frame), options.parameter, settings)
+    if options.adsl is not None:
+        frame = _adam.join(frame, options.adsl, options.subject, notes)
+    found = before = _regions.region_labels(_regions.region_column(frame, region))
+    if options.where is not None:
+        frame = _adam.where_equal(frame, options.where, settings, notes)
+    if options.population is not None:
+        frame = _adam.in_population(frame, options.population, settings, notes)
+    if len(frame) < before.codes.size:
+        found = _regions.region_labels(_regions.region_column(frame, region))
+    declared = _regions.pool_members(found, pool)
+    frame = _totals.without_totals(frame, found, declared, notes, options.subject, patients=True)
+    return frame, [name for name in before.names if not _totals.is_overall(name)]
+
+
+def read_patients(
+    data: pd.DataFrame,
+    endpoint: str,
+    region: object,
+    options: PatientOptions,
+    settings: dict[str, Any],
+    notes: list[str],
+    pool: _regions.Pool,
+) -> Patients:
+    """The patients to analyse. What was used goes into ``settings``, and what was left out into ``notes``."""
+    frame, all_regions = _chosen_rows(data, region, pool, options, settings, notes)
+    arm_column = _columns.required(frame, "arm", options.arm, ARM_HEADERS, _OTHER_ARM_HEADERS)
+    arms, control, treatment = two_arms(arm_column, options.control, options.treatment)
+    region_name = str(_regions.region_column(frame, region).name)
+    settings |= {
+        "region": region_name,
+        "arm": str(arm_column.name),
+        "control": control,
+        "treatment": treatment,
+    }
+
+    others = [name for name in arms.names if name not in (control, treatment)]
+    rows = ~arms.among(others)
+    if others:
+        notes.append(f"{(~rows).sum():,} patients in other arms were left out: {quoted(others)}.")
+    reader = _Reader(frame[rows] if others else frame, options, settings)
+    if subject := _adam.subject_columns(frame, options.subject):
+        reader.faults.add(
+            _adam.repeated(subject)[rows],
+            f"The subject ({', '.join(str(column.name) for column in subject)}) is repeated",
+            "Keep one row for each patient (where= can choose a visit), or name what identifies one with "
+            "subject=.",
+            subject[0][rows],
+        )
+    settings["subject"] = [str(column.name) for column in subject]
+    regions = _regions.region_labels(_regions.region_column(reader.frame, region))
+    if gone := [name for name in all_regions if name not in regions.names]:
+        notes.append(f"No patient of {quoted(gone)} is left to analyse.")
+    reader.hints[region_name] = _regions.missing_hint(frame.index)
+    reader.gaps |= {region_name: regions.codes < 0, str(arm_column.name): arms.codes[rows] < 0}
+    if "time" in _OPTIONS_OF[endpoint]:
+        values = {"time": reader.time(), "event": reader.event(notes)}
+    else:
+        values = {"outcome": reader.outcome(endpoint)}
+    if endpoint == "rate_ratio":
+        values["exposure"] = reader.exposure(notes)
+    covariates, strata = reader.variables("covariates", notes), reader.variables("strata", notes)
+    kept = reader.complete(bool(options.drop_missing), notes)
+    _regions.refuse_variants(regions, repr(region_name))
+    return Patients(
+        Labels(regions.names, regions.codes[kept]),
+        arms.among([treatment])[rows][kept],
+        {role: column[kept] for role, column in values.items()},
+        covariates[kept],
+        strata[kept],
+    )

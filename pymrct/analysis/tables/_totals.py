@@ -1,0 +1,104 @@
+"""Telling a row for the whole trial from a region."""
+
+import re
+from collections.abc import Collection, Sequence
+
+import numpy as np
+import pandas as pd
+
+from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct.analysis import _pooling
+from pymrct.analysis._tau2 import estimate_tau2
+from pymrct.analysis.tables import _adam, _columns
+from pymrct.analysis.tables._columns import Labels, cite, fold, quoted
+from pymrct.errors import InputError
+
+_OVERALL = re.compile(
+    r"(overall|totale?|totaal|pooled|combined|global|worldwide|gesamt|insgesamt|ensemble|tous|todos|alle?"
+    r"|whole|entire|full|grand|summary|m?itt|fas|intent(ion)?totreat|metaanalysis|(re|fe|ee|ce)model"
+    r"|(random|fixed|common|equal)effects?|(study|trial)(population|cohort)|primaryanalysis)"
+    r"(total|regions?|countries|patients|subjects|participants|comers|population|trial|study|cohort|sample"
+    r"|hr|estimate|results?|analysis|set|combined|pooled|itt|fas|randomi[sz]ed|fixed|random|effects?|model)*"
+    r"(n?\d+)?"
+    r"|全体|全体集団|全集団|全例|全症例|全地域|合計|合计|総計|总计|總計|总体|總體|总人群|全人群|全部|整体|전체"
+)
+_PART = re.compile(r"[+&]|\b(ex|excl\w*|except|non|without|and)\b|除|以外", re.IGNORECASE)
+_NUMBERED_POOL = re.compile(r"(pooled|combined)(regions?|countries)\d+")
+_PLACE = re.compile(r"usa?|unitedstates|eu|na|row|.*(america|europe|asia|japan|china|world|region).*|others?")
+_SUM = re.compile(r"\b(overall|(sub)?totals?)\b|小計|小计", re.IGNORECASE)
+
+
+def _without_remark(name: str) -> str:
+    return re.sub(r"(?<=.)[(（\[].*", "", name)
+
+
+def _sounds_overall(name: str) -> bool:
+    folded = fold(_without_remark(name))
+    return bool(_OVERALL.fullmatch(folded)) and not _NUMBERED_POOL.fullmatch(folded)
+
+
+def is_overall(name: str) -> bool:
+    """Whether a label stands for the whole trial."""
+    return _sounds_overall(name) and not _PART.search(name)
+
+
+def _are_other_patients(frame: pd.DataFrame, rows: BoolArray, subject: _adam.Names) -> bool:
+    """Whether the rows are neither a line of sums nor a second copy of the other patients."""
+    if columns := _adam.subject_columns(frame, subject):
+        keys = _adam.subject_keys(columns)
+        return keys[rows].dropna().difference(keys[~rows].dropna()).size > 1
+    return rows.sum() not in (1, (~rows).sum())
+
+
+def without_totals(
+    frame: pd.DataFrame,
+    found: Labels,
+    declared: Collection[str],
+    notes: list[str],
+    subject: _adam.Names = None,
+    patients: bool = False,
+) -> pd.DataFrame:
+    """The rows that are neither empty nor a total. The ``declared`` labels are regions, whatever they say."""
+    names = [name for name in found.names if name.casefold() not in declared]
+    totals = [name for name in names if is_overall(name)]
+    doubtful = [
+        name
+        for name in names
+        if name not in totals and (_sounds_overall(name) or _SUM.search(_without_remark(name)))
+    ]
+    if patients:
+        doubtful += [name for name in totals if _are_other_patients(frame, found.among([name]), subject)]
+    if doubtful:
+        raise InputError(
+            f"{quoted(doubtful)}, in {cite(frame.index, found.among(doubtful))}, may be a total of other "
+            "rows. If so, remove it. If it is a region, rename it, in the data or with pool=."
+        )
+    unwanted = found.among(totals)
+    if totals:
+        notes.append(f"{quoted(totals)}, in {cite(frame.index, unwanted)}, is not a region and was left out.")
+    unnamed = frame[found.codes < 0]
+    unwanted[found.codes < 0] = (unnamed.isna() | unnamed.astype(object).eq("")).to_numpy().all(axis=1)
+    return frame[~unwanted] if unwanted.any() else frame
+
+
+def caution_on_totals(
+    regions: Sequence[str], effect: FloatArray, variance: FloatArray, notes: list[str]
+) -> None:
+    """Warn of a region that has the effect and the precision of all the others together."""
+    if len(regions) < 3:
+        return
+    for place in sorted({0, len(regions) - 1, int(variance.argmin())}):
+        if _PLACE.fullmatch(fold(regions[place])):
+            continue
+        others = np.delete(effect, place), np.delete(variance, place)
+        with np.errstate(all="ignore"):
+            for tau2 in (0.0, estimate_tau2("dersimonian_laird", *others)):
+                whole = _pooling.pool(*others, tau2)
+                is_near = (effect[place] - whole.estimate) ** 2 < 0.25**2 * whole.variance
+                if is_near and abs(variance[place] / whole.variance - 1) < 0.1:
+                    message = (
+                        f"{regions[place]!r} has the effect and the precision of all other rows together, "
+                        "and was analysed as a region. If it is their total, remove it."
+                    )
+                    _columns.caution(message, notes)
+                    return

@@ -1,0 +1,137 @@
+"""Sample size, duration and number of events of a survival trial: any two settle the third."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+from pymrct._numerics.normal import planned_noncentrality
+from pymrct._numerics.rounding import round_up
+from pymrct.design._assumptions import Assumptions, check_size, schedule_of
+from pymrct.endpoints._survival import SurvivalEndpoint
+from pymrct.errors import InfeasibleDesignError, InputError
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """What a survival trial is expected to observe, at its regional counts."""
+
+    events: dict[str, float]
+    """Expected events per region, in both arms together."""
+    duration: float | None
+    """The expected length of the study, if it has a schedule."""
+    stop_at_events: int | None
+    """The number of events at which an event-driven study ends."""
+
+    @property
+    def total_events(self) -> float:
+        """Expected events in the whole trial."""
+        return sum(self.events.values())
+
+
+class Timed(NamedTuple):
+    """Assumptions whose duration is settled, with the size and the events if they are already known."""
+
+    assumptions: Assumptions
+    n_control: int | None
+    events: int | None
+
+
+def expected_events(
+    assumptions: Assumptions, control: Sequence[float], treatment: Sequence[float], end: float | None
+) -> list[float]:
+    """Each region's expected events by the time ``end``."""
+    chances = cast(SurvivalEndpoint, assumptions.endpoint)._event_chances(assumptions.regions, end)
+    return [n0 * p0 + n1 * p1 for n0, n1, p0, p1 in zip(control, treatment, *chances, strict=True)]
+
+
+def settle_timing(
+    assumptions: Assumptions, n_control: int | None, noncentrality: Callable[[Assumptions, int], float]
+) -> Timed:
+    """Find the duration of an event-driven trial. Any other trial passes through.
+
+    ``noncentrality(assumptions, n_control)`` is the model's mean z statistic at that size.
+    """
+    if n_control is not None:
+        n_control = check_size(n_control)
+    schedule = schedule_of(assumptions.endpoint)
+    if schedule is None or schedule.events is None:
+        return Timed(assumptions, n_control, None)
+    if (schedule.end is None) == (n_control is None):
+        raise InputError(
+            "A trial that ends at a number of events needs exactly one of the schedule's end (the date to "
+            "aim at, which sets the sample size) and n_control (which sets the duration), but "
+            f"{'neither is' if n_control is None else 'both are'} given."
+        )
+    if isinstance(schedule.events, int):
+        events = schedule.events
+        if n_control is None:
+            shares = list(assumptions.fractions.values())
+            treated = [assumptions.ratio * f for f in shares]
+            n_control = round_up(events / sum(expected_events(assumptions, shares, treated, schedule.end)))
+    elif n_control is None:
+        return Timed(assumptions, None, None)
+    else:
+        events = _required_events(assumptions, n_control, noncentrality)
+    return Timed(assumptions._ending(_time_of(events, assumptions, n_control)), n_control, events)
+
+
+def _first_time(assumptions: Assumptions, shortfall: Callable[[float], float]) -> float | None:
+    """The earliest admissible end at which a decreasing ``shortfall`` is 0 or less, if there is one."""
+    from scipy.optimize import brentq
+
+    early = cast(SurvivalEndpoint, assumptions.endpoint)._earliest_end(assumptions.regions) or 1e-12
+    if shortfall(early) <= 0:
+        return early
+    for _ in range(50):
+        if shortfall(4 * early) < 0:
+            return float(brentq(shortfall, early, 4 * early, xtol=1e-14 * early, rtol=1e-14))
+        early *= 4
+    return None
+
+
+def _required_events(
+    assumptions: Assumptions, n_control: int, noncentrality: Callable[[Assumptions, int], float]
+) -> int:
+    needed = planned_noncentrality(assumptions.alpha, assumptions.target_power)
+    end = _first_time(assumptions, lambda end: needed - noncentrality(assumptions._ending(end), n_control))
+    if end is None:
+        raise InfeasibleDesignError(
+            f"With n_control = {n_control}, no length of follow-up reaches {assumptions.target_power:.4g} "
+            "power. Enrol more patients or lower the power."
+        )
+    return round_up(sum(expected_events(assumptions, *assumptions._counts(n_control), end)))
+
+
+def _time_of(events: int, assumptions: Assumptions, n_control: int) -> float:
+    counts = assumptions._counts(n_control)
+
+    def shortfall(end: float) -> float:
+        return events - sum(expected_events(assumptions, *counts, end))
+
+    end = _first_time(assumptions, shortfall)
+    if end is None:
+        raise InfeasibleDesignError(
+            f"{sum(map(sum, counts))} patients are not expected to have {events} observed events however "
+            "long they are followed. Enrol more patients, or stop at fewer events."
+        )
+    # Rounding the regional counts up can bring a few events forward; more than that is a wrong input.
+    if shortfall(end) < -2 * (len(counts[0]) + 1):
+        raise InfeasibleDesignError(
+            f"{events} events are expected before time {end:.4g}, the earliest at which enrolment has closed "
+            f"and every region can be analysed; by then {events - shortfall(end):.0f} are expected. "
+            "Enrol fewer patients, or wait for more events."
+        )
+    return end
+
+
+def timeline(
+    assumptions: Assumptions, control: Sequence[int], treatment: Sequence[int], events: int | None
+) -> Timeline | None:
+    """The timeline of a trial with a hazard ratio or a schedule."""
+    schedule = schedule_of(assumptions.endpoint)
+    if schedule is None and assumptions.endpoint._type != "hazard_ratio":
+        return None
+    expected = expected_events(assumptions, control, treatment, assumptions.duration)
+    if events is None and schedule is not None and schedule.events is not None:
+        events = round_up(sum(expected))
+    return Timeline(assumptions._by_region(expected), assumptions.duration, events)

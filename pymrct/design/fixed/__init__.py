@@ -1,0 +1,1 @@
+"""Designs of one trial under the fixed-effects model."""

@@ -1,0 +1,307 @@
+"""One trial under the fixed-effects model."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from pymrct import _checks
+from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.normal import critical_value, planned_noncentrality
+from pymrct._result import ByRegion, Summary
+from pymrct.design._assumptions import MOST_PATIENTS, Assumptions, Fractions, assume, check_benefit
+from pymrct.design._calendar import settle_timing
+from pymrct.design._describe_fixed import summarise
+from pymrct.design._plan import Plan
+from pymrct.design.fixed import _kernels as kernels
+from pymrct.design.fixed._exact_binary import ExactBinary
+from pymrct.design.fixed._kernels import Probabilities, probabilities
+from pymrct.design.fixed._search import first_crossing, with_fraction
+from pymrct.endpoints._base import Endpoint
+from pymrct.endpoints._simple import Binary
+from pymrct.errors import InfeasibleDesignError, InputError
+
+Kind = Literal["conditional", "joint", "unconditional"]
+KINDS: tuple[Kind, ...] = ("conditional", "joint", "unconditional")
+
+_MOST_EXACT = 20_000
+"""Patients per arm. The time of the exact sums grows as the power 1.5 of this."""
+
+
+class NormalTrial(NamedTuple):
+    """A trial's regional estimates in the normal approximation, for any fractions."""
+
+    effects: FloatArray
+    """Including the margin."""
+    omega: FloatArray
+    alpha: float
+    power: float
+    n_control: int | None
+    """The given size. Without one, the trial has exactly ``power`` whatever its fractions."""
+
+    @staticmethod
+    def of(assumptions: Assumptions, n_control: int | None) -> "NormalTrial":
+        effects = np.array(assumptions._moments.effects) + assumptions._shift
+        omega = np.array(assumptions._omegas())
+        return NormalTrial(effects, omega, assumptions.alpha, assumptions.target_power, n_control)
+
+    def size(self, fractions: FloatArray) -> float:
+        """The real n₀. It is infinite if these fractions leave no overall benefit to detect."""
+        per_patient = float(kernels.noncentrality(self.effects, fractions / self.omega))
+        if per_patient < 1e-100:
+            return math.inf
+        return self.n_control or (planned_noncentrality(self.alpha, self.power) / per_patient) ** 2
+
+    def information(self, fractions: FloatArray) -> FloatArray:
+        """One over the variance of each region's estimate."""
+        return self.size(fractions) * fractions / self.omega
+
+    def z_power(self, information: FloatArray) -> float:
+        """The normal quantile of the power."""
+        return float(kernels.noncentrality(self.effects, information)) - critical_value(self.alpha)
+
+    def method1(self, information: FloatArray, retention: float) -> list[Probabilities[float]]:
+        found = kernels.method1(self.effects, information, retention, critical_value(self.alpha))
+        return [Probabilities(*row) for row in np.transpose([*vars(found).values()]).tolist()]
+
+    def method2(self, information: FloatArray) -> Probabilities[float]:
+        return kernels.method2(self.effects, information, critical_value(self.alpha))
+
+
+@dataclass(frozen=True, repr=False)
+class FixedEffectsPlan(Plan):
+    """The result of :func:`design_fixed_effects`. ``consistency`` is the conditional form of ``method1``."""
+
+    model = "fixed"
+
+    delta: float
+    """The overall effect: the regional effects weighted by their information, signed so larger is better."""
+    method1: ByRegion[Probabilities[float]]
+    """Per region: its estimate is at least ``retention`` times the overall one."""
+    method2: Probabilities[float]
+    """Every region's estimate shows a benefit, or for non-inferiority lies within the margin."""
+    target: float
+    """The conditional Method 1 probability that ``smallest_fractions`` reach."""
+    exact: bool
+    """Whether power and probabilities are exact binomial sums at the regional counts."""
+
+    @cached_property
+    def _trial(self) -> NormalTrial:
+        return NormalTrial.of(self, self.n_control if self.size_given else None)
+
+    @property
+    def _counted_information(self) -> FloatArray:
+        return 1 / np.array(self._variances(*self._arms))
+
+    @property
+    def achieved_power(self) -> float:
+        """The power at the regional counts."""
+        return self.power if self.exact else float(ndtr(self._trial.z_power(self._counted_information)))
+
+    @property
+    def achieved_consistency(self) -> ByRegion[float]:
+        """``consistency`` at the regional counts."""
+        if self.exact:
+            return self.consistency
+        found = self._trial.method1(self._counted_information, self.retention)
+        return self._by_region([region.conditional for region in found])
+
+    @cached_property
+    def smallest_fractions(self) -> ByRegion[float | None]:
+        """Each region's :meth:`smallest_fraction` for ``target``, or ``None`` where no fraction meets it."""
+        positions = range(len(self.regions))
+        return self._by_region([self._search(at, self.target, 1, "conditional") for at in positions])
+
+    def smallest_fraction(
+        self, region: str, target: float | None = None, *, method: int = 1, kind: Kind = "conditional"
+    ) -> float:
+        """The smallest share of the patients with which a region reaches a consistency probability.
+
+        The other regions share the rest in their present proportions, and each region keeps its Ω. A size
+        that was solved for the power is solved anew, and a given size stays. The normal approximation is used
+        even in an ``exact`` plan, as exact probabilities jump up and down with the counts.
+
+        Parameters
+        ----------
+        region
+            The region's name.
+        target
+            The probability to reach. By default it is the plan's.
+        method
+            1 or 2.
+        kind
+            ``"conditional"``, ``"joint"`` or ``"unconditional"``.
+        """
+        position = self.regions.index(_checks.choice("region", region, self.regions))
+        target = self.target if target is None else _checks.probability("target", target)
+        if _checks.number("method", method) not in (1, 2):
+            raise InputError(f"method is {method!r}, but must be 1 or 2.")
+        fraction = self._search(position, target, method, _checks.choice("kind", kind, KINDS))
+        if fraction is None:
+            cap = "A joint probability cannot exceed the power. " if kind == "joint" else ""
+            raise InfeasibleDesignError(
+                f"No fraction gives {region} a Method {method} probability ({kind}) of {target:g}. {cap}"
+                "Lower the target, or raise the power or the sample size."
+            )
+        return fraction
+
+    def _search(self, region: int, target: float, method: int, kind: Kind) -> float | None:
+        trial, present = self._trial, shares(self)
+
+        def probability(fraction: float) -> float:
+            information = trial.information(with_fraction(present, region, fraction))
+            if math.isinf(information[region]):
+                return 0.0
+            if method == 2:
+                return float(getattr(trial.method2(information), kind))
+            return float(getattr(trial.method1(information, self.retention)[region], kind))
+
+        return first_crossing(probability, target)
+
+    def _model_columns(self) -> dict[str, ByRegion[Any]]:
+        return {
+            "joint": self._by_region([region.joint for region in self.method1.values()]),
+            "unconditional": self._by_region([region.unconditional for region in self.method1.values()]),
+            "smallest_fraction": self.smallest_fractions,
+        }
+
+    def _model_fields(self) -> dict[str, Any]:
+        return {"delta": self.delta, "method2": self.method2, "target": self.target, "exact": self.exact}
+
+    def _summary(self) -> Summary:
+        return summarise(self)
+
+
+def shares(assumptions: Assumptions) -> FloatArray:
+    """The regional fractions, in order."""
+    return np.array(list(assumptions.fractions.values()))
+
+
+def _exact_trial(assumptions: Assumptions, n_control: int) -> ExactBinary:
+    endpoint = assumptions.endpoint
+    if not isinstance(endpoint, Binary):
+        raise InputError(
+            f"exact is for a binary endpoint, but this one is {endpoint._title}. Leave exact out."
+        )
+    counts = assumptions._counts(n_control)
+    if (largest := max(map(sum, counts))) > _MOST_EXACT:
+        raise InputError(
+            f"exact serves up to {_MOST_EXACT} patients per arm, but this trial has {largest}. Leave exact "
+            "out: at such a size the normal approximation is close."
+        )
+    rates = np.array(endpoint._rates(assumptions.regions))
+    control, treated = zip(counts, rates if endpoint.higher_is_better else 1 - rates, strict=True)
+    return ExactBinary(treated, control, critical_value(assumptions.alpha), assumptions._shift)
+
+
+def fixed_plan(
+    assumptions: Assumptions, n_control: int | None, target: float = 0.8, exact: bool = False
+) -> FixedEffectsPlan:
+    """The plan for checked assumptions."""
+    fractions = shares(assumptions)
+
+    def overall_effect(timed: Assumptions) -> float:
+        effects, information = np.array(timed._moments.effects), fractions / np.array(timed._omegas())
+        return float(kernels.overall_effect(effects, information))
+
+    def noncentrality(timed: Assumptions, size: int) -> float:
+        trial = NormalTrial.of(timed, size)
+        return float(kernels.noncentrality(trial.effects, size * fractions / trial.omega))
+
+    check_benefit(assumptions, overall_effect(assumptions))
+    assumptions, given, events = settle_timing(assumptions, n_control, noncentrality)
+    trial, retention = NormalTrial.of(assumptions, given), assumptions.retention
+    distance = check_benefit(assumptions, overall_effect(assumptions))
+    if trial.size(fractions) > MOST_PATIENTS:
+        raise InfeasibleDesignError(
+            f"No sample size up to {MOST_PATIENTS:g} per arm detects an effect of {distance:.3g}. Check the "
+            "units of the assumptions."
+        )
+    size = max(1, math.ceil(trial.size(fractions)))
+    if exact:
+        counted = _exact_trial(assumptions, size)
+        power = counted.power
+        method1 = [probabilities(*counted.method1(at, retention), power) for at in range(len(fractions))]
+        method2 = probabilities(*counted.method2(), power)
+    else:
+        information = trial.information(fractions)
+        power = assumptions.target_power if given is None else float(ndtr(trial.z_power(information)))
+        method1, method2 = trial.method1(information, retention), trial.method2(information)
+    return FixedEffectsPlan(
+        **vars(assumptions),
+        n_control=size,
+        size_given=given is not None,
+        power=power,
+        consistency=assumptions._by_region([region.conditional for region in method1]),
+        _events=events,
+        delta=overall_effect(assumptions),
+        method1=assumptions._by_region(method1),
+        method2=method2,
+        target=target,
+        exact=exact,
+    )
+
+
+def design_fixed_effects(
+    endpoint: Endpoint,
+    fractions: Fractions,
+    *,
+    margin: float | None = None,
+    alpha: float = 0.025,
+    power: float = 0.8,
+    retention: float = 0.5,
+    ratio: float = 1.0,
+    n_control: int | None = None,
+    target: float = 0.8,
+    exact: bool = False,
+) -> FixedEffectsPlan:
+    """Size a trial whose regional effects are fixed, and give its Method 1 and Method 2 probabilities.
+
+    The overall estimate D is the inverse-variance mean of the regional estimates D_r, and n₀ is the least
+    whole number that gives its z test the power. With M the margin, or 0 for superiority, a region meets
+    Method 1 if D_r + M ≥ π(D + M), and the trial meets Method 2 if D_r + M ≥ 0 in every region (Ministry of
+    Health, Labour and Welfare of Japan, 2007). No simulation is used.
+
+    Parameters
+    ----------
+    endpoint
+        :class:`Normal`, :class:`Binary`, :class:`HazardRatio`, :class:`RMST` or :class:`RateRatio`.
+        Regions may differ in their true effects.
+    fractions
+        Each region's share of the patients, by name or in order. ``"1/3"`` is accepted.
+    margin
+        The non-inferiority margin on the endpoint's own scale, such as 1.3 for a hazard ratio.
+    alpha
+        The one-sided significance level.
+    power
+        The power to reach.
+    retention
+        The share of the overall effect that a region must retain (π).
+    ratio
+        Patients on treatment per patient on control.
+    n_control
+        Give the power and the probabilities at this size, instead of solving for it.
+    target
+        The conditional Method 1 probability for which each region's smallest fraction is found.
+    exact
+        For a binary endpoint, sum binomial probabilities at the regional counts instead of using the normal
+        approximation. D is then the difference of the two arms' rates over all regions, with Wald's test.
+
+    Examples
+    --------
+    >>> import pymrct as mrct
+    >>> plan = mrct.design_fixed_effects(mrct.Normal(1, sd=4), {"Japan": 0.2, "EU": 0.4, "US": 0.4})
+    >>> plan.n_total, round(plan.consistency["Japan"], 3), round(plan.method2.conditional, 3)
+    (504, 0.78, 0.906)
+    >>> round(plan.smallest_fraction("Japan", 0.8), 3)
+    0.229
+    """
+    assumptions = assume(
+        endpoint, fractions, alpha=alpha, power=power, retention=retention, ratio=ratio, margin=margin
+    )
+    return fixed_plan(
+        assumptions, n_control, _checks.probability("target", target), _checks.flag("exact", exact)
+    )

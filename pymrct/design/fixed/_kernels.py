@@ -1,0 +1,70 @@
+"""The formulas of one fixed-effects trial, whose overall estimate is the inverse-variance mean.
+
+Regions run along the first axis. ``effects`` include the margin, and ``information`` is one over the variance
+of each region's estimate.
+"""
+
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+from scipy.special import ndtr
+
+from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.normal import bivariate_normal
+from pymrct.design.fixed._method2 import method2_joint
+
+_Number = TypeVar("_Number", float, FloatArray)
+
+
+@dataclass(frozen=True)
+class Probabilities(Generic[_Number]):
+    """The probability of meeting a consistency criterion, in its three usual forms."""
+
+    conditional: _Number
+    """Given overall significance."""
+    joint: _Number
+    """Together with overall significance."""
+    unconditional: _Number
+    """Whatever the overall test says."""
+
+
+def probabilities(joint: float, unconditional: float, power: float) -> Probabilities[float]:
+    """The three forms from two of them. Without power there is no conditional probability."""
+    joint = min(float(joint), power)
+    return Probabilities(joint / power if power > 0 else float("nan"), joint, float(unconditional))
+
+
+def overall_effect(effects: FloatArray, information: FloatArray) -> Any:
+    """The mean of the overall estimate."""
+    return (effects * information).sum(axis=0) / information.sum(axis=0)
+
+
+def noncentrality(effects: FloatArray, information: FloatArray) -> Any:
+    """The mean of the overall z statistic."""
+    return overall_effect(effects, information) * np.sqrt(information.sum(axis=0))
+
+
+def method1(
+    effects: FloatArray, information: FloatArray, retention: float, critical: float
+) -> Probabilities[FloatArray]:
+    """Per region: its estimate is at least ``retention`` times the overall one. Further axes broadcast.
+
+    In units of the overall standard error, D_r − πD is (1 − π)D plus independent noise of variance
+    w/w_r − 1, so it is bivariate normal with the overall statistic.
+    """
+    total = information.sum(axis=0)
+    mean = noncentrality(effects, information)
+    spread = np.sqrt((total - information) / information + (1 - retention) ** 2)
+    surplus = (effects * np.sqrt(total) - retention * mean) / spread
+    power = ndtr(mean - critical)
+    joint = np.minimum(bivariate_normal(mean - critical, surplus, (1 - retention) / spread), power)
+    return Probabilities(joint / power, joint, ndtr(surplus))
+
+
+def method2(effects: FloatArray, information: FloatArray, critical: float) -> Probabilities[float]:
+    """Every region's estimate is at least 0."""
+    z_power = float(noncentrality(effects, information)) - critical
+    mean = effects * np.sqrt(information)
+    joint = method2_joint(mean, np.sqrt(information / information.sum())[:, None], [z_power])
+    return probabilities(joint, ndtr(mean).prod(), float(ndtr(z_power)))

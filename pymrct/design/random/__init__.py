@@ -1,0 +1,1 @@
+"""Designs under the random-effects model of Ren and Xu."""

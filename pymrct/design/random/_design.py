@@ -1,0 +1,243 @@
+"""One trial under the random-effects model."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from scipy.special import ndtr
+
+from pymrct import _checks
+from pymrct._numerics.normal import critical_value, method1_probability, planned_noncentrality
+from pymrct._numerics.shrinkage import shrinkage_weight
+from pymrct._result import ByRegion, Summary, percent
+from pymrct.design._assumptions import MOST_PATIENTS, Assumptions, Fractions, assume, check_benefit
+from pymrct.design._calendar import settle_timing
+from pymrct.design._describe_random import summarise
+from pymrct.design._plan import Plan
+from pymrct.design.random import _kernels as kernels
+from pymrct.endpoints._base import Endpoint
+from pymrct.errors import InfeasibleDesignError, InputError
+
+
+@dataclass(frozen=True, repr=False)
+class RandomEffectsPlan(Plan):
+    """The result of :func:`design_random_effects`.
+
+    ``consistency`` is the paper's CP, that of the shrunken estimate. Read it beside ``own_weight`` and
+    ``raw_consistency``: a small region's shrunken estimate is mostly the overall one.
+    """
+
+    model = "random"
+
+    delta: float
+    """The mean of the regional effects, signed so that larger is better."""
+    tau: float
+    """Their standard deviation."""
+    tau_source: str
+    """Where ``tau`` comes from: ``"given"``, ``"regional effects"`` or ``"earlier analysis"``."""
+    _size: float
+    """The n₀ at which the probabilities are computed: the real root of eq. 4, or the given size."""
+
+    @property
+    def _nominal(self) -> list[float]:
+        return nominal_variances(self, self._size)
+
+    @property
+    def own_weight(self) -> ByRegion[float]:
+        """The share of each region's shrunken estimate that comes from its own data."""
+        return self._by_region([shrinkage_weight(self.tau**2, variance) for variance in self._nominal])
+
+    @property
+    def raw_consistency(self) -> ByRegion[float]:
+        """The consistency probability of each region's own, unshrunken estimate."""
+        return self._probability(kernels.raw_excess, self._nominal)
+
+    @property
+    def achieved_power(self) -> float:
+        """The power at the regional counts."""
+        return float(ndtr(self._noncentrality(self._variances(*self._arms)) - critical_value(self.alpha)))
+
+    @property
+    def achieved_consistency(self) -> ByRegion[float]:
+        """``consistency`` at the regional counts."""
+        return self._probability(kernels.shrunken_excess, self._variances(*self._arms))
+
+    def _noncentrality(self, variances: Sequence[float]) -> float:
+        return _mean_statistic(self.delta + self._shift, self.tau, variances)
+
+    def _probability(self, excess: Any, variances: Sequence[float]) -> ByRegion[float]:
+        critical, mean = critical_value(self.alpha), self._noncentrality(variances)
+        return self._by_region(
+            method1_probability(excess(self.tau**2, variances), self.retention, critical, mean)
+        )
+
+    def _model_columns(self) -> dict[str, ByRegion[Any]]:
+        return {"own_weight": self.own_weight, "raw_consistency": self.raw_consistency}
+
+    def _model_fields(self) -> dict[str, Any]:
+        return {"delta": self.delta, "tau": self.tau, "tau2": self.tau**2, "tau_source": self.tau_source}
+
+    def _summary(self) -> Summary:
+        return summarise(self)
+
+
+class Solution(NamedTuple):
+    """The least n₀ with the power, the real root of eq. 4, and the regional CPs at that root."""
+
+    n_control: int
+    root: float
+    consistency: list[float]
+
+
+def nominal_variances(assumptions: Assumptions, n_control: float) -> list[float]:
+    """Ω_r / (n₀ f_r) (eq. 1)."""
+    pairs = zip(assumptions._omegas(), assumptions.fractions.values(), strict=True)
+    return [omega / (n_control * fraction) for omega, fraction in pairs]
+
+
+def _mean_statistic(distance: float, tau: float, variances: Sequence[float]) -> float:
+    return distance * math.sqrt(kernels.information(tau * tau, variances))
+
+
+def check_reachable(distance: float, tau: float, count: int, alpha: float, power: float) -> None:
+    """Refuse a power that heterogeneity alone puts out of reach: τz/δ must be below √R."""
+    z = planned_noncentrality(alpha, power)
+    spread = tau * z / distance
+    if spread * spread >= count:
+        most = float(ndtr(math.sqrt(count) * distance / tau - critical_value(alpha)))
+        enough = f" (at least {math.floor(spread * spread) + 1} are needed)" if spread < 1e3 else ""
+        raise InfeasibleDesignError(
+            f"No sample size reaches {100 * power:g}% power: tau/delta is {tau / distance:.3g}, and {count} "
+            f"regions allow less than {math.sqrt(count) / z:.3g}. The most that this design can reach is "
+            f"{percent(most)}. Add regions{enough} or lower the power."
+        )
+
+
+def solve_design(
+    distance: float, tau: float, costs: Sequence[float], alpha: float, power: float, retention: float
+) -> Solution:
+    """One design from checked numbers: ``distance`` is δ + M, and ``costs`` are Ω_r / f_r."""
+    z = planned_noncentrality(alpha, power)
+    scale = z / distance
+    tau2 = (tau * scale) * (tau * scale)
+    if tau2 >= len(costs):
+        check_reachable(distance, tau, len(costs), alpha, power)
+    scaled = [min(max(cost * scale * scale, 1e-100), 1e100) for cost in costs]
+    root = kernels.continuous_size(tau2, scaled) if tau2 < len(costs) else math.inf
+    if not 0 < root <= MOST_PATIENTS:
+        raise InfeasibleDesignError(
+            f"No sample size up to {MOST_PATIENTS:g} per arm reaches {100 * power:g}% power for an effect of "
+            f"{distance:.3g} with tau = {tau:.3g}. Check the units of the assumptions, or lower the power."
+        )
+    excess = kernels.shrunken_excess(tau2, [cost / root for cost in scaled])
+    consistency = method1_probability(excess, retention, critical_value(alpha), z)
+    return Solution(int(kernels.smallest_size(root, tau2, scaled)), root, consistency.tolist())
+
+
+def mean_and_sd(effects: Sequence[float]) -> tuple[float, float]:
+    """The paper's naive δ and τ: the mean and the sample standard deviation of the regional effects."""
+    if min(effects) == max(effects):
+        return effects[0] + 0.0, 0.0
+    mean = math.fsum(effects) / len(effects)
+    return mean, math.hypot(*[effect - mean for effect in effects]) / math.sqrt(len(effects) - 1)
+
+
+def hyperparameters(assumptions: Assumptions, tau: float | None) -> tuple[float, float]:
+    """δ, and τ as given or as the regional effects imply it."""
+    delta, spread = mean_and_sd(assumptions._moments.effects)
+    if tau is not None:
+        return delta, _checks.non_negative("tau", tau)
+    if spread <= 1e-12 * abs(delta):
+        raise InputError(
+            "tau is not given, and every region has the same effect, so the variation between regions is "
+            "unknown. Give tau (0 for none) or an effect for each region, or use the fixed-effects design."
+        )
+    return delta, spread
+
+
+def design_random_effects(
+    endpoint: Endpoint,
+    fractions: Fractions,
+    *,
+    tau: float | None = None,
+    margin: float | None = None,
+    alpha: float = 0.025,
+    power: float = 0.8,
+    retention: float = 0.5,
+    ratio: float = 1.0,
+    n_control: int | None = None,
+) -> RandomEffectsPlan:
+    """Size a trial whose regional effects vary, and give each region's consistency probability (CP).
+
+    Regional effects are taken to be drawn from N(δ, τ²). The control arm n₀ is the least whole number with
+    Σ 1/(τ² + Ω_r/(n₀ f_r)) ≥ (z₁₋α + z₁₋β)²/δ² (Ren and Xu, eq. 4). A region's CP is the probability that its
+    shrunken estimate is at least ``retention`` times the overall estimate, given a significant overall test
+    (eq. 12). Both formulas treat τ as known: :func:`simulate` shows what estimating it costs.
+
+    Parameters
+    ----------
+    endpoint
+        :class:`Normal`, :class:`Binary`, :class:`HazardRatio`, :class:`RMST` or :class:`RateRatio`.
+        δ is the mean of its regional effects.
+    fractions
+        Each region's share of the patients, by name or in order. ``"1/3"`` is accepted.
+    tau
+        The standard deviation of the regional effects, on the log scale for ratios. By default it is the
+        sample standard deviation of the endpoint's regional effects.
+    margin
+        The non-inferiority margin on the endpoint's own scale, such as 1.3 for a hazard ratio.
+    alpha
+        The one-sided significance level.
+    power
+        The power to reach.
+    retention
+        The share of the overall effect that a region must retain (the paper's π).
+    ratio
+        Patients on treatment per patient on control.
+    n_control
+        Give the power and the CPs at this size, instead of solving for it.
+
+    Examples
+    --------
+    The LEADER trial, as the paper redesigns it:
+
+    >>> import pymrct as mrct
+    >>> plan = mrct.design_random_effects(
+    ...     mrct.HazardRatio(1.0, control_hazard=0.018, follow_up=3.8),
+    ...     fractions={"Asia": 0.08, "ROW": 0.27, "NA": 0.30, "EU": 0.35},
+    ...     tau=0.0077**0.5, margin=1.3, power=0.9,
+    ... )
+    >>> plan.n_control, round(plan.consistency["EU"], 3)
+    (6942, 0.995)
+    """
+    assumptions = assume(
+        endpoint, fractions, alpha=alpha, power=power, retention=retention, ratio=ratio, margin=margin
+    )
+    delta, spread = hyperparameters(assumptions, tau)
+    distance = check_benefit(assumptions, delta)
+
+    def noncentrality(trial: Assumptions, size: int) -> float:
+        return _mean_statistic(distance, spread, nominal_variances(trial, size))
+
+    assumptions, given, events = settle_timing(assumptions, n_control, noncentrality)
+    alpha, power, retention = assumptions.alpha, assumptions.target_power, assumptions.retention
+    if given is None:
+        solution = solve_design(distance, spread, nominal_variances(assumptions, 1), alpha, power, retention)
+    else:
+        critical, mean = critical_value(alpha), noncentrality(assumptions, given)
+        excess = kernels.shrunken_excess(spread * spread, nominal_variances(assumptions, given))
+        solution = Solution(given, given, method1_probability(excess, retention, critical, mean).tolist())
+        power = float(ndtr(mean - critical))
+    return RandomEffectsPlan(
+        **vars(assumptions),
+        n_control=solution.n_control,
+        size_given=given is not None,
+        power=power,
+        consistency=assumptions._by_region(solution.consistency),
+        _events=events,
+        delta=delta,
+        tau=spread,
+        tau_source="regional effects" if tau is None else "given",
+        _size=solution.root,
+    )

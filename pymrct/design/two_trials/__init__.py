@@ -1,0 +1,1 @@
+"""Designs of two pivotal trials whose results are pooled."""

@@ -1,0 +1,1 @@
+"""Trial files: their schema, and the designs that they describe."""

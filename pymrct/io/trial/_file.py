@@ -1,0 +1,203 @@
+"""Trial files: a design's assumptions in TOML."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import pymrct
+from pymrct import _checks
+from pymrct.design._assumptions import numbered_regions, share
+from pymrct.errors import InputError, _warn
+from pymrct.io.trial import _schema as schema
+from pymrct.io.trial._earlier import borrow_earlier
+from pymrct.io.trial._endpoint import read_endpoint
+from pymrct.io.trial._toml import read_toml
+
+if TYPE_CHECKING:
+    from pymrct.design._plan import Plan
+
+_RATES = ("alpha", "power", "retention", "ratio", "margin")
+_ONLY_FOR = {"random": ("tau", "tau2", "earlier", "calibration"), "fixed": ("target", "exact", "trials")}
+_TABLES: dict[str, type[schema.Table]] = {
+    "earlier": schema.EarlierTable,
+    "allocation": schema.AllocationTable,
+    "comparison": schema.ComparisonTable,
+    "simulation": schema.SimulationTable,
+    "calibration": schema.SimulationTable,
+}
+
+
+def _pick(keys: dict[str, Any], *names: str) -> dict[str, Any]:
+    return {name: keys[name] for name in names if name in keys}
+
+
+def _need(keys: dict[str, Any], table: str, purpose: str) -> Any:
+    if table not in keys:
+        raise InputError(f"The trial file has no [{table}] table. Add one with {purpose}.")
+    return keys[table]
+
+
+def _fractions(keys: dict[str, Any]) -> Any:
+    advice = "each region's share of the patients"
+    fractions = _need(keys, "fractions", advice + ", or use allocate to choose them" * ("allocation" in keys))
+    for name in fractions if isinstance(fractions, dict) else ():
+        if name in schema.SETTINGS:
+            raise InputError(schema.misplaced("[fractions]", name))
+    return fractions
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A trial file whose keys have been checked. :func:`read_trial` makes one."""
+
+    path: Path
+    _keys: dict[str, Any] = field(repr=False)
+
+    @property
+    def simulation(self) -> dict[str, Any]:
+        """The file's keyword arguments for :func:`pymrct.simulate`."""
+        return dict(self._keys.get("simulation", {}))
+
+    @property
+    def calibration(self) -> dict[str, Any] | None:
+        """The file's keyword arguments for :func:`pymrct.calibrate`, if it has a [calibration] table."""
+        return dict(self._keys["calibration"]) if "calibration" in self._keys else None
+
+    @property
+    def _sources(self) -> list[Path]:
+        """The files that results depend on."""
+        earlier = self._keys.get("earlier")
+        return [self.path, self.path.parent / earlier["file"]] if earlier else [self.path]
+
+    def _assumptions(self) -> dict[str, Any]:
+        """The endpoint, the error rates and τ, as keyword arguments."""
+        keys = self._keys
+        table = _need(keys, "endpoint", "the endpoint's type and assumptions")
+        rates = _pick(keys, *_RATES)
+        if "ratio" in rates:
+            rates["ratio"] = share("ratio", rates["ratio"])
+        if "earlier" in keys:
+            endpoint, tau = borrow_earlier(self._sources[-1], keys["earlier"], table)
+            return {"endpoint": endpoint, "tau": tau, **rates}
+        arguments = {"endpoint": read_endpoint(table), **rates, **_pick(keys, "tau")}
+        if "tau2" in keys:
+            arguments["tau"] = math.sqrt(_checks.non_negative("tau2", keys["tau2"]))
+        return arguments
+
+    def _credited(self, plan: Any) -> Any:
+        return dataclasses.replace(plan, tau_source="earlier analysis") if "earlier" in self._keys else plan
+
+    def _one_trial(self) -> Any:
+        design = (
+            pymrct.design_random_effects if self._keys["model"] == "random" else pymrct.design_fixed_effects
+        )
+        options = self._assumptions() | _pick(self._keys, "n_control", "target", "exact")
+        return self._credited(design(fractions=_fractions(self._keys), **options))
+
+    def design(self) -> Plan | pymrct.TwoTrialPlan:
+        """The design at the file's fractions: of one trial, or of two if the file has [[trials]]."""
+        if "trials" not in self._keys:
+            plan: Plan = self._one_trial()
+            return plan
+        plans = []
+        for number, own in enumerate(self._keys["trials"], start=1):
+            endpoints = (schema.folded("[endpoint]", keys.get("endpoint", {})) for keys in (self._keys, own))
+            endpoint = {key: value for table in endpoints for key, value in table.items()}
+            try:
+                plans.append(Trial(self.path, self._keys | own | {"endpoint": endpoint})._one_trial())
+            except InputError as error:
+                raise type(error)(f"In trial {number}: {error}") from None
+        return pymrct.design_two_trials(*plans, **_pick(self._keys, "pooling", "control_means", "target"))
+
+    def _open(self) -> dict[str, Any]:
+        """The arguments of a trial whose sizes are to be chosen."""
+        for key in ("n_control", "exact", "trials"):
+            if self._keys.get(key):
+                raise InputError(
+                    f"The trial file sets {key}, but an allocation chooses the sizes of one trial by the "
+                    "normal approximation. Remove "
+                    f"{key}{', or use max_total in [allocation]' * (key == 'n_control')}."
+                )
+        return {"model": self._keys["model"], **self._assumptions()}
+
+    def allocate(self) -> pymrct.Allocation:
+        """The allocation that meets the [allocation] table. Its regions default to those of [fractions]."""
+        options = dict(self._keys.get("allocation", {}))
+        if "regions" not in options:
+            if not isinstance(self._keys.get("fractions"), (dict, list)):
+                raise InputError(
+                    'The trial file names no regions. Add regions = ["...", "..."] to [allocation].'
+                )
+            shares = _fractions(self._keys)
+            options["regions"] = list(shares) if isinstance(shares, dict) else numbered_regions(len(shares))
+        allocation: pymrct.Allocation = self._credited(pymrct.allocate(**self._open(), **options))
+        return allocation
+
+    def compare(self) -> pymrct.AllocationComparison:
+        """The strategies of ICH E17, under the [comparison] table."""
+        options = _need(self._keys, "comparison", "each region's population and a minimum number of patients")
+        return pymrct.compare_allocations(**self._open(), **options)
+
+    def plan(self) -> Plan:
+        """The one trial that the file describes: its design, or without fractions its allocation."""
+        if "trials" in self._keys:
+            raise InputError("The file describes two trials, but this works on one. Give each its own file.")
+        if "allocation" in self._keys:
+            if "fractions" not in self._keys:
+                return self.allocate()
+            message = "The plan follows [fractions]. Remove that table to follow [allocation] instead."
+            _warn(message)
+        plan: Plan = self._one_trial()
+        return plan
+
+
+def _check_combinations(keys: dict[str, Any]) -> None:
+    for model, names in _ONLY_FOR.items():
+        for name in _pick(keys, *names) if model != keys["model"] else ():
+            raise InputError(
+                f'{name} belongs to model = "{model}", but the model is {keys["model"]}. Change one.'
+            )
+    if len(sources := _pick(keys, "tau", "tau2", "earlier")) > 1:
+        raise InputError(f"The trial file gives τ twice, by {' and '.join(sources)}. Keep one.")
+    if "trials" not in keys:
+        for name in _pick(keys, "pooling", "control_means"):
+            raise InputError(
+                f"{name} is for two trials, but the file has no [[trials]]. Add them or remove it."
+            )
+    elif len(keys["trials"]) != 2:
+        raise InputError(
+            f"The file has {len(keys['trials'])} [[trials]] tables. Give two, or none for one trial."
+        )
+
+
+def read_trial(path: str | PathLike[str], *, encoding: str | None = None) -> Trial:
+    """Read a trial file. The format is described in docs/trial-files.md.
+
+    Parameters
+    ----------
+    path
+        A TOML file.
+    encoding
+        Its text encoding, needed only if that cannot be told from the file.
+    """
+    content = schema.folded("The trial file", read_toml(path, encoding))
+    version = _checks.whole("format_version", content.get("format_version", schema.FORMAT_VERSION))
+    if version > schema.FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version}, but this release reads up to {schema.FORMAT_VERSION}. "
+            "Upgrade pymrct."
+        )
+    keys = schema.TrialFile.read("the trial file", content).given()
+    keys["model"] = _checks.choice("model", schema.fold(keys.get("model", "random")), _ONLY_FOR)
+    for name, table in _TABLES.items():
+        if name in keys:
+            keys[name] = table.read(f"[{name}]", keys[name]).given()
+    if "trials" in keys:
+        keys["trials"] = [schema.OneOfTwoTable.read("[[trials]]", own).given() for own in keys["trials"]]
+    _check_combinations(keys)
+    return Trial(Path(path), keys)

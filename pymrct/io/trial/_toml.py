@@ -1,0 +1,54 @@
+"""Reading TOML, with advice on the slips that people make in it."""
+
+import re
+import tomllib
+from contextlib import suppress
+from os import PathLike
+from typing import Any
+
+from pymrct.errors import InputError
+from pymrct.io.files._bytes import read_bytes
+from pymrct.io.files._encoding import read_text
+
+_SLIPS = (
+    (r"[“”‘’]", 'Replace the curly quotation marks by straight ones (").'),
+    (r"=\s*-?\d+,\d+\s*(#|$)", "Write the number with a decimal point, not a comma."),
+    (r"[=\[,]\s*\d+\s*/\s*\d+", 'Put a fraction in quotation marks: "1/3".'),
+    (r"\d\s*%", "Write a proportion, such as 0.9 for 90%."),
+    (r"[=\[,]\s*-?\.\d", "Write a 0 before the decimal point."),
+    (r"=\s*(True|False|TRUE|FALSE)\b", "Write true or false in lower case."),
+    (
+        r"^\s*[^\"'\[=#]*([^\w\s.\"'=\[-]|[^\x00-\x7f]|\w\s+\w)[^\"'=]*=",
+        'Put a name with spaces or letters beyond A to Z in quotation marks: "East Asia" = 0.2.',
+    ),
+    (r"=\s*[^\W\d]", "Put text in quotation marks."),
+    (r"^[^=\[]*$", "A line is `key = value`, a [table], or a comment that starts with #."),
+)
+_SPACES = dict.fromkeys(map(ord, "\u00a0\u202f\u3000"), " ")
+
+
+def _text(path: str | PathLike[str], encoding: str | None) -> str:
+    """Comments play no part, so an unknown encoding is no obstacle if only they go beyond ASCII."""
+    try:
+        return read_text(path, encoding=encoding)
+    except InputError:
+        text = read_bytes(path).decode("ascii", "replace")
+        with suppress(ValueError, RecursionError):
+            if encoding is None and "\ufffd" not in repr(tomllib.loads(text)):
+                return text
+        raise
+
+
+def read_toml(path: str | PathLike[str], encoding: str | None) -> dict[str, Any]:
+    """The file's content. The kinds of space that word processors insert count as plain ones."""
+    text = _text(path, encoding).translate(_SPACES)
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{path} nests its brackets too deeply to be a trial file.") from None
+    except ValueError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
+        advice = next((advice for pattern, advice in _SLIPS if line and re.search(pattern, line)), "")
+        shown = f" The line is: {line}" * bool(line) + f"\n{advice}" * bool(advice)
+        raise InputError(f"{path} is not valid TOML: {error}.{shown}") from None

@@ -1,0 +1,1 @@
+"""Running many trials: their true effects, their analysis, and the workers."""

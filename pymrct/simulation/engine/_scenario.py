@@ -1,0 +1,180 @@
+"""Many trials under one set of true effects, run in chunks and reduced to counts."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from pymrct import _checks
+from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct._regional import per_region
+from pymrct.design._plan import Plan
+from pymrct.design.random._design import RandomEffectsPlan
+from pymrct.endpoints._simple import Binary, Normal, RateRatio
+from pymrct.endpoints._survival import SurvivalEndpoint
+from pymrct.errors import InputError
+from pymrct.simulation.engine._parallel import Workers, generator
+from pymrct.simulation.engine._rules import Rule
+from pymrct.simulation.samplers._base import BinarySampler, CountSampler, Draws, NormalSampler, Sampler
+from pymrct.simulation.samplers._survival import Purpose, survival_sampler
+
+_Value = TypeVar("_Value")
+Tally = dict[str, Any]
+"""Counts and sums over trials."""
+
+MOST_DRAWN = 10_000_000
+"""Patients in one trial, where each is drawn."""
+_MOST_TRIALS = 10**10
+# Chunks own their random numbers, so changing these two changes the results of every seed.
+_CHUNK_PATIENTS = 2**20
+_CHUNK_REGIONS = 2**15
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """Each trial draws its regional effects from N(``centre``, ``tau``²), and then its patients."""
+
+    sampler: Sampler
+    centre: FloatArray
+    tau: float
+    rule: Rule
+    redraw_below: float | None = None
+    """With a value, an effect below it or out of the endpoint's reach is drawn again instead of clipped."""
+
+    def effects(self, rng: np.random.Generator, trials: int) -> tuple[FloatArray, BoolArray]:
+        """True regional effects, and which of them had to be clipped or redrawn."""
+        drawn = self.centre + self.tau * rng.standard_normal((trials, self.centre.size))
+        low, high = self.sampler.reach
+        if self.redraw_below is not None:
+            low = np.maximum(low, self.redraw_below)
+        effects = drawn.clip(low, high)
+        moved = ~np.isclose(effects, drawn, rtol=1e-12, atol=0)
+        if self.redraw_below is not None and moved.any():
+            from scipy.stats import truncnorm
+
+            limits = [(limit - self.centre) / self.tau for limit in (low, high)]
+            again = truncnorm.ppf(rng.random(drawn.shape), *limits, self.centre, self.tau)
+            effects = np.where(moved & np.isfinite(again), again, effects)
+        return effects, moved
+
+    @property
+    def chunk(self) -> int:
+        """Trials per task. It depends on the trial alone, never on the workers."""
+        by_patients = _CHUNK_PATIENTS // max(self.sampler.draws_per_trial, 1)
+        return max(1, min(by_patients, _CHUNK_REGIONS // self.centre.size))
+
+
+class Chunk(NamedTuple):
+    """A task: some trials of a scenario, and the seed and key of their random numbers."""
+
+    scenario: Scenario
+    trials: int
+    stream: tuple[int, ...]
+
+    def draw(self) -> tuple[Draws, BoolArray]:
+        """The trials' estimates, and which true effects were clipped."""
+        rng = generator(*self.stream)
+        effects, clipped = self.scenario.effects(rng, self.trials)
+        return self.scenario.sampler.draw(rng, effects), clipped
+
+
+def check_plan(plan: Any) -> Plan:
+    """The plan of one trial."""
+    if not isinstance(plan, Plan):
+        raise InputError(
+            "plan must be the plan of one trial, from design_random_effects, design_fixed_effects or "
+            f"allocate, but is of type {type(plan).__name__}."
+        )
+    return plan
+
+
+def check_trials(trials: int, name: str = "trials") -> int:
+    """A number of repetitions that a computer can finish."""
+    if _checks.whole(name, trials) > _MOST_TRIALS:
+        raise InputError(f"{name} is {trials:g}, but can be at most {_MOST_TRIALS:g}.")
+    return int(trials)
+
+
+def sampler_for(plan: Plan, purpose: Purpose = "simulation") -> Sampler:
+    """The sampler of a plan's endpoint, at its regional counts."""
+    sizes = np.array([list(plan.regional_control.values()), list(plan.regional_treatment.values())]).T.copy()
+    endpoint, regions, moments = plan.endpoint, plan.regions, plan._moments
+    if plan.n_enrolled > MOST_DRAWN and (purpose == "patients" or not isinstance(endpoint, (Normal, Binary))):
+        raise InputError(
+            f"The plan has {plan.n_enrolled:,} patients, and at most {MOST_DRAWN:,} can be drawn one by one. "
+            "Check the units of the assumptions, or simulate a smaller n_control."
+        )
+    if isinstance(endpoint, SurvivalEndpoint):
+        return survival_sampler(plan, endpoint, sizes, purpose)
+    if isinstance(endpoint, Binary):
+        return BinarySampler(sizes, endpoint._sign, np.array(endpoint._rates(regions)[0]))
+    if isinstance(endpoint, RateRatio):
+        names = ("control_rate", "dispersion", "follow_up")
+        rate, dispersion, time = np.array([per_region(n, getattr(endpoint, n), regions) for n in names])
+        return CountSampler(sizes, endpoint._sign, rate * time, dispersion, time)
+    return NormalSampler(sizes, endpoint._sign, np.array([moments.control, moments.treatment]).T)
+
+
+def scenarios(plan: Plan, rule: Rule, purpose: Purpose = "simulation") -> tuple[Scenario, Scenario]:
+    """The plan's assumptions, and the null hypothesis: the same τ, around no effect or the margin."""
+    sampler, count = sampler_for(plan, purpose), len(plan.regions)
+    if isinstance(plan, RandomEffectsPlan):
+        centre, tau = np.full(count, plan.delta), plan.tau
+    else:
+        centre, tau = np.array(plan._moments.effects), 0.0
+    return Scenario(sampler, centre, tau, rule), Scenario(sampler, np.full(count, -plan._shift), tau, rule)
+
+
+def run(
+    function: Callable[[Chunk], _Value],
+    combine: Callable[[_Value, _Value], _Value],
+    cases: Sequence[Scenario],
+    trials: int,
+    stream: tuple[int, ...],
+    workers: Workers,
+    label: str,
+) -> list[_Value]:
+    """For each scenario, ``function`` of its chunks, combined in a fixed order."""
+    starts = [range(0, trials, case.chunk) for case in cases]
+    chunks = (
+        Chunk(case, min(own.step, trials - start), (*stream, position, start))
+        for position, (case, own) in enumerate(zip(cases, starts, strict=True))
+        for start in own
+    )
+    opens_a_case = (start == 0 for own in starts for start in own)
+    totals: list[_Value] = []
+
+    def collect(value: _Value) -> None:
+        totals.append(value if next(opens_a_case) else combine(totals.pop(), value))
+
+    workers.each(function, chunks, collect, sum(map(len, starts)), label)
+    return totals
+
+
+def _count(chunk: Chunk) -> Tally:
+    draws, clipped = chunk.draw()
+    verdicts = chunk.scenario.rule.judge(draws)
+    significant = verdicts.statistic > chunk.scenario.rule.critical
+    per_trial = {
+        "significant": significant,
+        "no_estimate": verdicts.missing.any(axis=-1),
+        "missing": verdicts.missing,
+        "clipped": clipped,
+        **{name: (met.T & significant).T for name, met in verdicts.criteria.items()},
+        **draws.extras,
+        **{f"{name}_squared": values**2 for name, values in draws.extras.items() if values.dtype != np.bool_},
+    }
+    return {name: np.asfortranarray(values).sum(axis=0) for name, values in per_trial.items()}
+
+
+def add(first: Tally, second: Tally) -> Tally:
+    """The counts of two sets of trials together."""
+    return {name: first[name] + second[name] for name in first}
+
+
+def tallies(
+    cases: Sequence[Scenario], trials: int, stream: tuple[int, ...], workers: Workers, label: str
+) -> list[Tally]:
+    """The counts of each scenario."""
+    return run(_count, add, cases, trials, stream, workers, label)

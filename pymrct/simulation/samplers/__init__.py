@@ -1,0 +1,1 @@
+"""Drawing each endpoint's patients."""

@@ -1,0 +1,129 @@
+"""Survival trials, drawn per patient and analysed by Cox's model or by Kaplan–Meier."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+from pymrct._numerics.arrays import FloatArray, IntArray
+from pymrct.design._plan import Plan
+from pymrct.endpoints._survival import RMST, SurvivalEndpoint
+from pymrct.simulation.samplers._base import Columns, Draws, Sampler
+from pymrct.simulation.samplers._layout import Arms, Fits, Knob, Patients
+from pymrct.simulation.samplers._tuning import Tuning, pieces, restricted_means, tuning
+from pymrct.survival._curves import Curve, Weibull
+
+Purpose = Literal["simulation", "study", "patients"]
+"""The paper's study tunes curves in its own way, and a table of patients goes on beyond an RMST's horizon."""
+
+
+@dataclass(frozen=True)
+class SurvivalSampler(Sampler):
+    """Hazard ratios. ``arms`` holds the assumed curves, whose ``effects`` are the assumed ones."""
+
+    arms: Arms
+    effects: FloatArray
+
+    def _factors(self, effects: FloatArray) -> FloatArray:
+        return np.exp(self.sign * (effects - self.effects))
+
+    def _run(self, rng: np.random.Generator, effects: FloatArray) -> tuple[Fits, Patients]:
+        from pymrct.simulation.samplers._kernels import run_trials
+
+        first = np.concatenate([[0], self.sizes.cumsum()])
+        counts = np.zeros((2, self.sizes.size), dtype=np.int64)
+        patients = Patients(first, np.empty(first[-1]), np.empty(first[-1]), counts[0], counts[1])
+        estimate, variance, events = np.empty((3, *effects.shape))
+        fits = Fits(
+            estimate, variance, events, np.empty(len(effects)), np.zeros(len(effects), dtype=np.bool_)
+        )
+        run_trials(rng, self.arms, self._factors(effects), patients, fits)
+        return fits, patients
+
+    def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
+        fits, _ = self._run(rng, effects)
+        extras: dict[str, Any] = {"extended": fits.extended, "events": fits.events}
+        if self.arms.stop_at_events:
+            extras |= {"overrun": fits.overrun, "short": fits.events.sum(axis=1) < self.arms.stop_at_events}
+        return Draws(self.sign * fits.estimate, fits.variance, extras=extras)
+
+    def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
+        _, trial = self._run(rng, effects)
+        groups = self._groups()
+        first = trial.first[groups]
+        place = np.arange(groups.size) - first
+        event = place < trial.events[groups]
+        lost = ~event & (place < (trial.events + trial.losses)[groups])
+        time = np.where(event, trial.time, self.arms.limit[groups])
+        time[lost] = trial.censored[(first + place - trial.events[groups])[lost]]
+        # Without any censoring, a patient whose hazard has fallen to 0 is followed as long as anyone else.
+        time[np.isinf(time)] = time[np.isfinite(time)].max(initial=self.arms.horizon)
+        order = np.lexsort((rng.random(groups.size), groups))
+        order = order[event[order] | (time[order] > 0)]
+        return {"group": groups[order], "time": time[order], "event": event[order].astype(np.int64)}
+
+
+@dataclass(frozen=True)
+class RMSTSampler(SurvivalSampler):
+    """Differences in RMST."""
+
+    control_means: FloatArray
+    tunings: tuple[Tuning, ...]
+
+    @property
+    def reach(self) -> tuple[Any, Any]:
+        low, high = np.array([(own.low, own.high) for own in self.tunings]).T
+        return self._signed(low - self.control_means, high - self.control_means)
+
+    def _factors(self, effects: FloatArray) -> FloatArray:
+        wanted = (self.control_means + self.sign * effects).T
+        return np.stack([own.factor(means) for own, means in zip(self.tunings, wanted, strict=True)], axis=1)
+
+
+def _paper_knob(curve: Curve) -> Knob:
+    """Ren and Xu solve for γ₁, the last hazard, or for ν₁, a Weibull curve's shape."""
+    return Knob.SHAPE if isinstance(curve, Weibull) else Knob.LAST_HAZARD
+
+
+def survival_sampler(plan: Plan, endpoint: SurvivalEndpoint, sizes: IntArray, purpose: Purpose) -> Sampler:
+    """The sampler of a plan with a hazard ratio or an RMST."""
+    control, treatment = endpoint._curves(plan.regions)
+    curves = [curve for pair in zip(control, treatment, strict=True) for curve in pair]
+    knobs = [_paper_knob(curve) if purpose == "study" else Knob.ALL_HAZARDS for curve in curves]
+    low, high, dropout = np.repeat(endpoint._follow_ups(plan.regions, plan.duration), 2, axis=0).T.copy()
+    horizon = endpoint.horizon if isinstance(endpoint, RMST) else 0.0
+    stop_at_events = 0 if plan.timeline is None else plan.timeline.stop_at_events or 0
+
+    limit = high
+    if stop_at_events:
+        limit = np.full(len(curves), math.inf)
+    elif plan.timeline is None and purpose != "patients":
+        limit = np.full(len(curves), horizon)
+
+    # Curves with fewer pieces begin with empty ones.
+    by_piece = [pieces(curve) for curve in curves]
+    hazards, ends = np.zeros((2, len(curves), max(len(own) for own, _ in by_piece)))
+    for arm, (own, breaks) in enumerate(by_piece):
+        hazards[arm, -len(own) :], ends[arm, -len(own) :] = own, (*breaks, math.inf)
+    weibull = np.array(
+        [(c.shape, c.scale) if isinstance(c, Weibull) else (1.0, 1.0) for c in curves]
+    ).T.copy()
+    arms = Arms(
+        hazards=hazards,
+        ends=ends,
+        shape=weibull[0],
+        scale=weibull[1],
+        knob=np.array(knobs, dtype=np.int64),
+        low=low,
+        high=high,
+        dropout=dropout,
+        limit=limit,
+        horizon=horizon,
+        stop_at_events=stop_at_events,
+    )
+    shared = (sizes, endpoint._sign, arms, np.array(plan._moments.effects))
+    if not horizon:
+        return SurvivalSampler(*shared)
+    tunings = tuple(tuning(curve, knob, horizon) for curve, knob in zip(treatment, knobs[1::2], strict=True))
+    return RMSTSampler(*shared, restricted_means(control, horizon), tunings)

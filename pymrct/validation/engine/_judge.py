@@ -1,0 +1,101 @@
+"""Deciding whether one case agrees."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+from pymrct.errors import InputError
+from pymrct.validation._recording import outcome_json
+from pymrct.validation.engine._codec import compact, encode
+from pymrct.validation.engine._compare import Case, Comparison, Refusal, attempt, compare, nested
+from pymrct.validation.engine._declare import Cell, Check, KnownDifference, RSide
+from pymrct.validation.engine._rside import ask
+
+
+@dataclass(frozen=True)
+class Judgement:
+    """One case, with both answers and their comparison."""
+
+    label: str
+    case: Case
+    ours: Any
+    reference: Any
+    comparison: Comparison
+    known: KnownDifference | None = None
+    corrected: Any = None
+    """What stood in for the reference, where a known difference explains the case."""
+
+    def line(self, run_id: str) -> str:
+        """The case as a line of JSON."""
+        verdict = "disagrees" if not self.comparison.agrees else "explained" if self.known else "agrees"
+        data = {"check": run_id, "label": self.label, "result": verdict, "args": encode(dict(self.case))}
+        data |= {"pymrct": _answer_json(self.ours), "reference": _answer_json(self.reference)}
+        if self.known:
+            data |= {"known_difference": self.known.title, "corrected": _answer_json(self.corrected)}
+        return compact(data | ({"problems": self.comparison.problems} if self.comparison.problems else {}))
+
+
+def _answer_json(answer: Any) -> dict[str, Any]:
+    try:
+        return outcome_json(nested(answer))
+    except InputError:
+        return {"value": repr(answer)}
+
+
+def from_r(side: RSide, answer: Any) -> Any:
+    """The fields to compare in an answer of R's."""
+    return answer if isinstance(answer, Refusal) else side.from_r(answer)
+
+
+def reference_answer(check: Check, case: Case) -> Any:
+    """The answer of a check's reference, computed now."""
+    if check.r:
+        return from_r(check.r, ask(check.r.address, check.r.to_r(case)))
+    assert check.reference
+    return attempt(check.reference, case, InputError)
+
+
+def judge(check: Check, label: str, case: Case, reference: Callable[[], Any] | None = None) -> Judgement:
+    """Compare pymrct with ``reference()``, or with the check's own reference. A crash is a disagreement."""
+    ours = theirs = None
+    try:
+        theirs = (reference or partial(reference_answer, check, case))()
+        ours = attempt(check.ours, case, InputError)
+        found = Judgement(label, case, ours, theirs, compare(case, ours, theirs, check.tolerances))
+        if not found.comparison.values and found.comparison.agrees:
+            return replace(found, comparison=Comparison(["The reference's answer holds nothing to compare."]))
+        return found if found.comparison.agrees else _explained(check, found)
+    except Exception as error:
+        return Judgement(
+            label, case, ours, theirs, Comparison([f"{type(error).__name__} was raised: {error}"])
+        )
+
+
+def _explained(check: Check, found: Judgement) -> Judgement:
+    for known in check.known:
+        if known.when and known.when(found.case, found.ours, found.reference):
+            if known.referee is None:
+                return replace(found, comparison=Comparison(), known=known)
+            return _corrected(check, found, known, attempt(known.referee, found.case, InputError))
+    return found
+
+
+def _corrected(check: Check, found: Judgement, known: KnownDifference, correct: Any) -> Judgement:
+    """Judge again by the correct values. Fields that they leave out must still agree with the reference."""
+    correct, reference = nested(correct), nested(found.reference)
+    if isinstance(correct, Mapping) and isinstance(reference, Mapping):
+        correct = {**reference, **correct}
+    comparison = compare(found.case, found.ours, correct, check.tolerances)
+    comparison.problems = [f"{problem}, after allowing for: {known.title}" for problem in comparison.problems]
+    return replace(found, comparison=comparison, known=known, corrected=correct)
+
+
+def judge_cell(check: Check, cell: Cell) -> Judgement:
+    """Compare with print, or with the correct values where print is known to differ."""
+    found = judge(check, cell.label, cell.case, lambda: cell.printed)
+    if cell.known is None or not found.comparison.values:
+        return found
+    return _corrected(check, found, cell.known, cell.correct)

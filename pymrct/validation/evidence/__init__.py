@@ -1,0 +1,1 @@
+"""A whole validation: its verdict, its page and its files."""

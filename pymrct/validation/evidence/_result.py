@@ -1,0 +1,193 @@
+"""The result of a validation."""
+
+from __future__ import annotations
+
+import shlex
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Literal
+
+import pandas as pd
+
+from pymrct._result import Result, Summary, Table
+from pymrct.validation.engine._declare import Requirement
+from pymrct.validation.engine._outcome import EVIDENCE, Outcome
+
+DISCLAIMER = "This is evidence for your own validation of pymrct. It is not a certification."
+_COLUMNS = {
+    "passed": "Checks passed",
+    "failed": "Checks failed",
+    "skipped": "Checks skipped",
+    "cases": "Cases",
+    "explained": "Known differences",
+    "disagreements": "Disagreements",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Evidence(Result):
+    """What :func:`validate` found. ``to_frame()`` has a row for each check and kind of evidence."""
+
+    examples: int
+    seed: int
+    require: tuple[str, ...]
+    only: tuple[str, ...]
+    offline_examples: int | None
+    out: Path | None
+    """The folder that holds the report, if one was written."""
+    started: str
+    seconds: float
+    environment: Mapping[str, Any]
+    _outcomes: Sequence[Outcome]
+    _requirements: Sequence[Requirement]
+    _faults: Sequence[str]
+    _matrix: Mapping[str, Sequence[str]]
+
+    @property
+    def verdict(self) -> Literal["passed", "incomplete", "failed"]:
+        """``failed`` if a check failed; otherwise ``incomplete`` if a required one did not run."""
+        return "failed" if self._failures() else "incomplete" if self._omissions() else "passed"
+
+    @property
+    def failed_requirements(self) -> list[str]:
+        """The ids of the requirements with a check that failed."""
+        return [item.id for item in self._requirements if self._status(item) == "failed"]
+
+    @property
+    def command(self) -> str:
+        """The command that repeats this run."""
+        words = ["pymrct", "validate", "--out", str(self.out or "DIR")]
+        words += ["--examples", str(self.examples), "--seed", str(self.seed)]
+        optional = {
+            "--offline-examples": str(self.offline_examples or ""),
+            "--require": ",".join(self.require),
+            "--only": ",".join(self.only),
+        }
+        for option, value in optional.items():
+            words += [option, value] if value else []
+        return shlex.join(words)
+
+    def _status(self, requirement: Requirement) -> str:
+        outcomes = [outcome for outcome in self._outcomes if outcome.run.check.requirement is requirement]
+        statuses = {"incomplete" if outcome.required else outcome.status for outcome in outcomes}
+        return next((word for word in ("failed", "incomplete", "passed") if word in statuses), "not run")
+
+    def _failures(self) -> list[str]:
+        failed = (f"{item.run.id}: {item.finding}" for item in self._outcomes if item.status == "failed")
+        return [*self._faults, *failed]
+
+    def _live_packages(self) -> list[str]:
+        live = [item for item in self._outcomes if item.run.evidence == "live" and item.provenance]
+        names = (name for item in live if item.provenance for name in item.provenance["packages"])
+        return list(dict.fromkeys(names))
+
+    def _omissions(self) -> list[str]:
+        """Why the validation is incomplete."""
+        blocked = Counter(outcome.skipped for outcome in self._outcomes if outcome.required)
+        reasons = [f"{count} required live checks could not run. {why}" for why, count in blocked.items()]
+        live = self._live_packages()
+        for name in self.require:
+            if name not in live and not (name == "R" and live):
+                reasons.append(f"{name} is required, but was not compared live.")
+        declared = {check for item in self._requirements for check in item.checks}
+        if left_out := declared - {outcome.run.check for outcome in self._outcomes}:
+            reasons.append(f"{len(left_out)} of {len(declared)} checks were not selected.")
+        if uncovered := [name for name, ids in self._matrix.items() if not ids]:
+            reasons.append(f"No requirement covers {', '.join(uncovered)}.")
+        return reasons
+
+    def _reasons(self) -> list[str]:
+        """Why the validation did not pass."""
+        return [*self._failures(), *self._omissions()]
+
+    def _cautions(self) -> list[str]:
+        """What a reader must know about the references, whatever the verdict."""
+        references, live = self.environment["reference_packages"], self._live_packages()
+        notes = []
+        if not live:
+            notes.append("Nothing was compared with R live: agreement with R rests on its recorded answers.")
+        elif recorded := [name for name in references if name not in live]:
+            notes.append(f"Not compared live, only through recorded answers: {', '.join(recorded)}.")
+        for name, found in references.items():
+            if found["unknown_version"]:
+                known = ", ".join(found["known_versions"]) or "none"
+                done = "It was compared live all the same" if name in live else "It was not compared live"
+                notes.append(f"{name} {found['version']} is an unknown version (known: {known}). {done}.")
+        return [*notes, *self._copies()]
+
+    def _copies(self) -> list[str]:
+        """A note for each package that is not simply its authors' release, with its commonest provenance."""
+        origins: dict[str, Counter[str]] = {}
+        for outcome in self._outcomes:
+            for name, item in (outcome.provenance or {}).get("packages", {}).items():
+                if text := " ".join(item.get("provenance", "").split()):
+                    subject = f"{outcome.run.evidence} evidence from {name} {item['version']}"
+                    origins.setdefault(subject, Counter())[text] += 1
+        more = " Some checks used other copies: the report gives the provenance of each."
+        return [
+            f'Provenance of the {subject}: "{texts.most_common(1)[0][0]}".{more * (len(texts) > 1)}'
+            for subject, texts in origins.items()
+        ]
+
+    def _totals(self) -> dict[str, dict[str, int]]:
+        groups = {kind: [item for item in self._outcomes if item.run.evidence == kind] for kind in EVIDENCE}
+        return {kind: _added_up(group) for kind, group in groups.items() if group}
+
+    def _known_differences(self) -> list[dict[str, Any]]:
+        """Every declared difference, with the number of cases that it explained in each run."""
+        cases: dict[tuple[str, str], dict[str, int]] = {}
+        for outcome in self._outcomes:
+            check = outcome.run.check
+            for known in [*check.known, *(cell.known for cell in check.cells if cell.known)]:
+                found = cases.setdefault((known.title, known.cause), {})
+                found.update({outcome.run.id: outcome.explained[known]} if outcome.explained[known] else {})
+        return [{"title": title, "cause": cause, "cases": found} for (title, cause), found in cases.items()]
+
+    def _fields(self) -> Mapping[str, Any]:
+        settings = ("command", "examples", "offline_examples", "seed", "require", "only")
+        declared = ("id", "statement", "source", "risk", "covers", "excludes")
+        return {
+            "verdict": self.verdict,
+            "reasons": self._reasons(),
+            "notes": [*self._cautions(), DISCLAIMER],
+            **{name: getattr(self, name) for name in (*settings, "started", "seconds", "environment")},
+            "totals": self._totals(),
+            "requirements": [
+                {name: getattr(item, name) for name in declared} | {"status": self._status(item)}
+                for item in self._requirements
+            ],
+            "results": [outcome.fields() for outcome in self._outcomes],
+            "traceability": self._matrix,
+            "known_differences": self._known_differences(),
+        }
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each check and kind of evidence."""
+        columns = ["id", "requirement", "evidence", "status", "cases", "explained", "disagreements"]
+        return pd.DataFrame([outcome.fields() for outcome in self._outcomes], columns=[*columns, "finding"])
+
+    def _summary(self) -> Summary:
+        references = self.environment["reference_packages"]
+        live = [f"{name} {references[name]['version']}" for name in self._live_packages()]
+        counts = Counter(map(self._status, self._requirements))
+        rows = [[kind, *(f"{row[name]:,}" for name in _COLUMNS)] for kind, row in self._totals().items()]
+        return Summary(
+            f"Validation of pymrct {self.environment['pymrct']}: {self.verdict}",
+            inputs=[("Command", self.command), ("Live in R", ", ".join(live) or "nothing")],
+            findings=[
+                ("Verdict", self.verdict),
+                ("Requirements", ", ".join(f"{count} {word}" for word, count in counts.most_common())),
+                *([("Report", str(self.out / "report.html"))] if self.out else []),
+            ],
+            tables=[Table("Results", ["Evidence", *_COLUMNS.values()], rows)],
+            notes=[*self._reasons(), *self._cautions(), DISCLAIMER],
+        )
+
+
+def _added_up(outcomes: Iterable[Outcome]) -> dict[str, int]:
+    totals = Counter(dict.fromkeys(["passed", "failed", "skipped"], 0))
+    for outcome in outcomes:
+        totals.update({outcome.status: 1, **outcome.counts()})
+    return dict(totals)

@@ -1,0 +1,1 @@
+"""Answers computed without the code that they check."""
