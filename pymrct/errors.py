@@ -2,10 +2,23 @@
 
 import inspect
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """An argument or a file that cannot be used. The message names the cause and the way out."""
+    """An argument or a file that cannot be used. The message names the cause and the way out.
+
+    Attributes
+    ----------
+    field
+        The argument that the error is about, such as ``"alpha"``. For a trial file it is the path of the key,
+        such as ``"endpoint.control_rate"``. It is ``None`` if no single input is at fault.
+    """
+
+    def __init__(self, *args: object, field: str | None = None) -> None:
+        super().__init__(*args)
+        self.field = field
 
 
 class InfeasibleDesignError(InputError):
@@ -18,6 +31,17 @@ class NoEstimateError(InputError):
 
 class PymrctWarning(UserWarning):
     """A result was returned, but something about it needs the user's attention."""
+
+
+@contextmanager
+def _within(field: str = "", opening: str = "") -> Iterator[None]:
+    """Place a block's errors inside ``field``, and start their messages with ``opening``."""
+    try:
+        yield
+    except InputError as error:
+        error.field = ".".join(filter(None, [field, error.field])) or None
+        error.args = (f"{opening}{error}",)
+        raise
 
 
 def _warn(message: str | Warning) -> None:
