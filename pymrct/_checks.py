@@ -2,7 +2,7 @@
 
 import difflib
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -87,6 +87,17 @@ def flag(name: str, value: Any) -> bool:
     if not isinstance(value, (bool, np.bool_)):
         raise InputError(f"{name} must be True or False, but is {value!r}.")
     return bool(value)
+
+
+def abridged(items: Sequence[Any], most: int = 10) -> str:
+    """The first few items, and how many more there are."""
+    shown = ", ".join(map(str, items[:most]))
+    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
+
+
+def quoted(items: Iterable[object], most: int = 20) -> str:
+    """The first few items, each in quotes."""
+    return abridged([repr(str(item)) for item in items], most)
 
 
 def suggestion(word: object, options: Iterable[object]) -> str:

@@ -7,9 +7,10 @@ import math
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from html import escape
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, TypeVar
 
 if TYPE_CHECKING:
@@ -47,8 +48,12 @@ class Summary:
 class Result(ABC):
     """Base of all results. Subclasses are dataclasses with ``frozen=True, repr=False``."""
 
-    @abstractmethod
-    def _summary(self) -> Summary: ...
+    _wording: ClassVar[str]
+    """The module of ``report.wording`` that describes the result, unless it has a ``_summary`` of its own."""
+
+    def _summary(self) -> Summary:
+        summary: Summary = import_module(f"pymrct.report.wording._{self._wording}").summarise(self)
+        return summary
 
     @abstractmethod
     def _fields(self) -> Mapping[str, Any]:
@@ -97,6 +102,11 @@ class ByRegion(dict[str, _Value]):
 
     def __reduce__(self) -> tuple[Any, ...]:
         return type(self), (dict(self),)
+
+
+def by_region(regions: Iterable[str], values: Any) -> ByRegion[Any]:
+    """A list or an array of values, by their regions' names."""
+    return ByRegion(zip(regions, values.tolist() if hasattr(values, "tolist") else values, strict=True))
 
 
 def plain(value: Any) -> Any:

@@ -2,25 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
-from pymrct import _checks
-from pymrct._numerics.arrays import FloatArray
-from pymrct._numerics.shrinkage import shrinkage_weight
-from pymrct._result import ByRegion, Plottable, Result, Summary
-from pymrct.analysis import _pooling
-from pymrct.analysis._estimates import Estimates
-from pymrct.analysis._scale import Scale
-from pymrct.analysis._tau2 import estimate_tau2, i_squared, tau2_method
-from pymrct.analysis._text import summarise
-from pymrct.errors import InputError
+from pymrct._result import ByRegion, Plottable, Result
+from pymrct.endpoints._definition import scale_named
+from pymrct.endpoints._scale import Scale
+from pymrct.inference._success import SuccessRule
 from pymrct.survival._kaplan_meier import KaplanMeier
 
 
@@ -78,6 +70,8 @@ class Analysis(Result, Plottable):
         Patients and events per arm, and Kaplan–Meier curves by arm, where the data give them.
     """
 
+    _wording = "analysis"
+
     endpoint: str | None
     higher_is_better: bool
     margin: float | None
@@ -118,15 +112,6 @@ class Analysis(Result, Plottable):
         """The time up to which RMST was counted."""
         return self.settings.get("horizon")
 
-    @property
-    def _scale(self) -> Scale:
-        return Scale(self.endpoint, self.higher_is_better)
-
-    @property
-    def _margin_line(self) -> float | None:
-        """Where the margin lies on the endpoint's own scale."""
-        return None if self.margin is None else float(self._scale.natural(-self._scale.shift(self.margin)))
-
     def intervals(self) -> pd.DataFrame:
         """Estimates and two-sided 1 − 2α limits on the endpoint's own scale (hazard ratios as they are).
 
@@ -134,7 +119,7 @@ class Analysis(Result, Plottable):
         ``true_effect`` (with the prediction error variance). The overall effects are ``fixed`` and
         ``random``.
         """
-        normal, critical = _pooling.critical(self.alpha), _pooling.critical(self.alpha, self.overall.df)
+        normal, critical = map(SuccessRule(self.alpha).critical, (None, self.overall.df))
         rows = [
             (region, kind, centre[region], quantile * se[region])
             for region in self.regions
@@ -151,7 +136,7 @@ class Analysis(Result, Plottable):
         regions, kinds, *values = zip(*rows, strict=True)
         centre, reach = np.array(values)
         middle, lower, upper = (
-            self._scale.natural(centre + k * self._scale.sign * reach) for k in (0, -1, 1)
+            scale_of(self).natural(centre + k * scale_of(self).sign * reach) for k in (0, -1, 1)
         )
         return pd.DataFrame(
             {"region": regions, "kind": kinds, "estimate": middle, "lower": lower, "upper": upper}
@@ -170,7 +155,7 @@ class Analysis(Result, Plottable):
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each region. ``scale`` says what its effects are, such as −log hazard ratio."""
-        return pd.DataFrame(self._rows()).assign(scale=self._scale.benefit_label)
+        return pd.DataFrame(self._rows()).assign(scale=scale_of(self).benefit_label)
 
     def _frames(self) -> dict[str, pd.DataFrame]:
         curves = {
@@ -178,7 +163,7 @@ class Analysis(Result, Plottable):
             for region, arms in self.curves.items()
             for arm, curve in arms.items()
         }
-        frames = {"intervals": self.intervals().assign(scale=self._scale.noun)}
+        frames = {"intervals": self.intervals().assign(scale=scale_of(self).noun)}
         if curves:
             frames["curves"] = pd.concat(curves, names=["region", "arm"]).droplevel(-1).reset_index()
         return frames
@@ -189,128 +174,14 @@ class Analysis(Result, Plottable):
         return {
             **{name: getattr(self, name) for name in inputs + findings},
             "critical_value": self.critical_value,
-            "scale": self._scale.benefit_label,
+            "scale": scale_of(self).benefit_label,
             "regions": self._rows(),
             "intervals": self.intervals().to_dict("records"),
+            "method": self._method,
             "notes": self.notes,
         }
 
-    def _summary(self) -> Summary:
-        return summarise(self)
 
-
-@dataclass(frozen=True)
-class Model:
-    """The checked options of the random-effects analysis."""
-
-    tau2: str | float
-    test: str
-    critical_value: float | None
-    margin: float | None
-    alpha: float
-    retention: float
-
-    @classmethod
-    def of(
-        cls, tau2: object, test: object, critical: object, margin: object, alpha: object, retention: object
-    ) -> Model:
-        return cls(
-            tau2_method(tau2) if isinstance(tau2, str) else _checks.non_negative("tau2", tau2),
-            _checks.choice("test", test, _pooling.TESTS),
-            None if critical is None else _critical_value(critical, _checks.one_sided_alpha(alpha)),
-            None if margin is None else _checks.number("margin", margin),
-            _checks.one_sided_alpha(alpha),
-            _checks.retention(retention),
-        )
-
-
-def _critical_value(value: object, alpha: float) -> float:
-    checked, usual = _checks.number("critical_value", value), _pooling.critical(alpha)
-    if checked < usual / 2:
-        raise InputError(
-            f"critical_value={checked:g} is far below the usual {usual:.3g}. Give the bound for the test "
-            "statistic that calibration found, not a significance level."
-        )
-    return checked
-
-
-def _by_region(regions: Sequence[str], values: Any) -> ByRegion[Any]:
-    return ByRegion(zip(regions, np.asarray(values).tolist(), strict=True))
-
-
-def _overall(pooled: _pooling.Pooled, regional: FloatArray, data: Estimates, model: Model) -> OverallEffect:
-    critical = model.critical_value or pooled.critical(model.alpha)
-
-    def claim(shift: float) -> Claim:
-        statistic = float(pooled.statistic(shift))
-        return Claim(
-            statistic,
-            float(pooled.p_value(shift)),
-            # The closed test needs no gate: a statistic that shows superiority shows non-inferiority too.
-            statistic > critical,
-            _by_region(data.regions, _pooling.method1(regional, pooled.estimate, model.retention, shift)),
-            _by_region(data.regions, _pooling.method2(regional, shift)),
-        )
-
-    estimate, se = float(pooled.estimate), math.sqrt(pooled.variance)
-    non_inferiority = None if model.margin is None else claim(data.scale.shift(model.margin))
-    limits = estimate - critical * se, estimate + critical * se
-    return OverallEffect(estimate, se, *limits, pooled.df, claim(0.0), non_inferiority)
-
-
-def _check_margin(margin: float | None, data: Estimates) -> None:
-    """Raise for a margin that no difference of this endpoint can reach."""
-    widest = 1 if data.scale.endpoint == "binary" else data.settings.get("horizon", math.inf)
-    if margin is not None and abs(margin) >= widest:
-        raise InputError(
-            f"margin is {margin:g}, but the {data.scale.noun} cannot reach {widest:g}. Give the margin on "
-            "that scale, such as 0.1 for 10 percentage points of risk."
-        )
-
-
-def combine(data: Estimates, model: Model) -> Analysis:
-    """Estimate τ², test the overall effect, and shrink and judge the regions."""
-    _check_margin(model.margin, data)
-    # Adding 0 turns a negated zero into an ordinary one.
-    estimate, variance = data.scale.sign * data.effect + 0.0, data.variance
-    with np.errstate(all="ignore"):
-        method = model.tau2 if isinstance(model.tau2, str) else "given"
-        tau2 = float(model.tau2 if method == "given" else estimate_tau2(method, estimate, variance))
-        q = float(_pooling.cochran_q(estimate, variance))
-    if not math.isfinite(q + tau2 + float(variance.max())):
-        raise InputError("The estimates or their variances are too extreme to compute with. Change the unit.")
-    pooled = _pooling.pool(estimate, variance, tau2, model.test)
-    shrunk = _pooling.shrink(estimate, variance, tau2, pooled.estimate)
-    shrunk_se, prediction_se = np.sqrt(_pooling.shrunk_variances(variance, tau2, pooled.variance))
-    regional = {
-        "estimate": estimate,
-        "se": np.sqrt(variance),
-        "shrunk": shrunk,
-        "shrunk_se": shrunk_se,
-        "prediction_se": prediction_se,
-        "weight": shrinkage_weight(tau2, variance),
-    }
-    return Analysis(
-        endpoint=data.scale.endpoint,
-        higher_is_better=data.scale.higher_is_better,
-        margin=model.margin,
-        alpha=model.alpha,
-        retention=model.retention,
-        tau2_method=method,
-        test=model.test,
-        critical_value=model.critical_value,
-        **{name: _by_region(data.regions, values) for name, values in regional.items()},
-        overall=_overall(pooled, shrunk, data, model),
-        fixed=_overall(
-            _pooling.pool(estimate, variance, 0.0), estimate, data, replace(model, critical_value=None)
-        ),
-        tau2=tau2,
-        q=q,
-        interaction_p=float(special.chdtrc(len(data.regions) - 1, q)),
-        i2=i_squared(variance, tau2),
-        settings=dict(data.settings),
-        notes=tuple(data.notes),
-        counts={name: _by_region(data.regions, values) for name, values in data.counts.items()},
-        curves=ByRegion(data.curves),
-        _method=data.method,
-    )
+def scale_of(result: Analysis) -> Scale:
+    """The scale on which the result's effects are, and their own."""
+    return scale_named(result.endpoint, result.higher_is_better, result.settings)

@@ -5,9 +5,10 @@ from typing import Annotated
 import typer
 
 import pymrct
+from pymrct._options import spelt
 from pymrct.cli._design import ENCODING_FLAG, EncodingOption, TrialArgument, warn_if_uncalibrated
-from pymrct.cli._flags import speaking_of
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
+from pymrct.io.trial._file import sources_of
 
 
 def command(
@@ -21,8 +22,8 @@ def command(
     export: ExportOption = None,
 ) -> None:
     """Choose how many patients each region enrols: the fewest in all, or the cheapest."""
-    with speaking_of(ENCODING_FLAG):
+    with spelt(ENCODING_FLAG):
         trial = pymrct.io.read_trial(trial_file, encoding=encoding)
     result = trial.compare() if compare else trial.allocate()
     warn_if_uncalibrated(trial.calibration, "pymrct allocate")
-    show(result, as_json, report, export, sources=trial._sources)
+    show(result, as_json, report, export, sources=sources_of(trial))

@@ -6,14 +6,16 @@ from typing import Annotated, Any
 import typer
 
 import pymrct
+from pymrct._options import spelt
 from pymrct._result import Result
-from pymrct.cli._flags import speaking_of
+from pymrct.cli._flags import flags
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
 from pymrct.errors import InputError, _warn
+from pymrct.io.trial._file import sources_of
 
 TrialArgument = Annotated[Path, typer.Argument(metavar="TRIAL.toml", help="The trial file.")]
 EncodingOption = Annotated[str | None, typer.Option(help="The file's text encoding, if it cannot be told.")]
-ENCODING_FLAG = {"encoding": "--encoding"}
+ENCODING_FLAG = flags({"encoding": "--encoding"})
 
 
 def warn_if_uncalibrated(calibration: dict[str, Any] | None, task: str) -> None:
@@ -45,7 +47,7 @@ def command(
     export: ExportOption = None,
 ) -> None:
     """Size a trial, and give each region's consistency probability (CP)."""
-    with speaking_of(ENCODING_FLAG):
+    with spelt(ENCODING_FLAG):
         trial = pymrct.io.read_trial(trial_file, encoding=encoding)
     bounds = {
         "min_consistency": min_consistency,
@@ -63,4 +65,4 @@ def command(
         result = pymrct.calibrate(plan, **trial.calibration)
     else:
         result = trial.design()
-    show(result, as_json, report, export, sources=trial._sources)
+    show(result, as_json, report, export, sources=sources_of(trial))

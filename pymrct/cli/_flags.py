@@ -1,21 +1,12 @@
-"""Between flags and Python's keyword arguments. Messages name the keywords, and here get the flags."""
+"""Between flags and Python's keyword arguments."""
 
-import re
 import shlex
-import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
+from contextlib import suppress
 
 import typer
 
-from pymrct.errors import InputError
-
-_QUOTES = "'\""
-# Quoted text is the user's own, and is passed over.
-_MENTION = re.compile(
-    r"""(?<!\w)(?:'[^'\n]*'|"[^"\n]*")"""
-    r"""|\b(?P<name>[a-z][a-z0-9_]*)=(?P<value>'[^']*'|"[^"]*"|True|False|-?\d*\.?\d+)?"""
-)
+from pymrct._options import Spelling
 
 
 def number_or_name(text: str) -> float | str:
@@ -30,32 +21,14 @@ def flags_of(context: typer.Context) -> dict[str, str]:
     return {str(option.name): option.opts[0] for option in context.command.params if option.opts[0][0] == "-"}
 
 
-def as_flags(text: str, flags: Mapping[str, str]) -> str:
-    """``text`` with ``name='value'`` as ``--flag value``.
+def flags(names: Mapping[str, str], negations: Mapping[str, str] | None = None) -> Spelling:
+    """Options as the flags in ``names``. A switch that is off has its flag in ``negations``."""
 
-    ``flags`` maps each keyword to its flag, or a whole mention, such as ``name=False``, to a switch.
-    """
+    def spelling(name: str, value: object) -> str | None:
+        if value is False:
+            return (negations or {}).get(name)
+        if name not in names or value is ... or value is True:
+            return names.get(name)
+        return f"{names[name]} {shlex.quote(str(value))}"
 
-    def spelt(match: re.Match[str]) -> str:
-        if match[0] in flags or match["name"] not in flags:
-            return flags.get(match[0], match[0])
-        flag, value = flags[match["name"]], match["value"]
-        if value is None or value == "True":
-            return flag
-        return f"{flag} {shlex.quote(value[1:-1]) if value[0] in _QUOTES else value}"
-
-    return _MENTION.sub(spelt, text)
-
-
-@contextmanager
-def speaking_of(flags: Mapping[str, str]) -> Iterator[None]:
-    """Rewrite the errors and warnings of a block with :func:`as_flags`."""
-    caught: list[warnings.WarningMessage] = []
-    try:
-        with warnings.catch_warnings(record=True) as caught:
-            yield
-    except InputError as error:
-        raise InputError(as_flags(str(error), flags)) from error
-    finally:
-        for warning in caught:
-            warnings.warn(as_flags(str(warning.message), flags), warning.category, stacklevel=3)
+    return spelling

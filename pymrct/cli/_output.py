@@ -1,18 +1,16 @@
 """The output options that commands share."""
 
-import dataclasses
 import glob
 import hashlib
 import json
 import shutil
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from pymrct._result import Result, as_text, printable
-from pymrct.cli._flags import as_flags
 from pymrct.errors import InputError
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object at full precision.")]
@@ -31,12 +29,10 @@ def show(
     export: Path | None = None,
     *,
     sources: Sequence[Path] = (),
-    flags: Mapping[str, str] | None = None,
 ) -> None:
     """Write the files that were asked for, then print the result.
 
-    ``sources`` are the files that were read, which a report names and nothing may replace. ``flags`` are as
-    in :func:`as_flags`, for the printed notes.
+    ``sources`` are the files that were read, which a report names and nothing may replace.
     """
     files = [source for source in dict.fromkeys(sources) if source.is_file()]
     _protect(files, report, export)
@@ -52,9 +48,7 @@ def show(
     if as_json:
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
         return
-    summary = result._summary()
-    summary = dataclasses.replace(summary, notes=[as_flags(note, flags or {}) for note in summary.notes])
-    print(as_text(summary, min(shutil.get_terminal_size((100, 24)).columns, 120)))
+    print(as_text(result._summary(), min(shutil.get_terminal_size((100, 24)).columns, 120)))
     if written:
         print("\n" + printable(f"Wrote {', '.join(map(str, written))}."))
 

@@ -5,10 +5,12 @@ from typing import Annotated, Any
 import typer
 
 import pymrct
+from pymrct._options import spelt
 from pymrct._result import Result
 from pymrct.cli._design import EncodingOption, TrialArgument
-from pymrct.cli._flags import flags_of, number_or_name, speaking_of
+from pymrct.cli._flags import flags, flags_of, number_or_name
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
+from pymrct.io.trial._file import sources_of
 
 
 def command(
@@ -46,8 +48,7 @@ def command(
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     workers: dict[str, Any] = {"progress": progress} | ({} if jobs is None else {"jobs": jobs})
     result: Result
-    flags = flags_of(context)
-    with speaking_of(flags):
+    with spelt(flags(flags_of(context))):
         trial = pymrct.io.read_trial(trial_file, encoding=encoding)
         plan: Any = trial.plan()
         if calibrate:
@@ -60,4 +61,4 @@ def command(
                 repeatable: dict[str, Any] = {"seed": (trial.simulation | given).get("seed")}
                 plan = pymrct.calibrate(plan, **repeatable | trial.calibration | workers)
             result = pymrct.simulate(plan, **trial.simulation | given | workers)
-    show(result, as_json, report, export, sources=trial._sources, flags=flags)
+    show(result, as_json, report, export, sources=sources_of(trial))

@@ -14,7 +14,7 @@ from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.analysis.doubly_robust._estimator import (
     Effect,
     Models,
-    Patients,
+    Observations,
     VarianceRatio,
     doubly_robust_effect,
     screen_sources,
@@ -118,7 +118,7 @@ def _regions(column: pd.Series[Any], treated: Any, target_region: Any) -> tuple[
     return codes, labels, texts.index(wanted)
 
 
-def _estimate(patients: Patients, models: Models) -> Effect:
+def _estimate(patients: Observations, models: Models) -> Effect:
     effect = doubly_robust_effect(patients, models)
     if effect.undetermined:
         message = "An arm's patients do not determine its outcome model. Use fewer covariates."
@@ -164,7 +164,7 @@ def regATE_dr(
     treated = columns["trt"].to_numpy(bool)
     region, labels, target = _regions(columns["region"], treated, target_region)
     design = np.column_stack([np.ones(len(dat)), *_covariates(columns)])
-    patients = Patients(columns["y"].to_numpy(float), design, treated, region == target)
+    patients = Observations(columns["y"].to_numpy(float), design, treated, region == target)
     models = Models(
         _probabilities("pi", pi, len(dat)),
         _probabilities("p1", p1, len(dat)),

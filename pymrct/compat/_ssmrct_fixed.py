@@ -8,14 +8,18 @@ import numpy as np
 from scipy.special import ndtri
 
 from pymrct import _checks
-from pymrct._numerics.normal import critical_value, method1_probability, planned_noncentrality
+from pymrct._numerics.normal import critical_value, planned_noncentrality
 from pymrct.compat import _r_values as r
 from pymrct.compat._r_values import Range, RList, given, scalar
 from pymrct.design.fixed._binary_draws import BinaryTrial, count_successes
 from pymrct.design.fixed._method2 import method2_if_independent, method2_joint
 from pymrct.design.fixed._search import crossing
 from pymrct.design.two_trials._kernels import Cells, Pooling
+from pymrct.endpoints._binary import BinaryDefinition
+from pymrct.endpoints._definition import Definition
 from pymrct.errors import InputError
+from pymrct.inference._criteria import method1_probability
+from pymrct.inference._shrinkage import excess_variance
 
 RESPONSE_TYPES = ("continuous", "binary")
 _ABSENT = 1e-30
@@ -79,7 +83,7 @@ class Trial(NamedTuple):
         return self.n_control + self.n_treatment
 
     def method1(self, pi: float, fraction: float) -> float:
-        return method1(1 / max(fraction, _ABSENT) - 1, pi, self.critical, self.z)
+        return method1(excess_variance(1.0, max(fraction, _ABSENT), 1 - fraction), pi, self.critical, self.z)
 
     def fraction_for(self, pi: float, target: float) -> float:
         return 1.0 if target == 1 else crossing(lambda f: self.method1(pi, f), target, 0, 1)
@@ -105,7 +109,7 @@ def normal_trial(
     ratio = scalar("randRatio" + suffix, ratio, r.POSITIVE)
     z, variances = planned_noncentrality(alpha, power), (treated * treated, control * control)
     scale = z / effect if effect else math.inf
-    size = (variances[0] / ratio + variances[1]) * scale * scale
+    size = Definition.omega(variances[1], variances[0], ratio) * scale * scale
     if size == 0:
         raise InputError(f"The sample size comes to 0 for d{suffix} = {effect:g}. Check the two SDs.")
     n_control = r.ceiling(size)
@@ -206,7 +210,7 @@ def binary_trial(
             f"pTrt{suffix} is {p1:g}, but must exceed pCtrl{suffix} ({p0:g}). For a harmful outcome, give "
             "the rates of its absence."
         )
-    sds = math.sqrt(p1 * (1 - p1)), math.sqrt(p0 * (1 - p0))
+    sds = math.sqrt(BinaryDefinition.variance(p1)), math.sqrt(BinaryDefinition.variance(p0))
     trial = normal_trial(version, alpha, power, p1 - p0, sds, ratio, suffix)
     if trial.n_total > 2**31:
         raise InputError(f"{trial.n_total} patients are too many to simulate. Check pTrt and pCtrl.")

@@ -17,6 +17,7 @@ from pymrct.design.fixed._search import crossing
 from pymrct.design.random import _kernels as kernels
 from pymrct.design.random._design import check_reachable
 from pymrct.errors import InfeasibleDesignError, InputError, _warn
+from pymrct.inference._success import SuccessRule
 
 _PROBABILITY_GAP = 0.005
 _SIZE_GAP = 0.01
@@ -71,7 +72,7 @@ def solved(design: Design, delta: float, tau: float, omega: Sequence[float]) -> 
     scale = z / delta
     tau2, costs = (tau * scale) * (tau * scale), [cost * scale * scale for cost in design.costs(omega)]
     if tau2 >= len(costs):
-        check_reachable(abs(delta), abs(tau), len(costs), design.alpha, design.power)
+        check_reachable(abs(delta), abs(tau), len(costs), SuccessRule(design.alpha), design.power)
     root = kernels.continuous_size(tau2, costs) if tau2 < len(costs) and 0 < min(costs) < 1e100 else math.inf
     if not 1 <= root <= 100_000:
         raise InfeasibleDesignError(
@@ -79,17 +80,17 @@ def solved(design: Design, delta: float, tau: float, omega: Sequence[float]) -> 
             "Use pymrct.compat.ssmrct."
         )
     n0 = int(kernels.smallest_size(root, tau2, costs))
-    excess = float(kernels.shrunken_excess(tau2, [cost / n0 for cost in costs])[design.target])
+    excess = float(kernels.excess(tau2, [cost / n0 for cost in costs])[design.target])
     return design.counts(n0, r.round_to(fixed.method1(excess, design.pi, critical_value(design.alpha), z), 3))
 
 
-def right(design: Design, delta: float, tau: float, omega: Sequence[float]) -> RList:
+def corrected(design: Design, delta: float, tau: float, omega: Sequence[float]) -> RList:
     """0.2.0's answer. 0.1.0 squares δ and τ, so their signs are dropped."""
     r.scalar("pi", design.pi, fixed.NEW.pi)
     return design.solved(abs(delta), abs(tau), omega)
 
 
-def vetted(answer: RList, cause: str, correct: Callable[[], RList]) -> RList:
+def warn_if_wrong(answer: RList, cause: str, correct: Callable[[], RList]) -> RList:
     """``answer``, with a warning if ``correct()``, which is free of ``cause``, differs materially."""
     try:
         proper = correct()

@@ -10,12 +10,14 @@ from pymrct.compat import _r_values as r
 from pymrct.compat._r_values import RList, regional, scalar
 from pymrct.compat._ssmrct_fixed import NEW, Version, error_rates
 from pymrct.design.random._design import solve_design
-from pymrct.endpoints._base import Moments
-from pymrct.endpoints._survival import HazardRatio
+from pymrct.endpoints._binary import BinaryDefinition
+from pymrct.endpoints._definition import Definition, Moments
+from pymrct.endpoints._hazard_ratio import HazardRatioDefinition
+from pymrct.endpoints._survival import arm_event_chances
 from pymrct.errors import InputError
+from pymrct.inference._success import SuccessRule
 from pymrct.survival._censoring import FollowUp
-from pymrct.survival._curves import Curve, Exponential, PiecewiseExponential, Weibull
-from pymrct.survival._moments import event_probabilities, rmst_moments
+from pymrct.survival._curves import Curve, PiecewiseExponential, Weibull
 
 
 class Design(NamedTuple):
@@ -62,7 +64,7 @@ class Design(NamedTuple):
                 f"The mean effect is {delta:.4g}, but must be above 0. Check which arm is which: a larger "
                 "effect must be better."
             )
-        solution = solve_design(delta, tau, self.costs(omega), self.alpha, self.power, self.pi)
+        solution = solve_design(delta, tau, self.costs(omega), SuccessRule(self.alpha), self.power, self.pi)
         return self.counts(solution.n_control, solution.consistency[self.target])
 
 
@@ -79,7 +81,7 @@ def beta_rates(version: Version, alpha: Any, beta: Any) -> tuple[float, float]:
 
 def omegas(treatment: Sequence[float], control: Sequence[float], ratio: float) -> list[float]:
     """Ω from the two arms' variances."""
-    return [one / ratio + zero for one, zero in zip(treatment, control, strict=True)]
+    return [Definition.omega(zero, one, ratio) for one, zero in zip(treatment, control, strict=True)]
 
 
 def normal_omegas(version: Version, sigma1r: Any, sigma0r: Any, count: int, ratio: float) -> list[float]:
@@ -94,24 +96,17 @@ def normal_omegas(version: Version, sigma1r: Any, sigma0r: Any, count: int, rati
 def binary_moments(version: Version, p0r: Any, p1r: Any, count: int) -> Moments:
     """Risk differences and the arms' variances."""
     control, treatment = regional("p0r", p0r, count, version.rate), regional("p1r", p1r, count, version.rate)
-    effects = [p1 - p0 for p0, p1 in zip(control, treatment, strict=True)]
-    return Moments(effects, [p * (1 - p) for p in control], [p * (1 - p) for p in treatment])
-
-
-_SCHOENFELD = HazardRatio(1.0, control_hazard=1.0, follow_up=1.0)._omega
+    return BinaryDefinition.moments_at(control, treatment)
 
 
 def hazard_terms(
     design: Design, lambda0r: Any, ratios: Sequence[float], follow_ups: Sequence[float]
 ) -> tuple[list[float], list[float]]:
     """Each region's −log HR and Ω."""
-    count = len(design.fractions)
-    hazards = regional("lambda0r", lambda0r, count, r.POSITIVE)
-    hazards += [hazard * ratio for hazard, ratio in zip(hazards, ratios, strict=True)]
-    chances = event_probabilities([*map(Exponential, hazards)], [FollowUp(t, t) for t in follow_ups] * 2)
-    omega = [
-        _SCHOENFELD(p0, p1, design.ratio) for p0, p1 in zip(chances[:count], chances[count:], strict=True)
-    ]
+    hazards = regional("lambda0r", lambda0r, len(design.fractions), r.POSITIVE)
+    curves = HazardRatioDefinition.curves_at(hazards, ratios)
+    chances = zip(*arm_event_chances(*curves, [FollowUp(time, time) for time in follow_ups]), strict=True)
+    omega = [HazardRatioDefinition.omega(p0, p1, design.ratio) for p0, p1 in chances]
     return [-math.log(ratio) for ratio in ratios], omega
 
 
@@ -144,14 +139,6 @@ def censoring(version: Version, unimin: Any, unimax: Any, eta: float, count: int
                 "or lengthen the follow-up."
             )
     return list(map(FollowUp, lows, highs))
-
-
-def rmst_terms(arms: Sequence[Curve], follow_ups: list[FollowUp], eta: float) -> Moments:
-    """Differences in RMST and the arms' variances."""
-    means, variances = rmst_moments(arms, follow_ups * 2, eta)
-    count = len(follow_ups)
-    effects = [m1 - m0 for m0, m1 in zip(means[:count], means[count:], strict=True)]
-    return Moments(effects, variances[:count], variances[count:])
 
 
 def rmst_fields(moments: Moments) -> RList:

@@ -26,6 +26,7 @@ from pymrct.design.fixed._binary_draws import BinaryTrial
 from pymrct.design.fixed._search import crossing
 from pymrct.design.random._bounds import worst_case, worst_size
 from pymrct.design.random._design import mean_and_sd
+from pymrct.endpoints._rmst import RMSTDefinition
 from pymrct.errors import _warn
 
 __all__ = [
@@ -126,7 +127,7 @@ def ssCPsurvNPH(
     design = random.Design.checked(NEW, alpha, beta, pi, randRatio, target, f)
     count, horizon = len(design.fractions), scalar("eta", eta, r.POSITIVE)
     arms = random.curves(NEW, _checks.flag("PW", r.single(PW)), arguments, count)
-    moments = random.rmst_terms(arms, random.censoring(NEW, unimin, unimax, horizon, count), horizon)
+    moments = RMSTDefinition.moments_at(arms, random.censoring(NEW, unimin, unimax, horizon, count), horizon)
     omega = random.omegas(moments.treatment, moments.control, design.ratio)
     return random.rmst_fields(moments) | design.solved(*mean_and_sd(moments.effects), omega)
 

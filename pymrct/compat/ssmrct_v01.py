@@ -14,14 +14,15 @@ from collections.abc import Sequence
 
 from pymrct.compat import _r_values as r
 from pymrct.compat import _ssmrct_fixed as fixed
-from pymrct.compat import _ssmrct_quirks as old
+from pymrct.compat import _ssmrct_quirks as quirks
 from pymrct.compat import _ssmrct_random as random
 from pymrct.compat._r_values import RList, Vector, given, scalar
 from pymrct.compat._ssmrct_fixed import NEW, OLD, RESPONSE_TYPES
 from pymrct.design.fixed._method2 import method2_if_independent
 from pymrct.design.random._bounds import worst_case, worst_size
 from pymrct.design.random._design import mean_and_sd
-from pymrct.endpoints._base import Moments
+from pymrct.endpoints._definition import Moments
+from pymrct.endpoints._rmst import RMSTDefinition
 from pymrct.errors import InputError
 from pymrct.survival._censoring import FollowUp
 
@@ -62,12 +63,12 @@ def ssCPnorm(
     design = random.Design.checked(OLD, alpha, beta, pi, randRatio, target, f)
     omega = random.normal_omegas(OLD, sigma1r, sigma0r, len(design.fractions), design.ratio)
     delta, tau = scalar("delta", delta), scalar("tau", tau)
-    answer, cause = old.solved(design, delta, tau, omega), "takes the CP at the rounded n0"
-    if omega[1:] and old.has_one_value(sigma1r, sigma0r):
+    answer, cause = quirks.solved(design, delta, tau, omega), "takes the CP at the rounded n0"
+    if omega[1:] and quirks.has_one_value(sigma1r, sigma0r):
         if design.target:
             raise InputError("sigma1r and sigma0r have one value each. Give one of them for each region.")
-        answer["CP"], cause = old.without_others(design.pi), "ignores regions that have no SD of their own"
-    return old.vetted(answer, cause, lambda: old.right(design, delta, tau, omega))
+        answer["CP"], cause = quirks.without_others(design.pi), "ignores regions that have no SD of their own"
+    return quirks.warn_if_wrong(answer, cause, lambda: quirks.corrected(design, delta, tau, omega))
 
 
 def ssCPbinary(
@@ -83,17 +84,17 @@ def ssCPbinary(
     """As :func:`ssCPnorm` for a binary endpoint. τ and both arms' SDs are rounded to 2 decimals."""
     design = random.Design.checked(OLD, alpha, beta, pi, randRatio, target, f)
     random.require_regions(len(design.fractions))
-    if old.has_one_value(p0r, p1r):
+    if quirks.has_one_value(p0r, p1r):
         raise InputError("p0r and p1r have one value each, so tau is unknown. Give a rate for each region.")
     effects, control, treatment = random.binary_moments(OLD, p0r, p1r, len(design.fractions))
     delta, tau = mean_and_sd(effects)
     one, zero = ([r.round_to(math.sqrt(v), 2) ** 2 for v in arm] for arm in (treatment, control))
-    answer = old.solved(
+    answer = quirks.solved(
         design, delta, r.rounded_mean_and_sd(effects)[1], random.omegas(one, zero, design.ratio)
     )
     omega = random.omegas(treatment, control, design.ratio)
-    return old.vetted(
-        answer, "rounds tau and the SDs to 2 decimals", lambda: old.right(design, delta, tau, omega)
+    return quirks.warn_if_wrong(
+        answer, "rounds tau and the SDs to 2 decimals", lambda: quirks.corrected(design, delta, tau, omega)
     )
 
 
@@ -112,11 +113,11 @@ def ssCPsurvPH(
     design = random.Design.checked(OLD, alpha, beta, pi, randRatio, target, f)
     random.require_regions(count := len(design.fractions))
     ratios = r.regional("hr", hr, count, r.POSITIVE, recycle=False)
-    follow_ups = r.regional("L", old.finite(L), count, r.POSITIVE)
+    follow_ups = r.regional("L", quirks.finite(L), count, r.POSITIVE)
     effects, omega = random.hazard_terms(design, lambda0r, ratios, follow_ups)
-    answer = old.solved(design, *r.rounded_mean_and_sd(effects), omega)
+    answer = quirks.solved(design, *r.rounded_mean_and_sd(effects), omega)
     cause = "rounds delta and tau to 2 decimals"
-    return old.vetted(answer, cause, lambda: old.right(design, *mean_and_sd(effects), omega))
+    return quirks.warn_if_wrong(answer, cause, lambda: quirks.corrected(design, *mean_and_sd(effects), omega))
 
 
 def ssCPsurvNPH(
@@ -145,24 +146,26 @@ def ssCPsurvNPH(
     design = random.Design.checked(OLD, alpha, beta, pi, randRatio, target, f)
     random.require_regions(count := len(design.fractions))
     horizon = scalar("eta", eta, r.POSITIVE)
-    arms = random.curves(OLD, old.is_true(PW), arguments, count)
+    arms = random.curves(OLD, quirks.is_true(PW), arguments, count)
     follow_ups = random.censoring(OLD, unimin, unimax, horizon, count)
     # (high − t)/(high − low) at all times is censoring from 0, overstated by the factor high/(high − low).
-    from_zero = random.rmst_terms(arms, [FollowUp(0.0, high) for _, high, _ in follow_ups], horizon)
+    from_zero = RMSTDefinition.moments_at(arms, [FollowUp(0.0, high) for _, high, _ in follow_ups], horizon)
     control, treatment = (
         [variance * (1 - low / high) for variance, (low, high, _) in zip(arm, follow_ups, strict=True)]
         for arm in from_zero[1:]
     )
     delta, tau = mean_and_sd(from_zero.effects)
-    answer = old.solved(design, delta, tau, random.omegas(treatment, control, design.ratio))
+    answer = quirks.solved(design, delta, tau, random.omegas(treatment, control, design.ratio))
     late = any(follow_up.low for follow_up in follow_ups)
-    proper = random.rmst_terms(arms, follow_ups, horizon) if late else from_zero
-    return old.vetted(
+    proper = RMSTDefinition.moments_at(arms, follow_ups, horizon) if late else from_zero
+    return quirks.warn_if_wrong(
         random.rmst_fields(Moments(from_zero.effects, control, treatment)) | answer,
         "lets the chance of being followed exceed 1 before unimin"
         if late
         else "takes the CP at the rounded n0",
-        lambda: old.right(design, delta, tau, random.omegas(proper.treatment, proper.control, design.ratio)),
+        lambda: quirks.corrected(
+            design, delta, tau, random.omegas(proper.treatment, proper.control, design.ratio)
+        ),
     )
 
 
@@ -186,7 +189,7 @@ def CPlbd(
     count, ratio = max(map(r.length, (fr, sigma0r, sigma1r))), scalar("randRatio", randRatio, r.POSITIVE)
     omega = random.normal_omegas(OLD, sigma1r, sigma0r, count, ratio)
     costs = [value / f for value, f in zip(omega, r.regional("fr", fr, count, r.POSITIVE), strict=True)]
-    per_omega = worst_size(weight, old.non_zero("delta", delta), 1.0, alpha, power)
+    per_omega = worst_size(weight, quirks.non_zero("delta", delta), 1.0, alpha, power)
     return {"CPlbd": r.round_to(bound, 3)} | random.bound_counts(costs, per_omega, ratio)
 
 
@@ -242,9 +245,9 @@ def conProb2(
     trials = fixed.normal_pair(OLD, alpha, (power1, power2), (d1, d2), sds, (randRatio1, randRatio2))
     pi = scalar("pi", pi)
     fractions = scalar("rF1", rF1, OLD.fraction), scalar("rF2", given(rF2, rF1), OLD.fraction)
-    return old.vetted(
+    return quirks.warn_if_wrong(
         {"CP": fixed.pooled_method1(trials, pi, fractions, "trials")} | fixed.sizes(trials),
-        old.pooling_fault(trials),
+        quirks.pooling_fault(trials),
         lambda: {"CP": fixed.pooled_method1(fixed.beneficial(trials), pi, fractions, "patients")},
     )
 
@@ -268,11 +271,13 @@ def regFrac2(
     sds = sigmaTrt1, sigmaCtrl1, sigmaTrt2, sigmaCtrl2
     trials = fixed.normal_pair(OLD, alpha, (power1, power2), (d1, d2), sds, (randRatio1, randRatio2))
     pi, target = scalar("pi", pi, _BELOW_ONE), scalar("CP", CP, _OPEN_TARGET)
-    answer = old.fewest_patients(trials, pi, target) | fixed.sizes(trials)
+    answer = quirks.fewest_patients(trials, pi, target) | fixed.sizes(trials)
     if min(trial.effect for trial in trials) > 0:
         return answer
-    return old.vetted(
-        answer, old.pooling_fault(trials), lambda: old.fewest_patients(fixed.beneficial(trials), pi, target)
+    return quirks.warn_if_wrong(
+        answer,
+        quirks.pooling_fault(trials),
+        lambda: quirks.fewest_patients(fixed.beneficial(trials), pi, target),
     )
 
 
@@ -292,15 +297,15 @@ def conProbII(
 ) -> RList:
     """Method 2: ``CP`` and ``N``. ``responseType`` must be given, and ``rF`` must sum to exactly 1."""
     fractions = r.fractions("rF", rF, tolerance=0)
-    if not old.is_binary(responseType):
+    if not quirks.is_binary(responseType):
         trial = fixed.normal_trial(OLD, alpha, power, d, (sigmaTrt, sigmaCtrl), randRatio)
         answer = {"CP": trial.method2(fractions, independent=True), "N": trial.n_total}
-        return old.vetted(answer, _INDEPENDENT, lambda: {"CP": trial.method2(fractions)})
+        return quirks.warn_if_wrong(answer, _INDEPENDENT, lambda: {"CP": trial.method2(fractions)})
     binary = fixed.binary_trial(OLD, alpha, power, (pTrt, pCtrl), randRatio, fractions)
-    arguments = alpha, power, old.beneficial_rates(binary), randRatio, fractions
-    return old.vetted(
-        old.simulated([binary], alpha, scalar("power", power), B, seed) | {"N": fixed.patients(binary)},
-        old.binary_fault([binary]),
+    arguments = alpha, power, quirks.beneficial_rates(binary), randRatio, fractions
+    return quirks.warn_if_wrong(
+        quirks.simulated([binary], alpha, scalar("power", power), B, seed) | {"N": fixed.patients(binary)},
+        quirks.binary_fault([binary]),
         lambda: fixed.simulated(NEW, [fixed.binary_trial(NEW, *arguments)], alpha, _REPLICATES, seed),
     )
 
@@ -330,24 +335,24 @@ def conProbII2(
     """As :func:`conProbII` for two significant trials, of sizes ``N1`` and ``N2``."""
     fractions = fixed.fraction_pair(rF1, rF2, 0)
     powers, ratios = (power1, power2), (randRatio1, randRatio2)
-    if not old.is_binary(responseType):
+    if not quirks.is_binary(responseType):
         sds = sigmaTrt1, sigmaCtrl1, sigmaTrt2, sigmaCtrl2
         trials = fixed.normal_pair(OLD, alpha, powers, (d1, d2), sds, ratios)
         cells = fixed.cells(trials, fractions, "trials")
-        return old.vetted(
+        return quirks.warn_if_wrong(
             {"CP": method2_if_independent(*cells.standardised(), cells.z_power) / cells.power}
             | fixed.sizes(trials),
-            f"{_INDEPENDENT}, and {old.pooling_fault(trials)}",
+            f"{_INDEPENDENT}, and {quirks.pooling_fault(trials)}",
             lambda: {
                 "CP": fixed.cells(fixed.beneficial(trials), fractions, "patients").method2().conditional
             },
         )
     one, two = fixed.binary_pair(OLD, alpha, powers, (pTrt1, pCtrl1, pTrt2, pCtrl2), ratios, fractions)
-    arguments = alpha, powers, old.beneficial_rates(one) + old.beneficial_rates(two), ratios, fractions
+    arguments = alpha, powers, quirks.beneficial_rates(one) + quirks.beneficial_rates(two), ratios, fractions
     power = scalar("power1", power1) * scalar("power2", given(power2, power1))
-    return old.vetted(
-        old.simulated([one, two], alpha, power, B, seed)
+    return quirks.warn_if_wrong(
+        quirks.simulated([one, two], alpha, power, B, seed)
         | {"N1": fixed.patients(one), "N2": fixed.patients(two)},
-        old.binary_fault([one, two]),
+        quirks.binary_fault([one, two]),
         lambda: fixed.simulated(NEW, fixed.binary_pair(NEW, *arguments), alpha, _REPLICATES, seed),
     )

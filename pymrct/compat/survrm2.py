@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct.errors import InputError, NoEstimateError, _warn
-from pymrct.survival import _covariates, _sample, _wald
+from pymrct.survival import _covariates, _vectors, _wald
 from pymrct.survival._kaplan_meier import product_limit
 from pymrct.survival._restricted_mean import (
     RestrictedMean,
@@ -102,10 +102,10 @@ def _adjusted(
     time: FloatArray, event: BoolArray, arm: BoolArray, covariates: Any, tau: float, level: float
 ) -> dict[str, Any]:
     frame = _covariates.as_frame("covariates", covariates, "covariates")
-    _sample.same_length(time=time, covariates=frame)
-    x = np.column_stack([arm, *(_sample.vector(f"The covariate {k!r}", v) for k, v in frame.items())])
+    _vectors.same_length(time=time, covariates=frame)
+    x = np.column_stack([arm, *(_vectors.vector(f"The covariate {k!r}", v) for k, v in frame.items())])
     remedy = "survRM2 cannot adjust for covariates then. Leave them out"
-    _sample.refuse_where(time == 0, "time", "0", f"{remedy}, or give those patients a small positive time.")
+    _vectors.refuse_where(time == 0, "time", "0", f"{remedy}, or give those patients a small positive time.")
     regression = RestrictedRegression(time, event, arm, x, ["arm", *map(str, frame.columns)], tau)
     survived = regression.restricted
     if min(np.ptp(survived[arm]), np.ptp(survived[~arm])) == 0:
@@ -164,8 +164,8 @@ def rmst2(
     (4.0, [0.5, 1.2, 0.6667])
     """
     level = 1 - _checks.probability("alpha", alpha)
-    times, events = _sample.follow_up(time, status, "status")
-    arms = _sample.two_arms("arm", arm, time=times)
+    times, events = _vectors.follow_up(time, status, "status")
+    arms = _vectors.two_arms("arm", arm, time=times)
     horizon = checked_horizon(tau, longest_horizon(times, events, arms), "tau")
     origin = "the longest that follow-up allows" if tau is None else "as given"
     head = {"tau": horizon, "note": f"Times are truncated at tau = {horizon:g}, {origin}."}

@@ -5,17 +5,17 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, cast
 
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._numerics.rounding import round_up
 from pymrct._regional import checked
-from pymrct._result import ByRegion
-from pymrct.endpoints._base import Endpoint, Moments
-from pymrct.endpoints._survival import SurvivalEndpoint
+from pymrct._result import ByRegion, by_region
+from pymrct.endpoints._definition import Definition, Endpoint, Moments, definition_of
+from pymrct.endpoints._survival import SurvivalDefinition
 from pymrct.errors import InputError
-from pymrct.survival._censoring import Schedule
+from pymrct.inference._success import SuccessRule
 
 Fractions: TypeAlias = Mapping[str, float | str] | Sequence[float | str] | FloatArray
 
@@ -25,8 +25,8 @@ SUM_TOLERANCE = 1e-9
 
 
 @dataclass(frozen=True, repr=False)
-class Assumptions:
-    """A design's inputs, and what they imply per region. Every plan has these attributes."""
+class Inputs:
+    """A design's checked inputs. Every plan has these attributes."""
 
     endpoint: Endpoint
     fractions: ByRegion[float]
@@ -40,54 +40,80 @@ class Assumptions:
     """On the endpoint's own scale."""
     duration: float | None
     """The expected length of a study that has a schedule."""
-    _moments: Moments
 
     @property
     def regions(self) -> tuple[str, ...]:
         """The regions' names, in order."""
         return tuple(self.fractions)
 
-    @property
-    def effects(self) -> ByRegion[float]:
-        """Each region's assumed effect, signed so that larger is better."""
-        return self._by_region(self._moments.effects)
+
+def inputs_of(design: Inputs) -> dict[str, Any]:
+    """The fields that a plan and its assumptions share."""
+    return {name: getattr(design, name) for name in Inputs.__match_args__}
+
+
+class Heterogeneity(NamedTuple):
+    """The mean and the standard deviation of random regional effects."""
+
+    delta: float
+    tau: float
+
+
+@dataclass(frozen=True, repr=False)
+class Assumptions(Inputs):
+    """A design's inputs with what they imply, for the code that computes with them."""
+
+    definition: Definition[Any]
+    moments: Moments
+    random: Heterogeneity | None = None
+    """``None`` under fixed effects."""
+    exact: bool = False
+    """Whether the analysis is Wald's test of two rates over all regions, with exact probabilities."""
 
     @property
-    def omega(self) -> ByRegion[float]:
-        """Each region's Ω: the variance of its estimate, times the patients in its control arm."""
-        return self._by_region(self._omegas())
-
-    @property
-    def _shift(self) -> float:
+    def shift(self) -> float:
         """The paper's M, which is added to every effect."""
-        return self.endpoint._shift(self.margin)
+        return self.definition.scale.shift(self.margin)
 
-    def _by_region(self, values: Any) -> ByRegion[Any]:
-        listed = values.tolist() if hasattr(values, "tolist") else values
-        return ByRegion(zip(self.fractions, listed, strict=True))
+    @property
+    def success(self) -> SuccessRule:
+        return SuccessRule(self.alpha)
 
-    def _omegas(self) -> list[float]:
-        omega, (_, control, treatment) = self.endpoint._omega, self._moments
+    @property
+    def needed(self) -> float:
+        """The mean of the z statistic that the target power requires."""
+        return self.success.needed(self.target_power)
+
+    @property
+    def survival(self) -> SurvivalDefinition[Any]:
+        """The definition of an endpoint that is known to have survival curves."""
+        return cast(SurvivalDefinition[Any], self.definition)
+
+    def arguments(self) -> dict[str, Any]:
+        """The keyword arguments that design the same trial again."""
+        names = ("margin", "alpha", "retention", "ratio")
+        return {"power": self.target_power, **{name: getattr(self, name) for name in names}}
+
+    def by_region(self, values: Any) -> ByRegion[Any]:
+        return by_region(self.fractions, values)
+
+    def omegas(self) -> list[float]:
+        omega, (_, control, treatment) = self.definition.omega, self.moments
         return [omega(*terms, self.ratio) for terms in zip(control, treatment, strict=True)]
 
-    def _variances(self, control: Sequence[float], treatment: Sequence[float]) -> list[float]:
+    def variances(self, control: Sequence[float], treatment: Sequence[float]) -> list[float]:
         """The variance of each region's estimate at these numbers of patients."""
-        rows = zip(self._moments.control, self._moments.treatment, control, treatment, strict=True)
-        return [self.endpoint._omega(term0, term1, n1 / n0) / n0 for term0, term1, n0, n1 in rows]
+        rows = zip(self.moments.control, self.moments.treatment, control, treatment, strict=True)
+        return [self.definition.omega(term0, term1, n1 / n0) / n0 for term0, term1, n0, n1 in rows]
 
-    def _counts(self, n_control: int) -> tuple[list[int], list[int]]:
+    def counts(self, n_control: int) -> tuple[list[int], list[int]]:
         """Each region's control and treatment arm, rounded up."""
         n_treatment, shares = round_up(self.ratio * n_control), self.fractions.values()
         return [round_up(f * n_control) for f in shares], [round_up(f * n_treatment) for f in shares]
 
-    def _ending(self, end: float) -> "Assumptions":
+    def ending(self, end: float) -> "Assumptions":
         """The same scheduled study, ending at another time."""
-        return dataclasses.replace(self, duration=end, _moments=self.endpoint._moments(self.regions, end))
-
-
-def schedule_of(endpoint: Endpoint) -> Schedule | None:
-    """The endpoint's calendar, if it has one."""
-    return endpoint._schedule if isinstance(endpoint, SurvivalEndpoint) else None
+        return dataclasses.replace(self, duration=end, moments=self.definition.moments(end))
 
 
 def share(name: str, value: Any) -> float:
@@ -153,18 +179,14 @@ def assume(
     margin: float | None,
 ) -> Assumptions:
     """Check a design's inputs, and reduce its endpoint to an effect and an Ω per region."""
-    if not isinstance(endpoint, Endpoint):
-        raise InputError(
-            f"endpoint must be Normal, Binary, HazardRatio, RMST or RateRatio, not {endpoint!r}."
-        )
-    shares = check_fractions(fractions)
-    regions = tuple(shares)
+    kind, shares = definition_of(endpoint), check_fractions(fractions)
+    definition = kind(endpoint, tuple(shares))
     alpha, power = check_error_rates(alpha, power)
-    endpoint._shift(margin)
+    definition.scale.shift(margin)
     end = None
-    if isinstance(endpoint, SurvivalEndpoint) and (schedule := endpoint._schedule) is not None:
+    if isinstance(definition, SurvivalDefinition) and (schedule := definition.schedule) is not None:
         # A trial that waits for its events has no duration yet: any admissible one will do until it is timed.
-        end = schedule.end or 2 * endpoint._earliest_end(regions) or 1.0
+        end = schedule.end or 2 * definition.earliest_end() or 1.0
     assumptions = Assumptions(
         endpoint,
         shares,
@@ -174,9 +196,10 @@ def assume(
         _checks.positive("ratio", ratio),
         None if margin is None else float(margin),
         end,
-        endpoint._moments(regions, end),
+        definition,
+        definition.moments(end),
     )
-    for region, omega in zip(regions, assumptions._omegas(), strict=True):
+    for region, omega in zip(shares, assumptions.omegas(), strict=True):
         if not 1e-200 < omega < 1e200:
             raise InputError(
                 f"The assumptions give {region} a variance of {omega:g} per patient, which cannot be used. "
@@ -187,13 +210,13 @@ def assume(
 
 def check_benefit(assumptions: Assumptions, effect: float) -> float:
     """The overall effect plus the margin, which a trial can only detect if it is above 0."""
-    distance = effect + assumptions._shift
+    distance = effect + assumptions.shift
     if distance <= 0:
-        endpoint = assumptions.endpoint
+        name, scale = assumptions.definition.effect, assumptions.definition.scale
         place = "no benefit" if assumptions.margin is None else "a loss at or beyond the margin"
         raise InputError(
-            f"The assumed overall effect ({endpoint._scale} {endpoint._sign * effect + 0.0:.4g}, where "
-            f"{'higher' if endpoint.higher_is_better else 'lower'} is better) is {place}, so no sample size "
+            f"The assumed overall effect ({name} {scale.sign * effect + 0.0:.4g}, where "
+            f"{scale.direction} is better) is {place}, so no sample size "
             "gives power. Check the effect's direction and higher_is_better, or give a "
             f"{'non-inferiority' if assumptions.margin is None else 'wider'} margin."
         )

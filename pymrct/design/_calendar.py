@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, cast
+from typing import NamedTuple
 
-from pymrct._numerics.normal import planned_noncentrality
 from pymrct._numerics.rounding import round_up
-from pymrct.design._assumptions import Assumptions, check_size, schedule_of
-from pymrct.endpoints._survival import SurvivalEndpoint
+from pymrct.design._assumptions import Assumptions, check_size
 from pymrct.errors import InfeasibleDesignError, InputError
 
 
@@ -40,7 +38,7 @@ def expected_events(
     assumptions: Assumptions, control: Sequence[float], treatment: Sequence[float], end: float | None
 ) -> list[float]:
     """Each region's expected events by the time ``end``."""
-    chances = cast(SurvivalEndpoint, assumptions.endpoint)._event_chances(assumptions.regions, end)
+    chances = assumptions.survival.event_chances(end)
     return [n0 * p0 + n1 * p1 for n0, n1, p0, p1 in zip(control, treatment, *chances, strict=True)]
 
 
@@ -53,7 +51,7 @@ def settle_timing(
     """
     if n_control is not None:
         n_control = check_size(n_control)
-    schedule = schedule_of(assumptions.endpoint)
+    schedule = assumptions.definition.schedule
     if schedule is None or schedule.events is None:
         return Timed(assumptions, n_control, None)
     if (schedule.end is None) == (n_control is None):
@@ -72,14 +70,14 @@ def settle_timing(
         return Timed(assumptions, None, None)
     else:
         events = _required_events(assumptions, n_control, noncentrality)
-    return Timed(assumptions._ending(_time_of(events, assumptions, n_control)), n_control, events)
+    return Timed(assumptions.ending(_time_of(events, assumptions, n_control)), n_control, events)
 
 
 def _first_time(assumptions: Assumptions, shortfall: Callable[[float], float]) -> float | None:
     """The earliest admissible end at which a decreasing ``shortfall`` is 0 or less, if there is one."""
     from scipy.optimize import brentq
 
-    early = cast(SurvivalEndpoint, assumptions.endpoint)._earliest_end(assumptions.regions) or 1e-12
+    early = assumptions.survival.earliest_end() or 1e-12
     if shortfall(early) <= 0:
         return early
     for _ in range(50):
@@ -92,18 +90,18 @@ def _first_time(assumptions: Assumptions, shortfall: Callable[[float], float]) -
 def _required_events(
     assumptions: Assumptions, n_control: int, noncentrality: Callable[[Assumptions, int], float]
 ) -> int:
-    needed = planned_noncentrality(assumptions.alpha, assumptions.target_power)
-    end = _first_time(assumptions, lambda end: needed - noncentrality(assumptions._ending(end), n_control))
+    needed = assumptions.needed
+    end = _first_time(assumptions, lambda end: needed - noncentrality(assumptions.ending(end), n_control))
     if end is None:
         raise InfeasibleDesignError(
             f"With n_control = {n_control}, no length of follow-up reaches {assumptions.target_power:.4g} "
             "power. Enrol more patients or lower the power."
         )
-    return round_up(sum(expected_events(assumptions, *assumptions._counts(n_control), end)))
+    return round_up(sum(expected_events(assumptions, *assumptions.counts(n_control), end)))
 
 
 def _time_of(events: int, assumptions: Assumptions, n_control: int) -> float:
-    counts = assumptions._counts(n_control)
+    counts = assumptions.counts(n_control)
 
     def shortfall(end: float) -> float:
         return events - sum(expected_events(assumptions, *counts, end))
@@ -128,10 +126,10 @@ def timeline(
     assumptions: Assumptions, control: Sequence[int], treatment: Sequence[int], events: int | None
 ) -> Timeline | None:
     """The timeline of a trial with a hazard ratio or a schedule."""
-    schedule = schedule_of(assumptions.endpoint)
-    if schedule is None and assumptions.endpoint._type != "hazard_ratio":
+    schedule = assumptions.definition.schedule
+    if schedule is None and not assumptions.definition.counts_events:
         return None
     expected = expected_events(assumptions, control, treatment, assumptions.duration)
     if events is None and schedule is not None and schedule.events is not None:
         events = round_up(sum(expected))
-    return Timeline(assumptions._by_region(expected), assumptions.duration, events)
+    return Timeline(assumptions.by_region(expected), assumptions.duration, events)

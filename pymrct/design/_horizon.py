@@ -4,8 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
-from pymrct.design._plan import Plan
-from pymrct.endpoints._survival import RMST, SurvivalEndpoint
+from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.survival._censoring import FollowUp
 
 _STEPS = 400
@@ -20,13 +19,11 @@ def ending(plan: Plan) -> Ending:
 
     The number of events by a time is taken as normal.
     """
-    endpoint, timeline = plan.endpoint, plan.timeline
-    if not (
-        isinstance(endpoint, SurvivalEndpoint) and plan.duration and timeline and timeline.stop_at_events
-    ):
+    survival, timeline = assumptions_of(plan).survival, plan.timeline
+    if not (plan.duration and timeline and timeline.stop_at_events):
         return None
-    times, arms = plan.duration * _SPANS, np.array(plan._arms)
-    chances = np.array([endpoint._event_chances(plan.regions, float(time)) for time in times]).clip(0, 1)
+    times, arms = plan.duration * _SPANS, np.array(arms_of(plan))
+    chances = np.array([survival.event_chances(float(time)) for time in times]).clip(0, 1)
     mean, variance = ((arms * terms).sum((1, 2)) for terms in (chances, chances * (1 - chances)))
     ended = ndtr((mean - timeline.stop_at_events + 0.5) / np.sqrt(variance + 1e-12))
     return times, np.maximum.accumulate(ended)
@@ -57,16 +54,16 @@ def _stops_early(
     return censored, last_leaves.sum(-1) - censored
 
 
-def chance_of_refusal(plan: Plan, endpoint: RMST, ended: Ending) -> tuple[float, str]:
+def chance_of_refusal(plan: Plan, horizon: float, ended: Ending) -> tuple[float, str]:
     """The probability that the horizon is past follow-up in some region, and the likeliest such region.
 
     By survRM2's rule it is if either arm's curve ends earlier in censoring, or both end earlier in events.
     """
-    times = np.linspace(0, endpoint.horizon, _STEPS + 1)
-    alive = np.array([[curve.survival(times) for curve in arm] for arm in endpoint._curves(plan.regions)])
+    times, survival = np.linspace(0, horizon, _STEPS + 1), assumptions_of(plan).survival
+    alive = np.array([[curve.survival(times) for curve in arm] for arm in survival.curves()])
     analysable = []
     for end in _ends(plan, ended):
-        followed = np.array([_followed(own, times) for own in endpoint._follow_ups(plan.regions, end)])
-        censored, failed = _stops_early(np.array(plan._arms, dtype=float), alive, followed)
+        followed = np.array([_followed(own, times) for own in survival.follow_ups(end)])
+        censored, failed = _stops_early(np.array(arms_of(plan), dtype=float), alive, followed)
         analysable.append((1 - censored).prod(0) - failed.prod(0))
     return 1 - float(np.prod(analysable, axis=1).mean()), plan.regions[int(np.mean(analysable, 0).argmin())]

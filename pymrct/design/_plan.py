@@ -9,20 +9,21 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from pymrct._numerics.rounding import round_up
 from pymrct._result import ByRegion, Plottable, Result
-from pymrct.design._assumptions import Assumptions, schedule_of
+from pymrct.design._assumptions import Assumptions, Inputs, inputs_of
 from pymrct.design._calendar import Timeline, timeline
+from pymrct.endpoints._definition import Moments, definition_of
+from pymrct.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 @dataclass(frozen=True, repr=False)
-class Plan(Assumptions, Result, Plottable):
-    """A designed trial. It keeps its inputs, under the names of :class:`Assumptions`."""
+class Plan(Inputs, Result, Plottable):
+    """A designed trial. It keeps its inputs, under the names of :class:`Inputs`."""
 
     model: ClassVar[str]
     """``"random"`` or ``"fixed"``."""
-    _for_small_regions: ClassVar[str] = "Enrol more there or merge regions, and simulate the design."
 
     n_control: int
     """The paper's n₀: the control arm, before it is split into regions."""
@@ -33,6 +34,26 @@ class Plan(Assumptions, Result, Plottable):
     consistency: ByRegion[float]
     """Each region's probability of meeting Method 1, given that the overall test is significant."""
     _events: int | None
+    _moments: Moments
+
+    @cached_property
+    def _assumptions(self) -> Assumptions:
+        definition = definition_of(self.endpoint)(self.endpoint, self.regions)
+        return Assumptions(**inputs_of(self), definition=definition, moments=self._moments, **self._model())
+
+    @abstractmethod
+    def _model(self) -> dict[str, Any]:
+        """What the model adds to the assumptions."""
+
+    @property
+    def effects(self) -> ByRegion[float]:
+        """Each region's assumed effect, signed so that larger is better."""
+        return self._assumptions.by_region(self._moments.effects)
+
+    @property
+    def omega(self) -> ByRegion[float]:
+        """Each region's Ω: the variance of its estimate, times the patients in its control arm."""
+        return self._assumptions.by_region(self._assumptions.omegas())
 
     @property
     def n_treatment(self) -> int:
@@ -44,25 +65,19 @@ class Plan(Assumptions, Result, Plottable):
         """``n_control + n_treatment``."""
         return self.n_control + self.n_treatment
 
-    @property
-    def _sized_by_events(self) -> bool:
-        """Whether the size is the one at which a given number of events is expected by a given date."""
-        schedule = schedule_of(self.endpoint)
-        return schedule is not None and schedule.end is not None and isinstance(schedule.events, int)
-
     @cached_property
     def _arms(self) -> tuple[list[int], list[int]]:
-        return self._counts(self.n_control)
+        return self._assumptions.counts(self.n_control)
 
     @property
     def regional_control(self) -> ByRegion[int]:
         """Each region's control arm, rounded up."""
-        return self._by_region(self._arms[0])
+        return self._assumptions.by_region(self._arms[0])
 
     @property
     def regional_treatment(self) -> ByRegion[int]:
         """Each region's treatment arm, rounded up."""
-        return self._by_region(self._arms[1])
+        return self._assumptions.by_region(self._arms[1])
 
     @property
     def n_enrolled(self) -> int:
@@ -72,7 +87,7 @@ class Plan(Assumptions, Result, Plottable):
     @cached_property
     def timeline(self) -> Timeline | None:
         """Expected events and duration, for a trial with a hazard ratio or a schedule."""
-        return timeline(self, *self._arms, self._events)
+        return timeline(self._assumptions, *self._arms, self._events)
 
     @property
     @abstractmethod
@@ -129,3 +144,18 @@ class Plan(Assumptions, Result, Plottable):
                 "stop_at_events": self.timeline.stop_at_events,
             }
         return fields | {"regions": self._rows()}
+
+
+def assumptions_of(plan: Plan) -> Assumptions:
+    """All that a plan assumes, for the layers that go on from it. Anything but a plan is refused."""
+    if not isinstance(plan, Plan):
+        raise InputError(
+            "plan must be the plan of one trial, from design_random_effects, design_fixed_effects or "
+            f"allocate, but is of type {type(plan).__name__}."
+        )
+    return plan._assumptions  # noqa: SLF001
+
+
+def arms_of(plan: Plan) -> tuple[list[int], list[int]]:
+    """Each region's control and treatment arm."""
+    return assumptions_of(plan).counts(plan.n_control)

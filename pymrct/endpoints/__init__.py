@@ -1,1 +1,1 @@
-"""Assumptions about an endpoint, reduced to an effect and an Ω per region."""
+"""The endpoints, each defined once in a module of its own."""

@@ -16,6 +16,11 @@ def series(phrases: Sequence[str]) -> str:
     return f"{', '.join(most)} and {last}" if most else last
 
 
+def assumes(*phrases: str) -> str:
+    """The sentence that lists a design's assumptions."""
+    return f"The design assumes {series(phrases)}."
+
+
 def regional(value: Any, regions: Sequence[str], show: Callable[[Any], str] = "{:g}".format) -> str:
     """A checked value, with its regions' names if it differs between them."""
     shown = [show(item) for item in per_region("value", value, regions, default=0.0)]

@@ -13,19 +13,23 @@ import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct._numerics.rounding import round_up
-from pymrct._result import Plottable, Result, Summary, percent
-from pymrct.design._assumptions import schedule_of
+from pymrct._options import option
+from pymrct._result import Plottable, Result, percent
 from pymrct.design._calendar import expected_events
-from pymrct.design._plan import Plan
+from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.design.allocation._groups import Group, remeasure
 from pymrct.design.allocation._result import Allocation
-from pymrct.design.random._design import RandomEffectsPlan, design_random_effects
+from pymrct.design.random._design import (
+    RandomEffectsPlan,
+    design_random_effects,
+    mean_statistic,
+    nominal_variances,
+)
 from pymrct.errors import InfeasibleDesignError, InputError
-from pymrct.simulation._describe_calibration import summarise
 from pymrct.simulation._result import Simulation, run_simulation
 from pymrct.simulation.engine._parallel import Stream, Workers, check_seed
 from pymrct.simulation.engine._rules import Rule, rule_for
-from pymrct.simulation.engine._scenario import Chunk, check_plan, check_trials, run, scenarios
+from pymrct.simulation.engine._scenario import Chunk, check_trials, run, scenarios
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -41,6 +45,8 @@ _TAIL_TRIALS = 25
 @dataclass(frozen=True, repr=False)
 class Calibration(Result, Plottable):
     """The result of :func:`calibrate`, which :func:`simulate` accepts in place of a plan."""
+
+    _wording = "calibration"
 
     plan: RandomEffectsPlan
     """The design at the calibrated size. Its own power and CPs are the formulas', which treat τ as known."""
@@ -67,20 +73,6 @@ class Calibration(Result, Plottable):
         """``n_control + n_treatment``."""
         return self.plan.n_total
 
-    def _rule(self, tau2: str | float | None, test: str | None) -> Rule:
-        """The calibrated analysis, which options may repeat but not change."""
-        own = self.confirmation
-        rule = rule_for(self.plan, own.tau2, own.test, self.critical_value)
-        if rule != rule_for(
-            self.plan, own.tau2 if tau2 is None else tau2, test or own.test, self.critical_value
-        ):
-            raise InputError(
-                f"The critical value was calibrated for tau2={own.tau2!r} and test={own.test!r}, and holds "
-                "for no other analysis. Leave tau2 and test out, or calibrate for the analysis that you "
-                "want."
-            )
-        return rule
-
     def to_frame(self) -> pd.DataFrame:
         """A row per region, with the CPs of the confirmation."""
         return self.confirmation.to_frame()
@@ -93,15 +85,31 @@ class Calibration(Result, Plottable):
         own = {"uncalibrated_n_control": self.original.n_control, "searched": searched}
         return sizes | own | self.confirmation._fields()
 
-    def _summary(self) -> Summary:
-        return summarise(self)
+
+def calibrated_rule(calibration: Calibration, tau2: str | float | None, test: str | None) -> Rule:
+    """The calibrated analysis, which options may repeat but not change."""
+    own = calibration.confirmation
+    rule = rule_for(calibration.plan, own.tau2, own.test, calibration.critical_value)
+    if rule != rule_for(
+        calibration.plan, own.tau2 if tau2 is None else tau2, test or own.test, calibration.critical_value
+    ):
+        raise InputError(
+            f"The critical value was calibrated for {option('tau2', own.tau2)} and "
+            f"{option('test', own.test)}, and holds for no other analysis. Leave tau2 and test out, or "
+            "calibrate for the analysis that you want."
+        )
+    return rule
 
 
 def designed_pools(plan: Plan, calibrated: RandomEffectsPlan | None = None) -> Mapping[str, Group]:
     """The pools of a plan that is an allocation, at its own counts or at the calibrated ones."""
     if not isinstance(plan, Allocation):
         return {}
-    return plan.pools if calibrated is None else remeasure(calibrated, plan.pools)
+    return (
+        plan.pools
+        if calibrated is None
+        else remeasure(calibrated, {name: pool.members for name, pool in plan.pools.items()})
+    )
 
 
 class _Point(NamedTuple):
@@ -111,7 +119,8 @@ class _Point(NamedTuple):
 
     @property
     def noncentrality(self) -> float:
-        return self.plan._noncentrality(self.plan._nominal)
+        assumptions = assumptions_of(self.plan)
+        return mean_statistic(assumptions, nominal_variances(assumptions, self.plan.n_control))
 
 
 def resized(plan: RandomEffectsPlan, n_control: int | None) -> RandomEffectsPlan:
@@ -119,33 +128,21 @@ def resized(plan: RandomEffectsPlan, n_control: int | None) -> RandomEffectsPlan
 
     An event-driven study keeps its expected duration, so its number of events follows its size.
     """
-    endpoint, schedule = plan.endpoint, schedule_of(plan.endpoint)
-    if schedule is not None and schedule.events is not None:
-        if n_control is None:
-            schedule = dataclasses.replace(schedule, end=plan.duration, events="required")
-        else:
-            events = round_up(sum(expected_events(plan, *plan._counts(n_control), plan.duration)))
-            schedule = dataclasses.replace(schedule, end=None, events=events)
-        field = "follow_up" if hasattr(endpoint, "follow_up") else "censoring"
-        endpoint = dataclasses.replace(endpoint, **{field: schedule})  # type: ignore[type-var]
-    design = design_random_effects(
-        endpoint,
-        plan.fractions,
-        tau=plan.tau,
-        margin=plan.margin,
-        alpha=plan.alpha,
-        power=plan.target_power,
-        retention=plan.retention,
-        ratio=plan.ratio,
-        n_control=n_control,
-    )
+    assumptions, calendar = assumptions_of(plan), dict[str, Any]()
+    if plan.timeline is not None and plan.timeline.stop_at_events is not None:
+        calendar = {"end": plan.duration, "events": "required"}
+        if n_control is not None:
+            events = sum(expected_events(assumptions, *assumptions.counts(n_control), plan.duration))
+            calendar = {"end": None, "events": round_up(events)}
+    endpoint, options = assumptions.definition.rescheduled(**calendar), assumptions.arguments()
+    design = design_random_effects(endpoint, plan.fractions, tau=plan.tau, n_control=n_control, **options)
     return dataclasses.replace(design, tau_source=plan.tau_source)
 
 
 def _filled(plan: RandomEffectsPlan) -> int:
     """The largest n₀ with the same regional counts. They, and not n₀, are what has the power."""
     size = plan.n_control
-    while plan._counts(size + 1) == plan._arms:
+    while assumptions_of(plan).counts(size + 1) == arms_of(plan):
         size += 1
     return size
 
@@ -175,7 +172,7 @@ def _is_hopeless(earlier: _Point, last: _Point, trials: int) -> bool:
     plan = last.plan
     if not plan.tau:
         return False
-    remaining = plan._noncentrality([0.0] * len(plan.regions)) - last.noncentrality
+    remaining = mean_statistic(assumptions_of(plan), [0.0] * len(plan.regions)) - last.noncentrality
     gain = max(last.power - earlier.power + 1 / math.sqrt(trials), 0)
     return (
         last.power + 2 * gain * remaining / (last.noncentrality - earlier.noncentrality) < plan.target_power
@@ -251,7 +248,7 @@ def calibrate(
     >>> plan.n_control, result.n_control, round(result.critical_value, 1)
     (132, 180, 2.1)
     """
-    if not isinstance(check_plan(plan), RandomEffectsPlan):
+    if assumptions_of(plan).random is None:
         raise InputError(
             "Calibration allows for τ² being estimated, and a fixed-effects plan has no τ². Simulate the "
             "plan as it is, or give a random-effects plan."

@@ -13,26 +13,24 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct._numerics.rounding import round_up
-from pymrct._result import ByRegion, Result, Summary
+from pymrct._result import ByRegion, Result, by_region
+from pymrct.design._plan import assumptions_of
 from pymrct.design.random._design import RandomEffectsPlan, mean_and_sd, solve_design
 from pymrct.errors import InfeasibleDesignError, InputError
-from pymrct.simulation._describe_study import summarise
+from pymrct.inference._tau2 import GivenTau2
 from pymrct.simulation._result import Irregularities
 from pymrct.simulation.engine._parallel import Stream, Workers, check_seed
 from pymrct.simulation.engine._rules import rule_for
 from pymrct.simulation.engine._scenario import (
-    MOST_DRAWN,
     Chunk,
     Scenario,
     Tally,
     add,
-    check_plan,
     check_trials,
     run,
-    sampler_for,
     tallies,
 )
-from pymrct.simulation.samplers._base import Draws, Sampler
+from pymrct.simulation.samplers._base import MOST_DRAWN, Draws, Sampler, sampler_for
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -57,6 +55,8 @@ class Design(NamedTuple):
 @dataclass(frozen=True, repr=False)
 class ThreeStepStudy(Result):
     """The result of :func:`three_step_study`. Step 1, the benchmark, is ``plan`` itself."""
+
+    _wording = "paper_study"
 
     plan: RandomEffectsPlan
     designs: int
@@ -102,12 +102,9 @@ class ThreeStepStudy(Result):
     def _fields(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_designs"}
 
-    def _summary(self) -> Summary:
-        return summarise(self)
-
 
 def _check_plan(plan: Any) -> RandomEffectsPlan:
-    if (timeline := check_plan(plan).timeline) is not None and timeline.stop_at_events is not None:
+    if (schedule := assumptions_of(plan).definition.schedule) is not None and schedule.events is not None:
         raise InputError("The three-step study varies the sample size: give the schedule an end, not events.")
     if not isinstance(plan, RandomEffectsPlan) or plan.tau_source != "regional effects" or plan.size_given:
         raise InputError(
@@ -127,12 +124,12 @@ def _estimates(chunk: Chunk) -> list[Draws]:
 
 def _design(plan: RandomEffectsPlan, effects: list[float], omegas: list[float]) -> Design | None:
     """Step 2 for one training set, unless it allows no trial."""
-    delta, tau = mean_and_sd(effects)
-    if delta + plan._shift <= 0:
+    (delta, tau), assumptions = mean_and_sd(effects), assumptions_of(plan)
+    if (distance := delta + assumptions.shift) <= 0:
         return None
     costs = [omega / fraction for omega, fraction in zip(omegas, plan.fractions.values(), strict=True)]
     try:
-        solved = solve_design(delta + plan._shift, tau, costs, plan.alpha, plan.target_power, plan.retention)
+        solved = solve_design(distance, tau, costs, assumptions.success, plan.target_power, plan.retention)
     except InfeasibleDesignError:
         return None
     design = Design(delta, tau, solved.n_control, solved.consistency, np.nan, [])
@@ -177,11 +174,11 @@ def _measures(plan: RandomEffectsPlan, designs: list[Design]) -> dict[str, Any]:
     return {
         "median_n_control": float(np.median(sizes)),
         "mad_n_control": float(np.median(abs(sizes - np.median(sizes)))),
-        "mean_consistency": plan._by_region(designed.mean(axis=0)),
+        "mean_consistency": by_region(plan.regions, designed.mean(axis=0)),
         "power_deviation": float(power_gaps.mean()),
         "power_deviation_se": float(power_gaps.std() / len(power_gaps) ** 0.5),
-        "consistency_deviation": plan._by_region(gaps.mean(axis=0)),
-        "consistency_deviation_se": plan._by_region(gaps.std(axis=0) / len(gaps) ** 0.5),
+        "consistency_deviation": by_region(plan.regions, gaps.mean(axis=0)),
+        "consistency_deviation_se": by_region(plan.regions, gaps.std(axis=0) / len(gaps) ** 0.5),
     }
 
 
@@ -245,18 +242,22 @@ def three_step_study(
     rule = rule_for(plan, tau2, test)
     model, floor = sampler_for(plan, "study"), None
     if redraw is not None:
-        floors = {"impossible": -np.inf, "harmful": -plan._shift}
+        floors = {"impossible": -np.inf, "harmful": -assumptions_of(plan).shift}
         floor = floors[_checks.choice("redraw", redraw, floors)]
 
-    truth = Scenario(_sized(model, arms), np.array(plan._moments.effects), 0.0, rule)
+    truth = Scenario(_sized(model, arms), np.array(assumptions_of(plan).moments.effects), 0.0, rule)
     found, redrawn = _designs(_candidates(plan, truth, max(designs, 10), seed, workers), designs)
     known = isinstance(tau2, str) and not isinstance(rule.tau2, str)
     cases = [
         Scenario(
-            _sized(model, plan._counts(design.n_control)),
+            _sized(model, assumptions_of(plan).counts(design.n_control)),
             np.full(count, design.delta),
             design.tau,
-            dataclasses.replace(rule, tau2=design.tau**2) if known else rule,
+            dataclasses.replace(
+                rule, procedure=dataclasses.replace(rule.procedure, tau2=GivenTau2(design.tau**2))
+            )
+            if known
+            else rule,
             floor,
         )
         for design in found
@@ -273,7 +274,7 @@ def three_step_study(
         redraw=redraw,
         seed=seed,
         tau2="known" if known else rule.tau2 or 0.0,
-        test=rule.test,
+        test=rule.procedure.test.name,
         **_measures(plan, verified),
         redrawn_designs=redrawn,
         redrawn_effects=moved if redraw else 0,

@@ -6,16 +6,15 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 from scipy.special import betainc
 
-from pymrct._result import ByRegion, Plottable, Result, Summary
+from pymrct._result import ByRegion, Plottable, Result, by_region
 from pymrct.design._plan import Plan
 from pymrct.design.allocation._groups import Group
 from pymrct.design.fixed._design import FixedEffectsPlan
-from pymrct.simulation._describe import summarise
 from pymrct.simulation.engine._parallel import Workers
 from pymrct.simulation.engine._rules import Rule
 from pymrct.simulation.engine._scenario import Tally, scenarios, tallies
@@ -46,7 +45,7 @@ class Irregularities:
         """From the counts of one scenario."""
         return Irregularities(
             int(tally["no_estimate"]),
-            plan._by_region(tally["missing"]),
+            by_region(plan.regions, tally["missing"]),
             int(tally["clipped"].sum()),
             int(tally.get("extended", 0)),
             int(tally.get("short", 0)),
@@ -73,6 +72,8 @@ class Simulation(Result, Plottable):
     Consistency probabilities are conditional on a significant overall test, and NaN if no trial had one.
     What does not apply to the plan is ``None``.
     """
+
+    _wording = "simulation"
 
     plan: Plan
     trials: int
@@ -127,23 +128,6 @@ class Simulation(Result, Plottable):
         """The formula's power at the regional counts, or the power that a calibration aimed at."""
         return self.plan.target_power if self.calibrated else self.plan.achieved_power
 
-    @property
-    def _designed_method2(self) -> float | None:
-        return self.plan.method2.conditional if isinstance(self.plan, FixedEffectsPlan) else None
-
-    def _comparisons(self) -> list[tuple[str, float, float, float]]:
-        """Label, designed value, simulated value and its standard error, for the picture."""
-        designed = self.plan.achieved_consistency
-        return [
-            ("Power", self.designed_power, self.power, self.power_se),
-            ("Type I error", self.plan.alpha, self.type1_error, self.type1_error_se),
-            *((r, designed[r], self.consistency[r], self.consistency_se[r]) for r in self.plan.regions),
-            *(
-                (name, pool.designed_consistency, pool.consistency, pool.consistency_se)
-                for name, pool in (self.pools or {}).items()
-            ),
-        ]
-
     def _rows(self) -> list[dict[str, Any]]:
         plan = self.plan
         columns: dict[str, Any] = {
@@ -182,15 +166,14 @@ class Simulation(Result, Plottable):
             "designed_power": self.designed_power,
             "alpha": self.plan.alpha,
             "type1_error_exceeds_alpha": self.type1_error_exceeds_alpha,
-            "designed_method2": self._designed_method2,
+            "designed_method2": None
+            if self.method2 is None
+            else cast(FixedEffectsPlan, self.plan).method2.conditional,
             "expected_duration": self.plan.duration,
             "pools": self._pool_rows() or None,
         }
         present = {name: value for name, value in fields.items() if value is not None}
         return present | {"regions": self._rows(), "plan": self.plan}
-
-    def _summary(self) -> Summary:
-        return summarise(self)
 
 
 def _share(hits: Any, count: int) -> tuple[Any, Any]:
@@ -220,7 +203,7 @@ def _measures(plan: Plan, trials: int, alternative: Tally, null: Tally) -> dict[
 
     def record(name: str, mean: Any, se: Any) -> None:
         for key, value in ((name, mean), (f"{name}_se", se)):
-            found[key] = plan._by_region(value) if np.ndim(value) else float(value)
+            found[key] = by_region(plan.regions, value) if np.ndim(value) else float(value)
 
     def share(name: str, hits: Any, count: int) -> None:
         record(name, *_share(hits, count))
@@ -251,7 +234,13 @@ def run_simulation(
     positions = tuple(tuple(map(plan.regions.index, group.members)) for group in pools.values())
     cases = scenarios(plan, dataclasses.replace(rule, pools=positions))
     alternative, null = tallies(cases, trials, stream, workers, "Simulating")
-    analysis = rule.tau2, rule.test, rule.critical, rule.calibrated
+    procedure = rule.procedure
+    analysis = (
+        rule.tau2,
+        procedure.test.name,
+        procedure.critical(len(plan.regions)),
+        procedure.success.calibrated is not None,
+    )
     measures = _measures(plan, trials, alternative, null)
     return Simulation(
         plan, trials, stream[0], *analysis, **measures, pools=_pools(pools, alternative) or None

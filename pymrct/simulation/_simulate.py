@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from pymrct import _checks
+from pymrct._result import by_region
 from pymrct.design._plan import Plan
-from pymrct.simulation._calibration import Calibration, designed_pools
+from pymrct.simulation._calibration import Calibration, calibrated_rule, designed_pools
 from pymrct.simulation._result import Simulation, run_simulation
 from pymrct.simulation.engine._parallel import Stream, Workers, check_seed, generator
 from pymrct.simulation.engine._rules import rule_for
-from pymrct.simulation.engine._scenario import check_plan, check_trials, scenarios
+from pymrct.simulation.engine._scenario import check_trials, scenarios
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 def _design_of(plan: Plan | Calibration) -> Plan:
-    return plan.plan if isinstance(plan, Calibration) else check_plan(plan)
+    return plan.plan if isinstance(plan, Calibration) else plan
 
 
 def simulate(
@@ -71,7 +72,7 @@ def simulate(
     """
     design = _design_of(plan)
     if isinstance(plan, Calibration):
-        rule, pools = plan._rule(tau2, test), designed_pools(plan.original, plan.plan)
+        rule, pools = calibrated_rule(plan, tau2, test), designed_pools(plan.original, plan.plan)
     else:
         rule, pools = rule_for(design, tau2, test), designed_pools(design)
     stream = check_seed(seed), Stream.SIMULATION
@@ -114,5 +115,5 @@ def virtual_trial(plan: Plan | Calibration, *, seed: int | None = None, null: bo
     region, arm = np.divmod(columns.pop("group"), 2)
     names = np.array(design.regions, dtype=object), np.array(["control", "treatment"], dtype=object)
     frame = pd.DataFrame({"region": names[0][region], "arm": names[1][arm], **columns})
-    frame.attrs = {"seed": seed, "effects": dict(design._by_region(effects[0] + 0.0))}
+    frame.attrs = {"seed": seed, "effects": dict(by_region(design.regions, effects[0] + 0.0))}
     return frame

@@ -20,6 +20,13 @@ class FollowUp(NamedTuple):
     high: float = math.inf
     dropout: float = 0.0
 
+    @staticmethod
+    def under(censoring: "UniformCensoring | ExponentialCensoring | None") -> "FollowUp":
+        """The follow-up that this kind of censoring leaves."""
+        if isinstance(censoring, UniformCensoring):
+            return FollowUp(censoring.low, censoring.high)
+        return FollowUp(dropout=censoring.rate if censoring else 0.0)
+
 
 @dataclass(frozen=True)
 class UniformCensoring:
@@ -33,9 +40,6 @@ class UniformCensoring:
         object.__setattr__(self, "high", _checks.positive("high", self.high))
         if self.high < self.low:
             raise InputError(f"Censoring runs from low = {self.low:g} to high = {self.high:g}. Swap them.")
-
-    def _follow_up(self) -> FollowUp:
-        return FollowUp(self.low, self.high)
 
     def _fields(self) -> dict[str, Any]:
         return {"type": "uniform", **vars(self)}
@@ -52,9 +56,6 @@ class ExponentialCensoring:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "rate", _checks.non_negative("rate", self.rate))
-
-    def _follow_up(self) -> FollowUp:
-        return FollowUp(dropout=self.rate)
 
     def _fields(self) -> dict[str, Any]:
         return {"type": "exponential", **vars(self)}
@@ -107,23 +108,6 @@ class Schedule:
                     "opening of the study: it is the accrual period plus the shortest follow-up."
                 )
 
-    def _starts(self, regions: Sequence[str]) -> list[float]:
-        starts = per_region("start", self.start, regions, default=0.0)
-        for region, start in zip(regions, starts, strict=True):
-            if start > 0 and start >= self.accrual:
-                raise InputError(
-                    f"{region} starts at {start:g}, but enrolment closes at {self.accrual:g}. "
-                    "Start it earlier or lengthen accrual."
-                )
-        return starts
-
-    def _follow_ups(self, regions: Sequence[str], end: float) -> list[FollowUp]:
-        dropouts = per_region("dropout", self.dropout, regions)
-        return [
-            FollowUp(end - self.accrual, end - start, dropout)
-            for start, dropout in zip(self._starts(regions), dropouts, strict=True)
-        ]
-
     def _fields(self) -> dict[str, Any]:
         return {"type": "schedule", **vars(self)}
 
@@ -139,3 +123,24 @@ class Schedule:
         if self.end is not None:
             parts.append(f"{'end' if self.events is None else 'aiming'} at time {self.end:g}")
         return ", ".join(parts)
+
+
+def starts(schedule: Schedule, regions: Sequence[str]) -> list[float]:
+    """When each region opens."""
+    opening = per_region("start", schedule.start, regions, default=0.0)
+    for region, start in zip(regions, opening, strict=True):
+        if start > 0 and start >= schedule.accrual:
+            raise InputError(
+                f"{region} starts at {start:g}, but enrolment closes at {schedule.accrual:g}. "
+                "Start it earlier or lengthen accrual."
+            )
+    return opening
+
+
+def follow_ups(schedule: Schedule, regions: Sequence[str], end: float) -> list[FollowUp]:
+    """How each region's patients are followed in a study that lasts until ``end``."""
+    dropouts = per_region("dropout", schedule.dropout, regions)
+    return [
+        FollowUp(end - schedule.accrual, end - start, dropout)
+        for start, dropout in zip(starts(schedule, regions), dropouts, strict=True)
+    ]

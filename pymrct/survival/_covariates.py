@@ -8,7 +8,7 @@ import pandas as pd
 
 from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.errors import InputError
-from pymrct.survival import _sample
+from pymrct.survival import _vectors
 
 _MOST_TERMS = 200
 
@@ -30,7 +30,7 @@ def as_frame(name: str, values: Any, unnamed: str) -> pd.DataFrame:
             [unnamed] if count == 1 else [f"{unnamed}{i + 1}" for i in range(count)], axis=1
         )
     missing = frame.isna().any(axis=1).to_numpy(dtype=bool)
-    _sample.refuse_where(missing, name, "missing", "Complete or remove those patients.")
+    _vectors.refuse_where(missing, name, "missing", "Complete or remove those patients.")
     return frame.infer_objects()
 
 
@@ -41,7 +41,7 @@ def design_matrix(covariates: pd.DataFrame) -> tuple[list[str], FloatArray]:
     for name, column in covariates.items():
         if pd.api.types.is_numeric_dtype(column):
             names.append(str(name))
-            columns.append(_sample.vector(f"The covariate {name!r}", column))
+            columns.append(_vectors.vector(f"The covariate {name!r}", column))
             continue
         factor = pd.Categorical(column).remove_unused_categories()
         levels = factor.categories

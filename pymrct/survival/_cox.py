@@ -13,7 +13,7 @@ from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct._result import Result, Summary, Table
 from pymrct.errors import NoEstimateError
-from pymrct.survival import _covariates, _sample, _wald
+from pymrct.survival import _covariates, _vectors, _wald
 from pymrct.survival._newton import Point, maximise
 
 TIES = {"efron": "Efron", "breslow": "Breslow"}
@@ -100,7 +100,7 @@ class _PartialLikelihood:
     ) -> None:
         order = np.argsort(time)
         rank = np.empty(time.size, dtype=np.int64)
-        rank[order] = _sample.new_time(time[order]).cumsum()
+        rank[order] = _vectors.new_time(time[order]).cumsum()
         # Tied patients of one stratum share a key.
         key = (stratum + 1) * time.size - rank
         order = np.argsort(key) if stratum.any() else order[::-1]
@@ -193,14 +193,14 @@ def cox(
     (('treated',), [-1.3945], [1.1643])
     """
     ties, level = _checks.choice("ties", ties, TIES), _checks.probability("level", level)
-    times, events = _sample.follow_up(time, event)
+    times, events = _vectors.follow_up(time, event)
     frame = _covariates.as_frame("covariates", covariates, "x")
-    _sample.same_length(time=times, covariates=frame)
+    _vectors.same_length(time=times, covariates=frame)
     names, x = _covariates.design_matrix(frame)
     stratum = np.zeros(times.size, dtype=np.int64)
     if strata is not None:
         stratum = _covariates.group_numbers(_covariates.as_frame("strata", strata, "stratum"))
-        _sample.same_length(time=times, strata=stratum)
+        _vectors.same_length(time=times, strata=stratum)
     if not events.any():
         raise NoEstimateError("There are no events, so no hazard ratio can be estimated.")
 

@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct._result import Plottable, Result, Summary, Table
-from pymrct.survival import _sample, _wald
+from pymrct.survival import _vectors, _wald
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,14 +36,8 @@ class KaplanMeier(Result, Plottable):
     level: float
 
     @property
-    def _greenwood_terms(self) -> FloatArray:
-        """d / (Y (Y − d)), taken as 0 where everyone at risk fails."""
-        left = self.at_risk - self.events
-        return self.events / self.at_risk / np.where(left > 0, left, np.inf)
-
-    @property
     def _log_se(self) -> FloatArray:
-        return np.where(self.survival > 0, np.sqrt(self._greenwood_terms.cumsum()), np.nan)
+        return np.where(self.survival > 0, np.sqrt(greenwood_terms(self).cumsum()), np.nan)
 
     @property
     def se(self) -> FloatArray:
@@ -97,10 +91,16 @@ class KaplanMeier(Result, Plottable):
         )
 
 
+def greenwood_terms(curve: KaplanMeier) -> FloatArray:
+    """d / (Y (Y − d)), taken as 0 where everyone at risk fails."""
+    left = curve.at_risk - curve.events
+    return curve.events / curve.at_risk / np.where(left > 0, left, np.inf)
+
+
 def product_limit(time: FloatArray, event: BoolArray, level: float = 0.95, merge: bool = True) -> KaplanMeier:
     """The curve for checked vectors. Unless ``merge`` is set, only equal times are tied."""
     ascending = np.sort(time)
-    first = np.flatnonzero(_sample.new_time(ascending) if merge else np.diff(ascending, prepend=-np.inf))
+    first = np.flatnonzero(_vectors.new_time(ascending) if merge else np.diff(ascending, prepend=-np.inf))
     distinct, at_risk = ascending[first], time.size - first
     event_times = np.sort(time.compress(event))
     events = np.diff(event_times.searchsorted(distinct), append=event_times.size)
@@ -130,4 +130,4 @@ def kaplan_meier(time: ArrayLike, event: ArrayLike, *, level: float = 0.95) -> K
     >>> curve.survival.round(2).tolist()
     [0.8, 0.6, 0.3, 0.3]
     """
-    return product_limit(*_sample.follow_up(time, event), _checks.probability("level", level))
+    return product_limit(*_vectors.follow_up(time, event), _checks.probability("level", level))

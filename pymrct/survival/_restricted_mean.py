@@ -13,8 +13,8 @@ from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._result import Result, Summary
 from pymrct.errors import InputError
-from pymrct.survival import _sample, _wald
-from pymrct.survival._kaplan_meier import KaplanMeier, product_limit
+from pymrct.survival import _vectors, _wald
+from pymrct.survival._kaplan_meier import KaplanMeier, greenwood_terms, product_limit
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -83,7 +83,7 @@ def area_under(curve: KaplanMeier, horizon: float, variance: str = "greenwood") 
     steps = curve.time.searchsorted(horizon, side="right")
     strips = curve.survival[:steps] * np.diff(curve.time[:steps], append=horizon)
     remaining = strips[::-1].cumsum()[::-1]
-    terms = curve._greenwood_terms if variance == "greenwood" else curve.events / curve.at_risk**2
+    terms = greenwood_terms(curve) if variance == "greenwood" else curve.events / curve.at_risk**2
     # Without events the area is the horizon itself, which a sum of strips would miss by rounding.
     estimate = float(curve.time[0] + strips.sum()) if curve.events[curve.time < horizon].any() else horizon
     se = math.sqrt((remaining**2 * terms[:steps]).sum())
@@ -126,7 +126,7 @@ def rmst(
     >>> round(result.estimate, 10), round(result.se, 4)
     (2.3, 0.705)
     """
-    times, events = _sample.follow_up(time, event)
+    times, events = _vectors.follow_up(time, event)
     return area_under(
         product_limit(times, events, _checks.probability("level", level)),
         checked_horizon(horizon, float(times.max())),

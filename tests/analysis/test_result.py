@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from pymrct import analyze
+from pymrct.report.plots._forest import _margin_line
 
 LEADER = pd.DataFrame(
     {"region": ["EU", "NA", "Asia", "ROW"], "hr": [0.82, 1.01, 0.62, 0.83], "events": [459, 428, 61, 354]}
@@ -46,7 +47,7 @@ def test_leader_as_text():
     assert result.to_frame().set_index("region")["fixed_consistent"].all()
     assert not analyze(LEADER).to_frame().set_index("region")["fixed_consistent"]["NA"]
     assert "margin 1.3" in result._summary().methods
-    assert result._margin_line == pytest.approx(1.3)
+    assert _margin_line(result) == pytest.approx(1.3)
     assert pickle.loads(pickle.dumps(result)) == result
 
 
@@ -88,7 +89,7 @@ def test_limits_are_in_order_when_lower_is_better():
     result = analyze(estimates([-3, -5]), higher_is_better=False, margin=1)
     first = result.intervals().iloc[0]
     assert [first["lower"], first["estimate"], first["upper"]] == pytest.approx([-4.959964, -3, -1.040036])
-    assert result._margin_line == 1
+    assert _margin_line(result) == 1
 
 
 def test_labels_stay_text_in_html():

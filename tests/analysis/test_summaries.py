@@ -189,7 +189,7 @@ PLAIN = {"estimate": [1, 2], "se": [1, 1]}
         ({"estimate": ["1,200 (1,100; 1,300)"] * 2}, {}, "decimals or thousands"),
         ({"estimate": HR, "lower": LOWER, "upper": UPPER}, {}, "like those of a ratio"),
         ({"estimate": HR, "se": [0.1, 0.1], "lower": LOWER, "upper": UPPER}, {}, "like those of a ratio"),
-        (PLAIN, {"endpoint": "hazard_ratio"}, "Name the column hr, log_hr"),
+        (PLAIN, {"endpoint": "hazard_ratio"}, "Name the column hr or log_hr"),
         (COUNTS, {"endpoint": "normal"}, "hold endpoint='binary'"),
         (
             COUNTS | {"responders_control": [20, 21]},
@@ -223,7 +223,7 @@ def test_refusals(columns, options, message):
 
 
 def test_a_region_without_variance_is_named():
-    with pytest.raises(NoEstimateError, match=r"In 'NA'.*pool="):
+    with pytest.raises(NoEstimateError, match=r"(?s)region 'NA'.*pool="):
         analyze(table(**COUNTS | {"responders_treatment": [30, 40], "responders_control": [20, 0]}))
 
 

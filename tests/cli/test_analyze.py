@@ -5,8 +5,9 @@ import pyreadstat
 import pytest
 
 import pymrct
+from pymrct._options import option, spelt
 from pymrct.cli._analyze import command
-from pymrct.cli._flags import as_flags
+from pymrct.cli._flags import flags
 
 SURVIVAL = ("--endpoint", "hazard_ratio", "--time", "months")
 
@@ -137,12 +138,12 @@ def test_a_fault_is_cited_by_its_line_in_the_file(cli, tmp_path):
     assert "row 6 ('NE')" in cli("analyze", tmp_path / "a.csv").err
 
 
-def test_only_options_are_rewritten():
-    flags = {"ratio": "--ratio", "drop": "--drop", "drop=False": "--keep"}
-    text = "A region's arm 'ratio=2' needs ratio='a b', ratio=0.5, ratio=. See drop=True, drop=False, n=3."
-    assert as_flags(text, flags) == (
-        "A region's arm 'ratio=2' needs --ratio 'a b', --ratio 0.5, --ratio. See --drop, --keep, n=3."
-    )
+def test_options_are_spelt_as_flags():
+    mentions = [("ratio", "a b"), ("ratio", 0.5), ("ratio", ...), ("drop", True), ("drop", False), ("n", 3)]
+    with spelt(flags({"ratio": "--ratio", "drop": "--drop"}, {"drop": "--keep"})):
+        spelling = [option(*mention) for mention in mentions]
+    assert spelling == ["--ratio 'a b'", "--ratio 0.5", "--ratio", "--drop", "--keep", "n=3"]
+    assert (option("ratio"), option("ratio", "a")) == ("ratio=", "ratio='a'")
 
 
 LIMITS = "region,hr,lower,upper\nEU,.82,.68,.98\nNA,1.01,.84,1.22\n"

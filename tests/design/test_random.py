@@ -112,7 +112,7 @@ def test_a_given_size_needs_no_feasible_target():
         ({"endpoint": mrct.Normal([0.2, 0.3, 0.4], 1)}, "effect has 3 values, but there are 2 regions"),
         ({"endpoint": mrct.Normal({"Japn": 0.2, "EU": 0.3}, 1)}, "Did you mean 'Japan'"),
         ({"endpoint": mrct.Normal({"Japan": 0.2}, 1)}, "no value for 'EU'"),
-        ({"endpoint": 0.25}, "endpoint must be Normal"),
+        ({"endpoint": 0.25}, "endpoint must be one of Binary"),
         ({"endpoint": mrct.Normal(-0.25, 1)}, "no benefit.*higher_is_better"),
         ({"endpoint": mrct.Normal(-0.25, 1), "margin": 0.2}, "beyond the margin"),
         ({"endpoint": mrct.Normal(1, 1e-150)}, "variance of"),

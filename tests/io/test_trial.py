@@ -112,7 +112,7 @@ def test_simulation_options_are_passed_on(trial):
         (CLEAN.replace("sd = 1\n", ""), "needs the key 'sd'"),
         (CLEAN.replace("sd = 1", "sd = 1\nmargin = 0.1"), "Move it above"),
         (CLEAN + "margin = 0.1", "Move it above"),
-        (CLEAN.replace("sd = 1", 'sd = 1\nhigher_is_better = "no"'), "valid boolean"),
+        (CLEAN.replace("sd = 1", 'sd = 1\nhigher_is_better = "no"'), "must be True or False"),
         ("Power = 0.8\n" + CLEAN, "twice"),
         (CLEAN.replace("A =", '"日本" =').encode("gb18030"), "encoding cannot be told"),
         ("tau2 = 0.01\n" + CLEAN, "τ twice"),

@@ -42,10 +42,8 @@ def test_every_plottable_result_has_pictures():
     for kind in kinds:
         kinds.extend(kind.__subclasses__())
     for kind in (kind for kind in kinds if issubclass(kind, Plottable)):
-        assert kind.__abstractmethods__ or {base.__name__ for base in kind.__mro__} & set(
-            _figures._PICTURES
-        ), kind
-    assert set(_figures._PICTURES) <= {kind.__name__ for kind in kinds}
+        assert kind.__abstractmethods__ or set(kind.__mro__) & set(_figures._PICTURES), kind
+    assert set(_figures._PICTURES) <= set(kinds)
 
 
 def test_the_forest_plot_shows_the_papers_hazard_ratios(leader):

@@ -9,9 +9,9 @@ import numba
 import pytest
 
 import pymrct as mrct
+from pymrct.simulation.compiled import _kernels
 from pymrct.simulation.engine import _scenario
 from pymrct.simulation.engine._parallel import Workers
-from pymrct.simulation.samplers import _kernels
 
 TRIALS = 10_000
 """Several chunks of the event-driven plan."""

@@ -6,9 +6,9 @@ import pytest
 from scipy import integrate, stats
 
 import pymrct as mrct
-from pymrct.simulation.samplers import _kernels
-from pymrct.simulation.samplers._layout import Knob
-from pymrct.simulation.samplers._tuning import tuning, turned
+from pymrct.simulation.compiled import _kernels
+from pymrct.simulation.compiled._layout import Scaled
+from pymrct.simulation.samplers._tuning import scaled_curve, tuning
 
 HALVES = {"A": 0.5, "B": 0.5}
 PAUSED = mrct.PiecewiseExponential([0.3, 0.0, 0.1], [1, 2])
@@ -112,15 +112,15 @@ def test_patients_due_after_the_end_are_never_enrolled():
 
 @pytest.mark.parametrize("curve", [PAUSED, mrct.Exponential(0.01), mrct.Weibull(0.4, 2), mrct.Weibull(6, 5)])
 def test_any_rmst_can_be_produced_by_scaling_the_hazard(curve):
-    knob = Knob.ALL_HAZARDS
-    solver = tuning(curve, knob, 4.0)
+    part = Scaled.ALL_HAZARDS
+    solver = tuning(curve, part, 4.0)
     for wanted in (0.5, 2.0, 3.9):
-        found = turned(curve, knob, float(solver.factor(np.array(wanted))))
+        found = scaled_curve(curve, part, float(solver.factor(np.array(wanted))))
         assert integrate.quad(found.survival, 0, 4, points=[1, 2])[0] == pytest.approx(wanted, abs=1e-5)
 
 
 def test_a_hazard_after_the_horizon_cannot_be_tuned():
-    solver = tuning(mrct.PiecewiseExponential([1, 1], [5]), Knob.LAST_HAZARD, 4.0)
+    solver = tuning(mrct.PiecewiseExponential([1, 1], [5]), Scaled.LAST_HAZARD, 4.0)
     assert solver.low == solver.high == pytest.approx(1 - np.exp(-4))
     assert solver.factor(np.array([solver.low])) == 1
 

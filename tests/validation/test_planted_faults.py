@@ -18,6 +18,7 @@ import numpy as np
 import pytest
 
 from pymrct.design.fixed._method2 import method2_if_independent
+from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.validation import validate
 from pymrct.validation.engine import _runner
 
@@ -58,12 +59,12 @@ FAULTS = {
     ),
     "the randomisation ratio upside down": (
         "EP-01/normal",
-        "endpoints._base:Endpoint._omega",
-        lambda right, self, control, treatment, ratio: right(self, control, treatment, 1 / ratio),
+        "endpoints._definition:Definition.omega",
+        lambda right, control, treatment, ratio: right(control, treatment, 1 / ratio),
     ),
     "the margin log 1.3 rounded to 0.26": (
         "RE-05",
-        "endpoints._base:margin_shift",
+        "endpoints._scale:Scale.shift",
         lambda right, *arguments: round(right(*arguments), 2),
     ),
     "RMST variances integrated to four digits": (
@@ -73,32 +74,32 @@ FAULTS = {
     ),
     "Paule-Mandel for DerSimonian-Laird": (
         "MA-01",
-        "analysis._tau2:estimate_tau2",
-        lambda right, _method, *data: right("paule_mandel", *data),
+        "inference._tau2:Tau2Estimator.estimate",
+        lambda right, _self, *data: right(ESTIMATORS["paule_mandel"], *data),
     ),
     "the normal quantile for Hartung-Knapp's t": (
         "MA-02",
-        "analysis._pooling:critical",
-        lambda right, alpha, _df=None: right(alpha),
+        "inference._success:SuccessRule.critical",
+        lambda right, self, _df=None: right(self),
     ),
     "the two variances of a shrunken effect swapped": (
         "MA-01",
-        "analysis._pooling:shrunk_variances",
+        "inference._shrinkage:shrunk_variances",
         lambda right, *arguments: right(*arguments)[::-1],
     ),
     "Method 1 without the margin": (
         "MA-04",
-        "analysis._pooling:method1",
-        lambda right, regional, overall, retention, _margin=0: right(regional, overall, retention),
+        "inference._criteria:Criteria.method1",
+        lambda right, self, *estimates: right(replace(self, shift=0.0), *estimates),
     ),
-    "n - 1 in the binomial variance": (
+    "a binomial variance that is 1% too large": (
         "SV-04",
-        "analysis._contrasts:proportion",
-        lambda _right, k, n: (k / n, k / n * (1 - k / n) / np.maximum(n - 1, 1)),
+        "endpoints._binary:BinaryDefinition.variance",
+        lambda right, rate: 1.01 * right(rate),
     ),
     "swapped arms": (
         "SV-05",
-        "survival._sample:two_arms",
+        "survival._vectors:two_arms",
         lambda right, *given, **others: ~right(*given, **others),
     ),
     "Breslow for Efron": (
@@ -113,7 +114,7 @@ FAULTS = {
     ),
     "near ties kept apart": (
         "SV-02",
-        "survival._sample:new_time",
+        "survival._vectors:new_time",
         lambda _right, times: np.diff(times, prepend=-np.inf) > 0,
     ),
     "the Nelson-Aalen variance for Greenwood's": (

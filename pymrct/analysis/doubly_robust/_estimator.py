@@ -23,7 +23,7 @@ _SMALLEST_SQUARE = 1e-8
 
 
 @dataclass(frozen=True)
-class Patients:
+class Observations:
     """One entry per patient. ``design`` is a column of ones followed by the covariates."""
 
     outcome: FloatArray
@@ -31,8 +31,8 @@ class Patients:
     treated: BoolArray
     in_target: BoolArray
 
-    def __getitem__(self, rows: BoolArray) -> Patients:
-        return Patients(self.outcome[rows], self.design[rows], self.treated[rows], self.in_target[rows])
+    def __getitem__(self, rows: BoolArray) -> Observations:
+        return Observations(self.outcome[rows], self.design[rows], self.treated[rows], self.in_target[rows])
 
     def interacted(self) -> FloatArray:
         """The design with a second intercept and second slopes, for the target's departure from the rest."""
@@ -81,7 +81,7 @@ class Screening(NamedTuple):
 
 
 def _variance_ratio(
-    patients: Patients, arm: BoolArray, residual: FloatArray, method: VarianceRatio
+    patients: Observations, arm: BoolArray, residual: FloatArray, method: VarianceRatio
 ) -> FloatArray | float:
     """The outcome's variance in the target over that in the sources, within one arm.
 
@@ -104,12 +104,12 @@ def _variance_ratio(
 
 
 def _known_or_fitted(
-    known: FloatArray | None, patients: Patients, label: BoolArray, rows: BoolArray
+    known: FloatArray | None, patients: Observations, label: BoolArray, rows: BoolArray
 ) -> Probabilities:
     return logistic(patients.design, label, rows) if known is None else Probabilities(known)
 
 
-def doubly_robust_effect(patients: Patients, models: Models) -> Effect:
+def doubly_robust_effect(patients: Observations, models: Models) -> Effect:
     """The target's average treatment effect, with the standard error from its influence function.
 
     An arm's mean in the target is the mean of its predictions there, corrected by its weighted residuals from
@@ -154,7 +154,7 @@ def doubly_robust_effect(patients: Patients, models: Models) -> Effect:
     )
 
 
-def _same_regression(patients: Patients) -> float:
+def _same_regression(patients: Observations) -> float:
     """P-value of the F test that the target and the rest share one intercept and the same slopes."""
     outcome = patients.outcome - patients.outcome[0]
     common, apart = least_squares(patients.design, outcome), least_squares(patients.interacted(), outcome)
@@ -168,7 +168,7 @@ def _same_regression(patients: Patients) -> float:
     return float(fdtrc(gained, left, f))
 
 
-def screen_sources(patients: Patients, region: IntArray, level: float) -> Screening:
+def screen_sources(patients: Observations, region: IntArray, level: float) -> Screening:
     """Compare each source with the target, arm by arm. One p-value below ``level`` fails a source.
 
     ``region`` numbers each patient's region, and the sources are reported in the order of their numbers.

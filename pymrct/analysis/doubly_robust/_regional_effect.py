@@ -8,11 +8,14 @@ import numpy as np
 import pandas as pd
 
 from pymrct import _checks
+from pymrct._checks import quoted
 from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct._options import option
 from pymrct._result import ByRegion
+from pymrct.analysis._request import Request
 from pymrct.analysis.doubly_robust._estimator import (
     Models,
-    Patients,
+    Observations,
     Screening,
     VarianceRatio,
     doubly_robust_effect,
@@ -20,9 +23,9 @@ from pymrct.analysis.doubly_robust._estimator import (
 )
 from pymrct.analysis.doubly_robust._fits import independent_columns
 from pymrct.analysis.doubly_robust._result import Estimate, RegionalEffect, Source
-from pymrct.analysis.tables import _regions
-from pymrct.analysis.tables._columns import Labels, caution, quoted
-from pymrct.analysis.tables._patients import PatientOptions, read_patients
+from pymrct.analysis.tables._columns import Labels, caution
+from pymrct.analysis.tables._patients import read_patients
+from pymrct.endpoints._normal import NormalDefinition
 from pymrct.errors import InputError, NoEstimateError
 from pymrct.survival._covariates import design_matrix
 from pymrct.survival._wald import interval
@@ -57,7 +60,8 @@ def _check_roles(settings: Mapping[str, Any]) -> None:
     for role in ("outcome", "arm", "region"):
         if settings[role] in settings.get("covariates", ()):
             raise InputError(
-                f"covariates= names {settings[role]!r}, which is the {role}. Give baseline covariates only."
+                f"{option('covariates')} names {settings[role]!r}, which is the {role}. Give baseline "
+                "covariates only."
             )
 
 
@@ -66,12 +70,13 @@ def _region_sizes(regions: Labels, treated: BoolArray) -> dict[str, int]:
     counts = [np.bincount(regions.codes[arm], minlength=len(regions.names)) for arm in (treated, ~treated)]
     if lacking := [name for name, least in zip(regions.names, np.minimum(*counts), strict=True) if not least]:
         raise InputError(
-            f"Every region needs both arms, unlike {quoted(lacking)}. Merge small regions with pool=."
+            f"Every region needs both arms, unlike {quoted(lacking)}. Merge small regions with "
+            f"{option('pool')}."
         )
     return dict(zip(regions.names, np.add(*counts).tolist(), strict=True))
 
 
-def _check_ratio(patients: Patients, ratio: float, target: str, notes: list[str]) -> None:
+def _check_ratio(patients: Observations, ratio: float, target: str, notes: list[str]) -> None:
     """Point out arms that are further from ``ratio`` than chance, or a few lost patients, would put them."""
     far = []
     for place, rows in ((f"in {target!r}", patients.in_target), ("elsewhere", ~patients.in_target)):
@@ -92,14 +97,14 @@ def _models(rows: int, ratio: float | None, variance_ratio: VarianceRatio) -> Mo
     return Models(None, treated, treated, variance_ratio, variance_ratio)
 
 
-def _screen(patients: Patients, regions: Labels, level: float | None) -> Screening:
+def _screen(patients: Observations, regions: Labels, level: float | None) -> Screening:
     if level is not None:
         return screen_sources(patients, regions.codes, level)
     untested = np.full(len(regions.names) - 1, np.nan)
     return Screening(untested, untested, np.ones(untested.size, bool), np.ones_like(patients.treated))
 
 
-def _estimate(patients: Patients, models: Models, unit: float, alpha: float) -> Estimate:
+def _estimate(patients: Observations, models: Models, unit: float, alpha: float) -> Estimate:
     effect = doubly_robust_effect(patients, models)
     size = len(patients.outcome)
     if effect.undetermined:
@@ -111,7 +116,8 @@ def _estimate(patients: Patients, models: Models, unit: float, alpha: float) -> 
     if effect.arms_separated:
         raise NoEstimateError(
             "The covariates predict the arm of some patients perfectly, so the allocation cannot be "
-            "estimated. Give the randomisation ratio, such as ratio=1, or group rare categories."
+            f"estimated. Give the randomisation ratio, such as {option('ratio', 1)}, or group rare "
+            "categories."
         )
     estimate, se = unit * effect.estimate, unit * effect.se
     return Estimate(size, estimate, se, *interval(estimate, se, 1 - 2 * alpha))
@@ -179,9 +185,6 @@ def regional_effect_dr(
     >>> result.borrowed_from, result.se < result.target_only.se
     (('EU',), True)
     """
-    if not isinstance(data, pd.DataFrame) or data.empty:
-        given = "has no rows" if isinstance(data, pd.DataFrame) else f"is of type {type(data).__name__}"
-        raise InputError(f"data {given}. Give a DataFrame with a row for each patient.")
     level = None if screening_level is None else _checks.probability("screening_level", screening_level)
     ratio = None if ratio is None else _checks.positive("ratio", ratio)
     alpha = _checks.one_sided_alpha(alpha)
@@ -189,7 +192,10 @@ def regional_effect_dr(
         _checks.choice("variance_ratio", variance_ratio, ("constant", "log_linear"))
     else:
         variance_ratio = _checks.positive("variance_ratio", variance_ratio)
-    options = PatientOptions(
+    options = Request(
+        data,
+        region=region,
+        pool=pool,
         outcome=outcome,
         covariates=covariates,
         arm=arm,
@@ -200,23 +206,21 @@ def regional_effect_dr(
         where=where,
         subject=subject,
         adsl=adsl,
-        drop_missing=_checks.flag("drop_missing", drop_missing),
+        drop_missing=drop_missing,
     )
-    settings: dict[str, Any] = {}
-    notes: list[str] = []
-    pooling = _regions.checked_pool(pool)
-    table = read_patients(data, "normal", region, options, settings, notes, pooling)
+    reading = read_patients(options, NormalDefinition, [])
+    table, regions, settings, notes = reading.sample, reading.regions, reading.settings, reading.notes
     _check_roles(settings)
-    regions, pools = _regions.pooled(table.regions, pooling)
-    settings |= {"pool": pools} if pools else {}
     target = regions.find("target", target, "the regions")
     sizes = _region_sizes(regions, table.treated)
     # In units of its own SD, the outcome's scale cannot reach the floor under the log-linear variance model.
     response, unit = _standardised(table.values["outcome"])
     if unit == 0:
-        raise NoEstimateError(f"{settings['outcome']!r} is the same for every patient. Check outcome=.")
+        raise NoEstimateError(
+            f"{settings['outcome']!r} is the same for every patient. Check {option('outcome')}."
+        )
     design = _design(table.covariates, notes)
-    patients = Patients(response, design, table.treated, regions.among([target]))
+    patients = Observations(response, design, table.treated, regions.among([target]))
     if ratio is not None:
         _check_ratio(patients, ratio, target, notes)
     models = _models(len(design), ratio, variance_ratio)

@@ -1,21 +1,13 @@
-"""A region's doubly robust effect as a result, and in words."""
+"""A region's doubly robust effect."""
 
-import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass
 from typing import Any
 
 import pandas as pd
 
-from pymrct._result import ByRegion, Result, Summary, Table
-from pymrct.analysis._text import settings_lines
+from pymrct._result import ByRegion, Result
 from pymrct.analysis.doubly_robust._estimator import VarianceRatio
-from pymrct.survival._wald import show_interval, show_level, show_p
-
-_VARIANCE_RATIOS = {
-    "constant": "estimated in each arm as the ratio of the sample variances",
-    "log_linear": "estimated in each arm by regressing log squared residuals on the covariates",
-}
 
 
 @dataclass(frozen=True)
@@ -47,6 +39,8 @@ class RegionalEffect(Estimate, Result):
     ``borrowed_from``. For comparison, ``all_regions`` and ``target_only`` have the same five fields.
     ``sources`` has ``patients``, ``p_treatment``, ``p_control`` and ``used`` for each other region.
     """
+
+    _wording = "doubly_robust"
 
     all_regions: Estimate
     target_only: Estimate
@@ -86,105 +80,3 @@ class RegionalEffect(Estimate, Result):
             yield "After screening", self
         yield "All regions", self.all_regions
         yield "Target only", self.target_only
-
-    def _summary(self) -> Summary:
-        level = show_level(1 - 2 * self.alpha)
-        screening = (
-            "none" if self.screening_level is None else f"F tests at the level {self.screening_level:g}"
-        )
-        return Summary(
-            f"Doubly robust treatment effect in {self.target}",
-            inputs=[
-                *settings_lines(self.settings),
-                ("Allocation", _allocation(self.ratio)),
-                ("Variance ratio", _variance_ratio(self.variance_ratio)),
-                ("Screening", screening),
-            ],
-            findings=[
-                ("Effect", f"{_shown(self)}, treatment minus control, with its {level}"),
-                ("Borrowed from", ", ".join(self.borrowed_from) or "no region"),
-            ],
-            tables=list(_tables(self, level)),
-            notes=[*self.notes, *_cautions(self)],
-            methods=_methods(self),
-        )
-
-
-def _shown(found: Estimate) -> str:
-    return "n/a" if math.isnan(found.se) else show_interval(found.estimate, found.lower, found.upper, "#.4g")
-
-
-def _allocation(ratio: float | None) -> str:
-    if ratio is None:
-        return "estimated by logistic regression, in the target and in the other regions separately"
-    return f"known to be {ratio:g} : 1 (treatment : control)"
-
-
-def _variance_ratio(method: VarianceRatio) -> str:
-    return _VARIANCE_RATIOS[method] if isinstance(method, str) else f"fixed at {method:g}"
-
-
-def _tables(result: RegionalEffect, level: str) -> Iterator[Table]:
-    yield Table(
-        f"Effect in {result.target}",
-        ("Analysis", "Patients", f"Effect ({level})", "SE"),
-        [
-            (
-                name,
-                f"{found.patients:,}",
-                _shown(found),
-                "n/a" if math.isnan(found.se) else f"{found.se:#.4g}",
-            )
-            for name, found in result._analyses()
-        ],
-    )
-    if result.screening_level is not None:
-        rows = [
-            (
-                region,
-                f"{source.patients:,}",
-                *("no test" if math.isnan(p) else show_p(p) for p in (source.p_treatment, source.p_control)),
-                "yes" if source.used else "NO",
-            )
-            for region, source in result.sources.items()
-        ]
-        columns = ("Region", "Patients", "p, treatment arm", "p, control arm", "Used")
-        yield Table(f"Screening: the same regression as in {result.target}?", columns, rows)
-
-
-def _cautions(result: RegionalEffect) -> Iterator[str]:
-    if result.borrowed_from:
-        yield (
-            f"Borrowing assumes that, given the covariates and the arm, the mean outcome in {result.target} "
-            "is the same as in the regions used. If it is not, the estimate is biased. Compare it with the "
-            "target alone."
-        )
-    if result.screening_level is not None:
-        yield (
-            "Screening can miss a real difference, above all in a small region, and the interval does not "
-            "allow for the regions having been chosen from the data."
-        )
-
-
-def _methods(result: RegionalEffect) -> str:
-    import pymrct
-
-    covariates = ", ".join(result.settings.get("covariates", ["none"]))
-    screening = "No region was screened out."
-    if result.screening_level is not None:
-        screening = (
-            "Each other region was first compared with the target, in each arm, by an F test of a common "
-            "intercept and common slopes, and was left out if either p-value was below "
-            f"{result.screening_level:g}. The regions used besides the target were: "
-            f"{', '.join(result.borrowed_from) or 'none'}. The interval does not allow for this selection."
-        )
-    return (
-        f"The average treatment effect in {result.target} was estimated by a doubly robust estimator that "
-        "borrows from other regions, assuming the same mean outcome there given the arm and the baseline "
-        f"covariates ({covariates}). The outcome was modelled by linear regression in each arm, and "
-        "membership of the target region by logistic regression. The treatment allocation was "
-        f"{_allocation(result.ratio)}. The outcome's variance in the target relative to the other regions "
-        f"was {_variance_ratio(result.variance_ratio)}. The standard error, for a "
-        f"{100 * (1 - 2 * result.alpha):g}% Wald interval, came from the estimated influence function. "
-        f"{screening} Calculations used pymrct {pymrct.__version__}."
-    )

@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from pymrct._checks import quoted
 from pymrct._numerics.arrays import BoolArray
+from pymrct._options import option
+from pymrct.analysis._request import Names
 from pymrct.analysis.tables import _columns
-from pymrct.analysis.tables._columns import Faults, Labels, fold, quoted
+from pymrct.analysis.tables._columns import Faults, Labels, fold
 from pymrct.errors import InputError
-
-Names = str | Sequence[str] | None
 
 # In order of preference: SUBJID need only be unique within a site.
 _SUBJECT_HEADERS = (
@@ -58,7 +59,8 @@ def join(frame: pd.DataFrame, adsl: object, subject: Names, notes: list[str]) ->
     theirs = [column for key in ours for column in _columns.matching(adsl, fold(key.name))[:1]]
     if not ours or len(theirs) != len(ours):
         raise InputError(
-            "The data and ADSL have no USUBJID in common. Name the column to join on with subject=."
+            "The data and ADSL have no USUBJID in common. Name the column to join on with "
+            f"{option('subject')}."
         )
     keys, faults = subject_keys(theirs), Faults(adsl.index)
     faults.add(repeated(theirs), "ADSL repeats a subject", "It must have one row for each.", theirs[0])
@@ -81,14 +83,17 @@ def one_parameter(frame: pd.DataFrame, parameter: object, settings: dict[str, An
     if not _columns.matching(frame, "paramcd"):
         if parameter is None:
             return frame
-        raise InputError(f"parameter={parameter!r} needs a column PARAMCD. For another column, use where=.")
+        raise InputError(
+            f"{option('parameter', parameter)} needs a column PARAMCD. For another column, use "
+            f"{option('where')}."
+        )
     found, faults = _columns.labels(_columns.named(frame, "parameter", "PARAMCD")), Faults(frame.index)
     faults.add(found.codes < 0, "PARAMCD is missing", "Fill it in, or remove those rows.")
     faults.raise_any()
     if parameter is None and len(found.names) > 1:
         raise InputError(
             f"The data hold several parameters: {_described(frame, found)}. Choose one, as in "
-            f"parameter={found.names[0]!r}."
+            f"{option('parameter', found.names[0])}."
         )
     chosen = found.names[0] if parameter is None else found.find("parameter", parameter, "PARAMCD")
     settings["parameter"] = chosen
@@ -127,12 +132,12 @@ def in_population(
     faults.add(
         unreadable,
         f"{name!r} is not Y or N",
-        "population= needs a flag such as ITTFL.",
+        f"{option('population')} needs a flag such as ITTFL.",
         column,
     )
     faults.raise_any()
     if not (values == 1).any():
-        raise InputError(f"No row has {name} = Y. Choose another population=.")
+        raise InputError(f"No row has {name} = Y. Choose another {option('population')}.")
     return _keep(frame, values == 1, f"in the population {name}", notes)
 
 

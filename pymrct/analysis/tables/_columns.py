@@ -9,20 +9,16 @@ import numpy as np
 import pandas as pd
 
 from pymrct import _checks
+from pymrct._checks import abridged, quoted
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
+from pymrct._options import option
 from pymrct.errors import InputError, _warn
-from pymrct.survival._sample import abridged
 
 MISSING_LABELS = frozenset({"", "n/a", "#n/a", "#ref!", "#value!", "nan", "<na>", "null", "."})
 MISSING_MARKS = MISSING_LABELS | {"na"}
 """Where it cannot be North America, NA is missing too."""
 _POSITION = "position"
 _FLAG_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
-
-
-def quoted(items: Iterable[object], most: int = 20) -> str:
-    """The first few items, each in quotes."""
-    return abridged([repr(str(item)) for item in items], most)
 
 
 def caution(message: str, notes: list[str]) -> None:
@@ -57,7 +53,7 @@ def matching(frame: pd.DataFrame, pattern: str) -> list[pd.Series]:
 
 
 def _not_found(frame: pd.DataFrame, opening: str) -> InputError:
-    hint = " If it is in ADSL, give that too with adsl=." if matching(frame, "paramcd") else ""
+    hint = f" If it is in ADSL, give that too with {option('adsl')}." if matching(frame, "paramcd") else ""
     return InputError(f"{opening} The columns are {quoted(frame.columns, 100)}.{hint}")
 
 
@@ -67,7 +63,9 @@ def named(frame: pd.DataFrame, argument: str, name: object) -> pd.Series:
     exact = [column for column in candidates if str(column.name) == str(name)]
     column = only_one(exact or candidates, argument, "Give them different headers.")
     if column is None:
-        raise _not_found(frame, f"{argument}={name!r} is no column.{_checks.suggestion(name, frame.columns)}")
+        raise _not_found(
+            frame, f"{option(argument, name)} is no column.{_checks.suggestion(name, frame.columns)}"
+        )
     return column
 
 
@@ -80,9 +78,9 @@ def required(frame: pd.DataFrame, argument: str, name: object, *patterns: str) -
     """The column that the user named, or by default the one with a usual header."""
     if name is not None:
         return named(frame, argument, name)
-    column = only_one(preferred(frame, patterns), argument, f"Choose one with {argument}=.")
+    column = only_one(preferred(frame, patterns), argument, f"Choose one with {option(argument)}.")
     if column is None:
-        raise _not_found(frame, f"No {argument} column was found. Name it with {argument}=.")
+        raise _not_found(frame, f"No {argument} column was found. Name it with {option(argument)}.")
     return column
 
 
@@ -114,6 +112,10 @@ class Labels(NamedTuple):
         wanted = set(names)
         return np.array([*(name in wanted for name in self.names), False])[self.codes]
 
+    def places(self) -> list[IntArray]:
+        """The rows of each label."""
+        return [np.flatnonzero(self.codes == code) for code in range(len(self.names))]
+
     def find(self, argument: str, value: object, where: str) -> str:
         """The label that the user means by ``value``."""
         wanted = label(value)
@@ -123,7 +125,7 @@ class Labels(NamedTuple):
         if wanted in self.names or len(alike) == 1:
             return wanted if wanted in self.names else alike[0]
         raise InputError(
-            f"{argument}={wanted!r} does not occur in "
+            f"{option(argument, wanted)} does not occur in "
             f"{where}.{_checks.suggestion(wanted, self.names[:1000])} The values are {quoted(self.names)}."
         )
 
@@ -177,8 +179,8 @@ def citable(frame: pd.DataFrame) -> pd.DataFrame:
 def cite(index: pd.Index, rows: BoolArray) -> str:
     """Such as ``rows 3, 7``. Frames that were read from a file are indexed by the file's row numbers."""
     places = np.flatnonzero(rows)
-    plural = "s" * (places.size > 1)
-    more = f" and {places.size - 10:,} more" * (places.size > 10)
+    plural = "s" if places.size > 1 else ""
+    more = f" and {places.size - 10:,} more" if places.size > 10 else ""
     listed = abridged(index[places[:10]].tolist()) + more
     if index.name == _POSITION:
         return f"the row{plural} at position {listed} (counting from 0)"

@@ -38,11 +38,3 @@ def categories(column: pd.Series) -> Labels:
     found = _columns.labels(column, MISSING_LABELS if declared else MISSING_MARKS)
     _regions.refuse_variants(found, repr(str(column.name)))
     return found
-
-
-def described(covariates: pd.DataFrame) -> str:
-    """How each covariate enters a model."""
-    return ", ".join(
-        f"{name} ({column.nunique()} categories)" if column.dtype == "category" else f"{name} (linear)"
-        for name, column in covariates.items()
-    )

@@ -1,17 +1,20 @@
 """From a patient data set as it comes to checked columns for two arms."""
 
 import re
-from collections.abc import Mapping
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pymrct._checks import quoted
 from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct._options import option
+from pymrct.analysis._request import Group, Request
 from pymrct.analysis.tables import _adam, _columns, _covariates, _regions, _totals
-from pymrct.analysis.tables._adam import Names
-from pymrct.analysis.tables._columns import MISSING_MARKS, Faults, Labels, cite, fold, quoted
+from pymrct.analysis.tables._columns import MISSING_MARKS, Faults, Labels, cite, fold
+from pymrct.analysis.tables._reading import Patients, direction
+from pymrct.endpoints._definition import Definition, definitions
+from pymrct.endpoints._sample import Column, Sample
 from pymrct.errors import InputError
 
 ARM_HEADERS = r"arm|(treatment|trt)(arm|group)?|treated|trtp|trt01p|群|投与群|组别"
@@ -23,76 +26,26 @@ _HEADERS = {
     "exposure": r"exposure|(exposure|followup|person)time|followup|timeatrisk|time",
 }
 _CENSORING = re.compile(r"cens|zens|打ち?切|删失|刪失")
-_SHARED = (
-    "arm",
-    "control",
-    "treatment",
-    "parameter",
-    "population",
-    "where",
-    "subject",
-    "adsl",
-    "drop_missing",
-)
-_OPTIONS_OF = {
-    "normal": ("outcome",),
-    "binary": ("outcome",),
-    "hazard_ratio": ("time", "event", "censor", "covariates", "categorical", "strata", "ties"),
-    "rmst": ("time", "event", "censor", "horizon", "variance"),
-    "rate_ratio": ("outcome", "exposure", "variance"),
-}
 
 
-@dataclass(frozen=True)
-class PatientOptions:
-    """The arguments of :func:`analyze` that concern patient data alone."""
-
-    arm: str | None = None
-    control: object = None
-    treatment: object = None
-    time: str | None = None
-    event: str | None = None
-    censor: str | None = None
-    outcome: str | None = None
-    exposure: str | None = None
-    horizon: float | None = None
-    covariates: Names = None
-    categorical: Names = None
-    strata: Names = None
-    ties: str | None = None
-    variance: str | None = None
-    parameter: str | None = None
-    population: str | None = None
-    where: Mapping[str, Any] | None = None
-    subject: Names = None
-    adsl: pd.DataFrame | None = None
-    drop_missing: bool | None = None
-
-    @property
-    def given(self) -> list[str]:
-        return [name for name, value in vars(self).items() if value is not None]
-
-    def check_for(self, endpoint: str) -> None:
-        """Raise for an option that this endpoint would ignore."""
-        for name in self.given:
-            if name not in (*_SHARED, *_OPTIONS_OF[endpoint]):
-                users = quoted(other for other, names in _OPTIONS_OF.items() if name in names)
-                raise InputError(
-                    f"{name}= does not apply to endpoint={endpoint!r}, only to {users}. Leave it out."
-                )
-        if self.event is not None and self.censor is not None:
-            raise InputError("Give either event= (1 for an event) or censor= (0 for an event), not both.")
+def _options_of(definition: type[Definition[Any]]) -> set[str]:
+    return {*definition.columns, *definition.options, *(["censor"] if "event" in definition.columns else [])}
 
 
-@dataclass(frozen=True)
-class Patients:
-    """Complete, valid rows. ``values`` holds the endpoint's columns under the names of their arguments."""
-
-    regions: Labels
-    treated: BoolArray
-    values: Mapping[str, FloatArray]
-    covariates: pd.DataFrame
-    strata: pd.DataFrame
+def check_options(request: Request, definition: type[Definition[Any]]) -> None:
+    """Raise for an option that this endpoint would ignore."""
+    for name in request.given(Group.ENDPOINT):
+        if name not in _options_of(definition):
+            users = quoted(other for other, kind in definitions().items() if name in _options_of(kind))
+            raise InputError(
+                f"{option(name)} does not apply to {option('endpoint', definition.name)}, only to {users}. "
+                "Leave it out."
+            )
+    if request.event is not None and request.censor is not None:
+        raise InputError(
+            f"Give either {option('event')} (1 for an event) or {option('censor')} (0 for an event), not "
+            "both."
+        )
 
 
 def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Labels, str, str]:
@@ -101,7 +54,8 @@ def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Lab
     _regions.refuse_variants(found, where)
     if len(found.names) < 2:
         raise InputError(
-            f"{where} holds {quoted(found.names) or 'nothing'}, but two arms are needed. Check arm=."
+            f"{where} holds {quoted(found.names) or 'nothing'}, but two arms are needed. Check "
+            f"{option('arm')}."
         )
     active = None if treatment is None else found.find("treatment", treatment, where)
     if control is None:
@@ -111,19 +65,20 @@ def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Lab
         )
         if len(evident) != 1:
             raise InputError(
-                f"The arms in {where} are {quoted(found.names)}. Name the control with control=."
+                f"The arms in {where} are {quoted(found.names)}. Name the control with {option('control')}."
             )
         control = evident[0]
     reference = found.find("control", control, where)
     others = [name for name in found.names if name != reference]
     if active == reference:
         raise InputError(
-            f"control= and treatment= are both {reference!r}. The other arms are {quoted(others)}."
+            f"{option('control')} and {option('treatment')} are both {reference!r}. The other arms are "
+            f"{quoted(others)}."
         )
     if active is None and len(others) > 1:
         raise InputError(
             f"{where} has several arms besides the control: {quoted(others)}. Choose one, as in "
-            f"treatment={others[0]!r}."
+            f"{option('treatment', others[0])}."
         )
     return found, reference, active or others[0]
 
@@ -131,7 +86,7 @@ def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Lab
 class _Reader:
     """Reads the columns of the chosen rows, and keeps track of faults and gaps."""
 
-    def __init__(self, frame: pd.DataFrame, options: PatientOptions, settings: dict[str, Any]) -> None:
+    def __init__(self, frame: pd.DataFrame, options: Request, settings: dict[str, Any]) -> None:
         self.frame, self.options, self.settings = frame, options, settings
         self.faults = Faults(frame.index)
         self.gaps: dict[str, BoolArray] = {}
@@ -142,7 +97,7 @@ class _Reader:
         for other in ("time", "outcome"):
             if self.settings.get(other) == str(column.name):
                 raise InputError(
-                    f"{str(column.name)!r} cannot be both the {other} and the {role}. Check {role}=."
+                    f"{str(column.name)!r} cannot be both the {other} and the {role}. Check {option(role)}."
                 )
         self.settings[role] = str(column.name)
         return column
@@ -165,7 +120,7 @@ class _Reader:
         self._refuse(column, (values < 0) | (values % 1 > 0), "not a whole number of 0 or more", remedy)
         return values
 
-    def time(self) -> FloatArray:
+    def _time(self) -> FloatArray:
         values = self._numbers(column := self._column("time"))
         self._refuse(column, values < 0, "negative", "Times count from randomisation; correct them.")
         return values
@@ -176,22 +131,26 @@ class _Reader:
         if len({fold(column.name) == "cnsr" for column in usual}) > 1:
             raise InputError(
                 f"Several columns could give the event: {quoted(column.name for column in usual)}. Choose "
-                "one with event= (1 for an event) or censor= (0 for an event)."
+                f"one with {option('event')} (1 for an event) or {option('censor')} (0 for an event)."
             )
         return self._column("event")
 
-    def event(self, notes: list[str]) -> FloatArray:
+    def _event(self, notes: list[str]) -> FloatArray:
         if self.options.censor is not None:
             column = _columns.named(self.frame, "censor", self.options.censor)
         elif "cnsr" not in fold((column := self._event_column()).name):
             if _CENSORING.search(fold(column.name)):
                 _columns.caution(
                     f"1 in {str(column.name)!r} was read as an event. If it marks censoring, name the "
-                    "column with censor= instead.",
+                    f"column with {option('censor')} instead.",
                     notes,
                 )
             is_one_two = set(_columns.labels(column, MISSING_MARKS).names) == {"1", "2"}
-            other = "so subtract 1 if 2 is the event" if is_one_two else "or censor= if 0 is the event"
+            other = (
+                "so subtract 1 if 2 is the event"
+                if is_one_two
+                else f"or {option('censor')} if 0 is the event"
+            )
             return self._flag(column, f"Use 1 for an event and 0 for censoring, {other}.")
         if self.settings.pop("event", None):
             notes.append(
@@ -201,19 +160,27 @@ class _Reader:
         reasons = self._counts(column, "0 is an event, and 1 or more is censoring.", words=True)
         return np.where(reasons == 0, 1.0, 0.0)
 
-    def outcome(self, endpoint: str) -> FloatArray:
-        column = self._column("outcome")
-        if endpoint == "binary":
-            return self._flag(column, "Use 1 for a response and 0 for none.")
-        return (
-            self._counts(column, "Give each patient's count.")
-            if endpoint == "rate_ratio"
-            else self._numbers(column)
-        )
+    def values(self, role: str, kind: Column, notes: list[str]) -> FloatArray:
+        """One of the endpoint's columns."""
+        match kind:
+            case Column.TIME:
+                return self._time()
+            case Column.EVENT:
+                return self._event(notes)
+            case Column.EXPOSURE:
+                return self._exposure(notes)
+            case Column.RESPONSE:
+                return self._flag(self._column(role), "Use 1 for a response and 0 for none.")
+            case Column.COUNT:
+                return self._counts(self._column(role), "Give each patient's count.")
+            case Column.MEASUREMENT:
+                return self._numbers(self._column(role))
 
-    def exposure(self, notes: list[str]) -> FloatArray:
+    def _exposure(self, notes: list[str]) -> FloatArray:
         if self.options.exposure is None and not _columns.matching(self.frame, _HEADERS["exposure"]):
-            notes.append("Every patient was taken to have the same time at risk. If not, give exposure=.")
+            notes.append(
+                f"Every patient was taken to have the same time at risk. If not, give {option('exposure')}."
+            )
             return np.ones(len(self.frame))
         values = self._numbers(column := self._column("exposure"))
         self._refuse(column, values <= 0, "not above 0", "Each patient needs some time at risk.")
@@ -236,7 +203,9 @@ class _Reader:
         found: dict[str, Any] = columns(role)
         declared = columns("categorical") if role == "covariates" else dict(found)
         if strays := [name for name in declared if name not in found]:
-            raise InputError(f"categorical= has {quoted(strays)}, which must be in covariates= too.")
+            raise InputError(
+                f"{option('categorical')} has {quoted(strays)}, which must be in {option('covariates')} too."
+            )
         for name, column in found.items():
             is_linear = name not in declared and _covariates.is_measurement(column, notes)
             found[name] = self._numbers(column) if is_linear else self._categories(column)
@@ -249,7 +218,7 @@ class _Reader:
         for name, rows in self.gaps.items():
             hint = self.hints.get(name, "")
             if not drop_missing:
-                remedy = f"Fill it in, or leave those patients out with drop_missing=True.{hint}"
+                remedy = f"Fill it in, or leave those patients out with {option('drop_missing', True)}.{hint}"
                 self.faults.add(rows, f"{name!r} is missing", remedy)
             elif rows.any():
                 notes.append(f"Left out because {name!r} is missing: {cite(self.frame.index, rows)}.{hint}")
@@ -258,15 +227,13 @@ class _Reader:
 
 
 def _chosen_rows(
-    frame: pd.DataFrame,
-    region: object,
-    pool: _regions.Pool,
-    options: PatientOptions,
-    settings: dict[str, Any],
-    notes: list[str],
+    options: Request, pool: _regions.Pool, settings: dict[str, Any], notes: list[str]
 ) -> tuple[pd.DataFrame, list[str]]:
     """The rows to analyse, and the regions that there were before any patient was left out."""
-    frame = _adam.one_parameter(_columns.citable(frame), options.parameter, settings)
+    frame, region = (
+        _adam.one_parameter(_columns.citable(options.data), options.parameter, settings),
+        options.region,
+    )
     if options.adsl is not None:
         frame = _adam.join(frame, options.adsl, options.subject, notes)
     found = before = _regions.region_labels(_regions.region_column(frame, region))
@@ -281,17 +248,12 @@ def _chosen_rows(
     return frame, [name for name in before.names if not _totals.is_overall(name)]
 
 
-def read_patients(
-    data: pd.DataFrame,
-    endpoint: str,
-    region: object,
-    options: PatientOptions,
-    settings: dict[str, Any],
-    notes: list[str],
-    pool: _regions.Pool,
-) -> Patients:
-    """The patients to analyse. What was used goes into ``settings``, and what was left out into ``notes``."""
-    frame, all_regions = _chosen_rows(data, region, pool, options, settings, notes)
+def read_patients(options: Request, definition: type[Definition[Any]], notes: list[str]) -> Patients:
+    """The patients to analyse. What was left out goes into ``notes``."""
+    settings: dict[str, Any] = {}
+    region, pool = options.region, _regions.checked_pool(options.pool)
+    higher_is_better = direction(definition, options.higher_is_better)
+    frame, all_regions = _chosen_rows(options, pool, settings, notes)
     arm_column = _columns.required(frame, "arm", options.arm, ARM_HEADERS, _OTHER_ARM_HEADERS)
     arms, control, treatment = two_arms(arm_column, options.control, options.treatment)
     region_name = str(_regions.region_column(frame, region).name)
@@ -311,8 +273,8 @@ def read_patients(
         reader.faults.add(
             _adam.repeated(subject)[rows],
             f"The subject ({', '.join(str(column.name) for column in subject)}) is repeated",
-            "Keep one row for each patient (where= can choose a visit), or name what identifies one with "
-            "subject=.",
+            f"Keep one row for each patient ({option('where')} can choose a visit), or name what identifies "
+            f"one with {option('subject')}.",
             subject[0][rows],
         )
     settings["subject"] = [str(column.name) for column in subject]
@@ -321,19 +283,11 @@ def read_patients(
         notes.append(f"No patient of {quoted(gone)} is left to analyse.")
     reader.hints[region_name] = _regions.missing_hint(frame.index)
     reader.gaps |= {region_name: regions.codes < 0, str(arm_column.name): arms.codes[rows] < 0}
-    if "time" in _OPTIONS_OF[endpoint]:
-        values = {"time": reader.time(), "event": reader.event(notes)}
-    else:
-        values = {"outcome": reader.outcome(endpoint)}
-    if endpoint == "rate_ratio":
-        values["exposure"] = reader.exposure(notes)
+    values = {role: reader.values(role, kind, notes) for role, kind in definition.columns.items()}
     covariates, strata = reader.variables("covariates", notes), reader.variables("strata", notes)
-    kept = reader.complete(bool(options.drop_missing), notes)
+    kept = reader.complete(options.drop_missing, notes)
     _regions.refuse_variants(regions, repr(region_name))
-    return Patients(
-        Labels(regions.names, regions.codes[kept]),
-        arms.among([treatment])[rows][kept],
-        {role: column[kept] for role, column in values.items()},
-        covariates[kept],
-        strata[kept],
-    )
+    regions = _regions.pooled(Labels(regions.names, regions.codes[kept]), pool, settings)
+    values = {role: column[kept] for role, column in values.items()}
+    sample = Sample(arms.among([treatment])[rows][kept], values, covariates[kept], strata[kept])
+    return Patients(definition, higher_is_better, regions, settings, notes, sample)

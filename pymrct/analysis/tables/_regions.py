@@ -6,12 +6,15 @@ from typing import Any
 
 import pandas as pd
 
+from pymrct._checks import quoted
+from pymrct._options import option
 from pymrct.analysis.tables import _columns
-from pymrct.analysis.tables._columns import Labels, quoted
+from pymrct.analysis.tables._columns import Labels
 from pymrct.analysis.tables._totals import is_overall
 from pymrct.errors import InputError
 
 MOST_REGIONS = 500
+_NEEDS_TWO = "but the analysis compares regions and needs at least 2."
 Pool = list[tuple[str, str | list[str]]]
 """Each item is a new region with its old ones, or an old region with its new one."""
 
@@ -34,8 +37,8 @@ def region_labels(column: pd.Series) -> Labels:
     count = len(found.names)
     if count > 2 * MOST_REGIONS or count - sum(map(is_overall, found.names)) > MOST_REGIONS:
         raise InputError(
-            f"{str(column.name)!r} has {count:,} different values, and at most {MOST_REGIONS} "
-            "regions can be analysed. Check that region= names the right column, or group its values."
+            f"{str(column.name)!r} has {count:,} different values, and at most {MOST_REGIONS} regions can "
+            f"be analysed. Check that {option('region')} names the right column, or group its values."
         )
     return found
 
@@ -93,8 +96,8 @@ def pool_members(found: Labels, pool: Pool) -> set[str]:
     return {old.casefold() for old, _ in _moves(found, pool)}
 
 
-def pooled(found: Labels, pool: Pool) -> tuple[Labels, dict[str, list[str]]]:
-    """The regions after pooling, and the members of each pool."""
+def pooled(found: Labels, pool: Pool, settings: dict[str, Any]) -> Labels:
+    """The regions after pooling. The members of each pool go into ``settings``."""
     target: dict[str, str] = {}
     for member, new in _moves(found, pool):
         if not new or is_overall(new):
@@ -114,8 +117,10 @@ def pooled(found: Labels, pool: Pool) -> tuple[Labels, dict[str, list[str]]]:
     refuse_variants(result, "The region")
     if len(result.names) < 2:
         there = f"only one region, {result.names[0]!r}" if result.names else "no region"
+        if pools:
+            raise InputError(f"There is {there} after pooling, {_NEEDS_TWO} Pool fewer regions.")
         raise InputError(
-            f"There is {there}{' after pooling' * bool(pools)}, but the analysis compares regions and needs "
-            f"at least 2. {'Pool fewer regions.' if pools else 'Add the other regions, or check region=.'}"
+            f"There is {there}, {_NEEDS_TWO} Add the other regions, or check {option('region')}."
         )
-    return result, pools
+    settings |= {"pool": pools} if pools else {}
+    return result

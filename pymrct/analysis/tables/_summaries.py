@@ -1,53 +1,101 @@
 """From a table with a row per region to estimates and variances."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymrct import _checks
+from pymrct._checks import quoted
 from pymrct._files import CAPTIONS
-from pymrct._numerics.arrays import FloatArray
-from pymrct.analysis import _pooling
-from pymrct.analysis._contrasts import RISK_METHOD, proportion
-from pymrct.analysis._estimates import Estimates
-from pymrct.analysis._scale import RATIOS, Scale
+from pymrct._numerics.arrays import FloatArray, IntArray
+from pymrct._numerics.normal import critical_value
+from pymrct._options import option
+from pymrct.analysis._request import Group, Request
 from pymrct.analysis.tables import _columns, _regions, _summary_cells, _totals
-from pymrct.analysis.tables._columns import Faults, Labels, cite, quoted
-from pymrct.errors import InputError, NoEstimateError
+from pymrct.analysis.tables._columns import Faults, Labels, cite
+from pymrct.analysis.tables._reading import Counts, Reading, ReportedEffects, direction
+from pymrct.endpoints._binary import BinaryDefinition
+from pymrct.endpoints._definition import Definition, definitions
+from pymrct.endpoints._hazard_ratio import HazardRatioDefinition
+from pymrct.errors import InputError
 
-_LAYOUTS = (
-    "A summary has the columns region and one of: estimate, se; estimate, lower, upper; hr, lower, upper; "
-    "hr, events; log_hr, se; rate_ratio, lower, upper; responders_treatment, n_treatment, "
-    "responders_control, n_control. For a row per patient, name the columns with arm= and the like."
-)
 _ARMS = ("treatment", "control")
 _SOURCES = ("se", "interval", "events")
-_ENDPOINT_OF = {"hr": "hazard_ratio", "log_hr": "hazard_ratio", "rate_ratio": "rate_ratio"}
 
 
-@dataclass(frozen=True)
-class SummaryOptions:
-    """The arguments of :func:`analyze` that concern summaries alone."""
+def _usual_layouts() -> str:
+    ratios = ", ".join(kind.headers.partition("|")[0] for kind in definitions().values() if kind.headers)
+    return (
+        "A summary has the columns region and one of: estimate, se; estimate, lower, upper; a ratio "
+        f"({ratios}) with lower, upper; hr, events; log_hr, se; responders_treatment, n_treatment, "
+        f"responders_control, n_control. For a row per patient, name the columns with {option('arm')} and "
+        "the like."
+    )
 
-    level: float | None
-    ratio: float | None
-    variance_from: str | None
+
+class _Layout(NamedTuple):
+    """One way to read the table: the role of its effects, or ``"counts"``, and its endpoint."""
+
+    role: str
+    definition: type[Definition[Any]] | None
+    roles: dict[str, list[pd.Series]]
+
+
+def _layouts(frame: pd.DataFrame) -> list[_Layout]:
+    """Every way that the headers allow, in order of preference."""
+    ratios = [kind for kind in definitions().values() if kind.headers]
+    found = []
+    for kind in ratios:
+        roles = _summary_cells.recognise(frame, kind.headers)
+        found += [_Layout(role, kind, roles) for role in ("ratio", "log_ratio") if role in roles][:1]
+    roles = _summary_cells.recognise(frame, "|".join(kind.headers for kind in ratios))
+    if "estimate" in roles:
+        found.append(_Layout("estimate", None, roles))
+    if "n_treatment" in roles:
+        found.append(_Layout("counts", BinaryDefinition, roles))
+    return found
 
 
 def is_summary(frame: pd.DataFrame) -> bool:
     """Whether any header names a regional effect or count."""
-    return not {*_summary_cells.EFFECTS, "n_treatment"}.isdisjoint(_summary_cells.recognise(frame))
+    return bool(_layouts(frame))
+
+
+def _chosen_layout(frame: pd.DataFrame, asked: type[Definition[Any]] | None) -> _Layout:
+    """The preferred layout, which must suit the endpoint that was asked for."""
+    layouts = _layouts(frame)
+    if not layouts:
+        raise InputError(
+            f"No regional effects were found among the columns {quoted(frame.columns)}. {_usual_layouts()}"
+        )
+    role, implied, roles = layouts[0]
+    if asked is None:
+        return layouts[0]
+    if implied is None and asked.is_ratio:
+        short = asked.headers.partition("|")[0]
+        raise InputError(
+            f"With {option('endpoint', asked.name)}, {str(roles[role][0].name)!r} could be the ratio, its "
+            f"logarithm or minus that. Name the column {short} or log_{short}. If larger is better as it "
+            "stands, leave the endpoint out."
+        )
+    if implied is not None and implied is not asked:
+        raise InputError(
+            f"{option('endpoint', asked.name)} does not suit the columns, which hold "
+            f"{option('endpoint', implied.name)}."
+        )
+    return _Layout(role, asked, roles)
 
 
 class _Table:
     """The recognised columns, and a record of what was read from them."""
 
-    def __init__(self, frame: pd.DataFrame, notes: list[str], captions: Sequence[str]) -> None:
+    def __init__(
+        self, frame: pd.DataFrame, layout: _Layout, notes: list[str], captions: Sequence[str]
+    ) -> None:
         self.headers, self.notes, self.captions = list(frame.columns), notes, captions
-        self.roles = _summary_cells.recognise(frame)
+        self.definition, self.roles = layout.definition, layout.roles
         self.faults = Faults(frame.index)
         self.used: dict[str, pd.Series] = {}
         self.settings: dict[str, Any] = {}
@@ -58,7 +106,7 @@ class _Table:
     def column(self, role: str) -> pd.Series:
         column = _columns.only_one(self.roles.get(role, []), role, "Remove or rename all but one.")
         if column is None:
-            raise InputError(f"No {role} column was found among {quoted(self.headers)}. {_LAYOUTS}")
+            raise InputError(f"No {role} column was found among {quoted(self.headers)}. {_usual_layouts()}")
         self.used[role] = column
         return column
 
@@ -96,13 +144,15 @@ def _stated_level(table: _Table, level: float | None) -> float:
     for caption in () if levels else table.captions:
         if unusual := _summary_cells.levels_in(caption) - {0.95}:
             raise InputError(
-                f"The text {caption[:200]!r} speaks of a confidence level other than 95%. Give the two-sided "
-                f"level of the table's own limits, as in level={min(unusual):g} or level=0.95."
+                f"The text {caption[:200]!r} speaks of a confidence level other than 95%. Give the "
+                f"two-sided level of the table's own limits, as in {option('level', min(unusual))} or "
+                f"{option('level', 0.95)}."
             )
     if len(levels) > 1:
         raise InputError(
             "The confidence level is given as both "
-            f"{' and '.join(f'{100 * one:g}%' for one in sorted(levels))}. Make the table and level= agree."
+            f"{' and '.join(f'{100 * one:g}%' for one in sorted(levels))}. "
+            f"Make the table and {option('level')} agree."
         )
     return float(table.settings.setdefault("level", levels.pop() if levels else 0.95))
 
@@ -120,12 +170,12 @@ def _refuse_ratios(parts: FloatArray, header: object) -> None:
         if linear > 0.03 + 2 * logged:
             raise InputError(
                 f"The limits of {str(header)!r} are symmetric on the log scale, like those of a ratio. Name "
-                "the column hr or rate_ratio; or, if it is a difference, give its endpoint=."
+                f"the column hr or rate_ratio; or, if it is a difference, give its {option('endpoint')}."
             )
 
 
 def _from_interval(
-    table: _Table, role: str, logged: bool, level: float | None, endpoint: str | None
+    table: _Table, role: str, logged: bool, level: float | None
 ) -> tuple[FloatArray, FloatArray]:
     if table.holds_intervals(role):
         parts = table.intervals(role, 0, "0.82 (0.68, 0.98)")
@@ -142,7 +192,7 @@ def _from_interval(
         )
     table.faults.raise_any()
 
-    if endpoint is None:
+    if table.definition is None:
         _refuse_ratios(parts, table.used[role].name)
     parts = np.log(parts) if logged else parts
     if (lopsided := _off_centre(parts) > 0.25).any():
@@ -150,7 +200,7 @@ def _from_interval(
             f"The estimate is far from the middle of its interval in {cite(table.faults.index, lopsided)}. "
             "Check it: the standard error was taken from the width, as for a Wald interval."
         )
-    critical = _pooling.critical((1 - _stated_level(table, level)) / 2)
+    critical = critical_value((1 - _stated_level(table, level)) / 2)
     return parts[0], ((parts[2] - parts[1]) / (2 * critical)) ** 2
 
 
@@ -164,64 +214,65 @@ def _apparent_ratio(table: _Table) -> float:
         return 1.0
     table.notes.append(
         f"The arms have {treated:,.0f} and {controls:,.0f} patients, which was taken as the ratio of "
-        "randomisation. ratio= gives another."
+        f"randomisation. {option('ratio')} gives another."
     )
     return float(treated / controls)
 
 
 def _from_events(table: _Table, ratio: float | None) -> FloatArray:
-    """Schoenfeld's variance (ℓ + 1)² / (ℓ N) of a log hazard ratio."""
+    """Schoenfeld's variance of a log hazard ratio: that of a trial in which everyone has an event."""
     given = _apparent_ratio(table) if ratio is None else _checks.positive("ratio", ratio)
-    allocation = table.settings["ratio"] = given
+    table.settings["ratio"] = given
     if table.has("events"):
         events = table.counts("events", 1)
     else:
         events = table.counts("events_treatment", 1) + table.counts("events_control", 1)
     table.faults.raise_any()
-    return (allocation + 1) ** 2 / (allocation * events)
+    return HazardRatioDefinition.omega(1.0, 1.0, given) * (1 + given) / events
 
 
 def _variance_source(table: _Table, role: str, asked: str | None) -> tuple[str, str]:
     """Which of the sources to use, and the role of the column if that is ``se``."""
-    direct = [name for name in ("log_se", "log_variance") if table.has(name) and role != "rate_ratio"]
+    direct = [name for name in ("log_se", "log_variance") if table.has(name)]
     # Beside a ratio, a plain "se" may be that of the ratio or of its logarithm.
-    direct += [name for name in ("se", "variance") if table.has(name) and role in ("estimate", "log_hr")]
+    direct += [name for name in ("se", "variance") if table.has(name) and role != "ratio"]
     present = {
         "se": bool(direct),
         "interval": table.has("lower", "upper") or table.has("interval") or table.holds_intervals(role),
-        "events": role in ("hr", "log_hr")
+        "events": table.definition is not None
+        and table.definition.counts_events
         and (table.has("events") or table.has("events_treatment", "events_control")),
     }
     sources = [source for source in _SOURCES if present[source]]
     if not sources:
         header = str(table.column(role).name)
-        hint = " If 'se' is the standard error of log HR, name it se_log_hr." * (
-            role == "hr" and table.has("se")
-        )
+        hint = ""
+        if table.definition and role == "ratio" and table.has("se"):
+            short = table.definition.headers.partition("|")[0]
+            hint = f" If 'se' is the standard error of the ratio's logarithm, name it se_log_{short}."
         raise InputError(
-            f"Nothing among {quoted(table.headers)} gives the precision of {header!r}.{hint} {_LAYOUTS}"
+            f"Nothing among {quoted(table.headers)} gives the precision of {header!r}.{hint} "
+            f"{_usual_layouts()}"
         )
     source = sources[0] if asked is None else _checks.choice("variance_from", asked, sources)
     if asked is None and len(sources) > 1:
         table.notes.append(
-            f"Variances were taken from the {source}. variance_from={sources[1]!r} is possible too."
+            f"Variances were taken from the {source}. {option('variance_from', sources[1])} is possible too."
         )
     return source, direct[0] if direct else ""
 
 
-def _reported_effects(
-    table: _Table, role: str, endpoint: str | None, options: SummaryOptions
-) -> tuple[FloatArray, FloatArray, str]:
-    logged = role in ("hr", "rate_ratio")
+def _reported_effects(table: _Table, role: str, options: Request) -> tuple[FloatArray, FloatArray, str]:
+    logged = role == "ratio"
     source, direct = _variance_source(table, role, options.variance_from)
     if source == "interval":
         method = "taken as reported, with a variance derived from its confidence interval"
-        return *_from_interval(table, role, logged, options.level, endpoint), method
+        return *_from_interval(table, role, logged, options.level), method
     if table.holds_intervals(role):
         effect = table.intervals(role, 0, "0.82 (0.68, 0.98)")[0]
     else:
         effect = table.numbers(role)
-    if endpoint is None and table.has("lower", "upper"):
+    if table.definition is None and table.has("lower", "upper"):
         limits = (_columns.numbers(table.roles[side][0])[0] for side in ("lower", "upper"))
         _refuse_ratios(np.array([effect, *limits]), table.used[role].name)
     if logged:
@@ -237,26 +288,16 @@ def _reported_effects(
     return np.log(effect) if logged else effect, variance, method
 
 
-def _risk_differences(
-    table: _Table, regions: Labels, kind: str
-) -> tuple[FloatArray, FloatArray, dict[str, Any]]:
-    counts: dict[str, FloatArray] = {}
+def _counts(table: _Table, kind: str) -> tuple[IntArray, IntArray]:
+    """The responders and the patients."""
+    arms = []
     for arm in _ARMS:
         patients, responders = table.counts(f"n_{arm}", 1), table.counts(f"{kind}_{arm}", 0)
         table.faults.add(responders > patients, f"The {arm} arm has more {kind} than patients", "Correct it.")
-        counts |= {f"n_{arm}": patients, f"{kind}_{arm}": responders}
+        arms.append([responders, patients])
     table.faults.raise_any()
-    totals = {name: np.bincount(regions.codes, values).astype(np.int64) for name, values in counts.items()}
-    (rate1, variance1), (rate0, variance0) = (
-        proportion(totals[f"{kind}_{arm}"], totals[f"n_{arm}"]) for arm in _ARMS
-    )
-    variance = variance1 + variance0
-    if not variance.all():
-        raise NoEstimateError(
-            f"In {quoted(np.array(regions.names)[variance == 0])}, all patients of each arm have the same "
-            "outcome, so the risk difference has no variance. Combine the region with another, using pool=."
-        )
-    return rate1 - rate0, variance, totals
+    counts = np.stack(arms[::-1], axis=-1).astype(np.int64)
+    return counts[0], counts[1]
 
 
 def _region_labels(frame: pd.DataFrame, column: pd.Series) -> Labels:
@@ -273,67 +314,37 @@ def _region_labels(frame: pd.DataFrame, column: pd.Series) -> Labels:
     return found
 
 
-def _endpoint(table: _Table, role: str | None, endpoint: str | None) -> str | None:
-    """The endpoint that the columns imply, which must be the one that was asked for."""
-    if role == "estimate":
-        if endpoint in RATIOS:
-            raise InputError(
-                f"With endpoint={endpoint!r}, {str(table.column(role).name)!r} could be the ratio, its "
-                "logarithm or minus that. Name the column hr, log_hr or rate_ratio. If larger is better as "
-                "it stands, leave the endpoint out."
-            )
-        return endpoint
-    implied = _ENDPOINT_OF[role] if role else "binary"
-    if endpoint not in (None, implied):
-        raise InputError(f"endpoint={endpoint!r} does not suit the columns, which hold endpoint={implied!r}.")
-    return implied
-
-
-def from_summaries(
-    data: pd.DataFrame,
-    endpoint: str | None,
-    higher_is_better: bool | None,
-    region: object,
-    pool: _regions.Pool,
-    options: SummaryOptions,
-) -> Estimates:
-    """Read a table with a row per region. Pooled regions add their counts, or else their information."""
-    if not is_summary(data):
-        raise InputError(
-            f"No regional effects were found among the columns {quoted(data.columns)}. {_LAYOUTS}"
-        )
-    notes: list[str] = []
-    frame = _columns.citable(data)
-    found = _regions.region_labels(_regions.region_column(frame, region))
+def read_summaries(request: Request, asked: type[Definition[Any]] | None, notes: list[str]) -> Reading:
+    """Read a table with a row per region."""
+    _chosen_layout(request.data, asked)
+    frame, pool = _columns.citable(request.data), _regions.checked_pool(request.pool)
+    found = _regions.region_labels(_regions.region_column(frame, request.region))
     frame = _totals.without_totals(frame, found, _regions.pool_members(found, pool), notes)
-    column = _regions.region_column(frame, region)
-    regions, pools = _regions.pooled(_region_labels(frame, column), pool)
-    table = _Table(frame, notes, data.attrs.get(CAPTIONS, ()))
-    role = next((role for role in _summary_cells.EFFECTS if table.has(role)), None)
-    if table.has("log_hr") and (table.has("se") or table.has("variance")) and not options.variance_from:
-        role = "log_hr"
-    endpoint = _endpoint(table, role, endpoint)
-    counts: dict[str, Any] = {}
-    if role is None:
+    column, pools = _regions.region_column(frame, request.region), dict[str, Any]()
+    regions = _regions.pooled(_region_labels(frame, column), pool, pools)
+    role, definition, _ = layout = _chosen_layout(frame, asked)
+    table = _Table(frame, layout, notes, request.data.attrs.get(CAPTIONS, ()))
+    if table.has("log_ratio") and (table.has("se") or table.has("variance")) and not request.variance_from:
+        role = "log_ratio"
+    settings: dict[str, Any] = {}
+    common = definition, direction(definition, request.higher_is_better), regions, settings, notes
+    reading: Reading
+    if role == "counts":
         kind = next((kind for kind in ("responders", "events") if table.has(f"{kind}_control")), "responders")
-        if kind == "events" and higher_is_better is None:
+        if kind == "events" and request.higher_is_better is None:
             raise InputError(
-                "The table counts events. Give higher_is_better=False if they are harmful, else True."
+                f"The table counts events. Give {option('higher_is_better', False)} if they are harmful, "
+                f"else {option('higher_is_better', True)}."
             )
-        effect, variance, counts = _risk_differences(table, regions, kind)
-        method = f"estimated as {RISK_METHOD}"
+        reading = Counts(*common, *_counts(table, kind), kind)
     else:
-        effect, variance, method = _reported_effects(table, role, endpoint, options)
-        if pools:
-            members = [regions.codes == code for code in range(len(regions.names))]
-            merged = [_pooling.pool(effect[rows], variance[rows], 0.0) for rows in members]
-            effect, variance = np.array([(one.estimate, one.variance) for one in merged]).T
-            method += " (pooled regions by inverse-variance weights)"
-    _totals.caution_on_totals(regions.names, effect, variance, notes)
-    for name, value in vars(options).items():
-        if value is not None and name not in table.settings and not (name == "variance_from" and role):
-            notes.append(f"{name}={value!r} plays no part in the analysis of these columns.")
-    settings = {"columns": [str(used.name) for used in (column, *table.used.values())], **table.settings}
-    settings |= {"pool": pools} if pools else {}
-    scale = Scale.of(endpoint, higher_is_better)
-    return Estimates(scale, regions.names, effect, variance, method, settings, notes, counts)
+        reading = ReportedEffects(*common, *_reported_effects(table, role, request))
+    for name, value in request.given(Group.SUMMARIES).items():
+        if name not in table.settings and (name != "variance_from" or role == "counts"):
+            notes.append(f"{option(name, value)} plays no part in the analysis of these columns.")
+    settings |= {
+        "columns": [str(used.name) for used in (column, *table.used.values())],
+        **table.settings,
+        **pools,
+    }
+    return reading

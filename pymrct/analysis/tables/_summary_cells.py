@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections import defaultdict
 from collections.abc import Iterable
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -13,15 +14,9 @@ from pymrct.analysis.tables import _columns
 from pymrct.errors import InputError
 
 _CI = "(ci|cl|conf|confint|confidence|confidenceinterval|confidencelimits|interval|ki|ic|信頼区間|置信区间)"
-_HR = "(hr|hazardratio|ハザード比|风险比)"
-_LOG_HR = "(log|ln)(hr|hazardratio)"
 _SE = "(se|sei|stderr|stderror|standarderror|標準誤差|标准误差?)"
 _TREATMENT = "(treatment|treated|trt|active|experimental|test|drug|t|1)"
 _CONTROL = "(control|ctrl|placebo|comparator|c|0)"
-
-
-def _limit(words: str) -> str:
-    return f"{_HR}?(wald|pl)?{_CI}?({words}){_CI}?(limit|bound)?{_CI}?{_HR}?"
 
 
 def _per_arm(role: str, words: str) -> dict[str, str]:
@@ -29,35 +24,44 @@ def _per_arm(role: str, words: str) -> dict[str, str]:
     return {f"{role}_{arm}": f"({words}){names}|{names}({words})" for arm, names in arms.items()}
 
 
-_HEADERS = {
-    "hr": f"{_HR}{_CI}?(estimate|{_HR})?|expcoef",
-    "log_hr": f"{_LOG_HR}{_CI}?",
-    "rate_ratio": f"(rateratio|irr|incidencerateratio){_CI}?",
-    "estimate": "(estimate|est|yi|(treatment)?effect(size|estimate)?|(mean|risk|rmst|treatment)?diff(erence)?"
-    f"|md|rd|推定値|估计值){_CI}?",
-    "se": _SE,
-    "log_se": f"{_SE}(of)?({_LOG_HR}|coef)|{_LOG_HR}{_SE}",
-    "variance": "variance|var|vi",
-    "log_variance": f"(variance|var)(of)?{_LOG_HR}|{_LOG_HR}(variance|var)",
-    "lower": _limit("lower|low|lo|lwr|lb|ll|lcl|lci|l|下限"),
-    "upper": _limit("upper|high|up|hi|upr|ub|ul|ucl|uci|u|上限"),
-    "interval": f"{_HR}?{_CI}",
-    "level": f"{_CI}?level",
-    "events": "(n|no|noof|num|number|numberof|total)?events?(n|total|count)?|イベント数|事件数",
-    **_per_arm("events", "events?"),
-    **_per_arm("responders", "responders?|responses?|successes|r|x"),
-    **_per_arm("n", "n|patients|subjects|total|size"),
-}
-EFFECTS = ("hr", "log_hr", "rate_ratio", "estimate")
+@cache
+def _headers(ratio: str) -> dict[str, str]:
+    """The pattern of each role, in a table whose ratio goes by the names in ``ratio``."""
+    ratio = f"({ratio.replace('_', '')})"
+    log = f"(log|ln){ratio}"
+
+    def limit(words: str) -> str:
+        return f"{ratio}?(wald|pl)?{_CI}?({words}){_CI}?(limit|bound)?{_CI}?{ratio}?"
+
+    return {
+        "ratio": f"{ratio}{_CI}?(estimate|{ratio})?",
+        "log_ratio": f"{log}{_CI}?",
+        "estimate": "(estimate|est|yi|(treatment)?effect(size|estimate)?"
+        f"|(mean|risk|rmst|treatment)?diff(erence)?|md|rd|推定値|估计值){_CI}?",
+        "se": _SE,
+        "log_se": f"{_SE}(of)?({log}|coef)|{log}{_SE}",
+        "variance": "variance|var|vi",
+        "log_variance": f"(variance|var)(of)?{log}|{log}(variance|var)",
+        "lower": limit("lower|low|lo|lwr|lb|ll|lcl|lci|l|下限"),
+        "upper": limit("upper|high|up|hi|upr|ub|ul|ucl|uci|u|上限"),
+        "interval": f"{ratio}?{_CI}",
+        "level": f"{_CI}?level",
+        "events": "(n|no|noof|num|number|numberof|total)?events?(n|total|count)?|イベント数|事件数",
+        **_per_arm("events", "events?"),
+        **_per_arm("responders", "responders?|responses?|successes|r|x"),
+        **_per_arm("n", "n|patients|subjects|total|size"),
+    }
+
+
 _LEVEL = r"(?<!\d)(?:0?\.)?([5-9]\d(?:[.,]\d+)?)(?!\d)\s*%?"
 _PERCENT = r"(?<![\d.])([5-9]\d(?:[.,]\d+)?)\s*%"
 _BRACKETED = r"[(\[（]([^()]*)[)\]）]"
 
 
-def _role(header: object) -> str | None:
+def _role(header: object, ratio: str) -> str | None:
     """What a header says that its column holds. A confidence level in it is ignored."""
     folded = _columns.fold(re.sub(_LEVEL, "", _plain(header)))
-    return next((role for role, pattern in _HEADERS.items() if re.fullmatch(pattern, folded)), None)
+    return next((role for role, pattern in _headers(ratio).items() if re.fullmatch(pattern, folded)), None)
 
 
 def _quantile(header: object) -> float | None:
@@ -71,12 +75,16 @@ def _with_points(text: str) -> str:
     return re.sub(r"(?<=\d),(?!\d{3}(?!\d))|(?<=(?<!\d)0),", ".", text)
 
 
-def recognise(frame: pd.DataFrame) -> dict[str, list[pd.Series]]:
+def recognise(frame: pd.DataFrame, ratio: str) -> dict[str, list[pd.Series]]:
     """The columns that have a usual header, by what they hold. ``Estimate (SE)`` gives two."""
     found, quantiles = defaultdict(list), set(map(_quantile, frame.columns))
     for place, header in enumerate(frame.columns):
         column, both = frame.iloc[:, place], re.fullmatch(rf"(.+){_BRACKETED}", _plain(header).strip())
-        if both and _role(both[2]) == "se" and (role := _role(both[1])) in ("estimate", "log_hr"):
+        if (
+            both
+            and _role(both[2], ratio) == "se"
+            and (role := _role(both[1], ratio)) in ("estimate", "log_ratio")
+        ):
             parts = column.map(_columns.label).map(_with_points).str.extract(rf"^(.*?) ?{_BRACKETED}$")
             if parts[0].notna().any():
                 found[str(role)].append(parts[0].fillna(column).rename(header))
@@ -84,7 +92,7 @@ def recognise(frame: pd.DataFrame) -> dict[str, list[pd.Series]]:
                 continue
         if (quantile := _quantile(header)) is not None and round(1 - quantile, 10) in quantiles:
             found["lower" if quantile < 0.5 else "upper"].append(column)
-        elif (role := _role(header)) is not None:
+        elif (role := _role(header, ratio)) is not None:
             found[role].append(column)
     return dict(found)
 

@@ -6,12 +6,15 @@ from collections.abc import Collection, Sequence
 import numpy as np
 import pandas as pd
 
+from pymrct._checks import quoted
 from pymrct._numerics.arrays import BoolArray, FloatArray
-from pymrct.analysis import _pooling
-from pymrct.analysis._tau2 import estimate_tau2
+from pymrct._options import option
+from pymrct.analysis._request import Names
 from pymrct.analysis.tables import _adam, _columns
-from pymrct.analysis.tables._columns import Labels, cite, fold, quoted
+from pymrct.analysis.tables._columns import Labels, cite, fold
 from pymrct.errors import InputError
+from pymrct.inference._tau2 import ESTIMATORS
+from pymrct.inference._tests import Z_TEST
 
 _OVERALL = re.compile(
     r"(overall|totale?|totaal|pooled|combined|global|worldwide|gesamt|insgesamt|ensemble|tous|todos|alle?"
@@ -42,7 +45,7 @@ def is_overall(name: str) -> bool:
     return _sounds_overall(name) and not _PART.search(name)
 
 
-def _are_other_patients(frame: pd.DataFrame, rows: BoolArray, subject: _adam.Names) -> bool:
+def _are_other_patients(frame: pd.DataFrame, rows: BoolArray, subject: Names) -> bool:
     """Whether the rows are neither a line of sums nor a second copy of the other patients."""
     if columns := _adam.subject_columns(frame, subject):
         keys = _adam.subject_keys(columns)
@@ -55,7 +58,7 @@ def without_totals(
     found: Labels,
     declared: Collection[str],
     notes: list[str],
-    subject: _adam.Names = None,
+    subject: Names = None,
     patients: bool = False,
 ) -> pd.DataFrame:
     """The rows that are neither empty nor a total. The ``declared`` labels are regions, whatever they say."""
@@ -71,7 +74,7 @@ def without_totals(
     if doubtful:
         raise InputError(
             f"{quoted(doubtful)}, in {cite(frame.index, found.among(doubtful))}, may be a total of other "
-            "rows. If so, remove it. If it is a region, rename it, in the data or with pool=."
+            f"rows. If so, remove it. If it is a region, rename it, in the data or with {option('pool')}."
         )
     unwanted = found.among(totals)
     if totals:
@@ -92,8 +95,8 @@ def caution_on_totals(
             continue
         others = np.delete(effect, place), np.delete(variance, place)
         with np.errstate(all="ignore"):
-            for tau2 in (0.0, estimate_tau2("dersimonian_laird", *others)):
-                whole = _pooling.pool(*others, tau2)
+            for tau2 in (0.0, ESTIMATORS["dersimonian_laird"].estimate(*others)):
+                whole = Z_TEST.overall(*others, tau2)
                 is_near = (effect[place] - whole.estimate) ** 2 < 0.25**2 * whole.variance
                 if is_near and abs(variance[place] / whole.variance - 1) < 0.1:
                     message = (

@@ -8,13 +8,14 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct._regional import Regional, RegionalNumber, checked, per_region
+from pymrct._result import by_region
 from pymrct.design.allocation._groups import measure
 from pymrct.design.allocation._open_trial import open_trial
 from pymrct.design.allocation._problem import Problem
 from pymrct.design.allocation._requirements import check_pools, read_requirements, refuse
 from pymrct.design.allocation._result import Allocation, FixedAllocation, RandomAllocation
 from pymrct.design.allocation._search import search
-from pymrct.endpoints._base import Endpoint
+from pymrct.endpoints._definition import Endpoint
 
 
 def allocate(
@@ -108,16 +109,16 @@ def allocate(
     prices = np.array(
         per_region("cost", checked("cost", 1.0 if cost is None else cost, _checks.positive), names)
     )
-    problem = Problem(trial.model, trial.needed, requirements, prices / prices.min(), trial.block)
+    problem = Problem(trial.model, trial.assumptions.needed, requirements, prices / prices.min(), trial.block)
     sizes, proven = search(problem)
     if sizes is None:
         refuse(problem, proven, trial.assumptions.target_power)
     plan = trial.plan(sizes)
-    return (RandomAllocation if trial.is_random else FixedAllocation)(
+    return (RandomAllocation if trial.assumptions.random else FixedAllocation)(
         **{field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)}
         | {"size_given": False},
         pools=measure(plan, trial.model, sizes, groups),
-        cost=None if cost is None else plan._by_region(prices),
+        cost=None if cost is None else by_region(plan.regions, prices),
         total_cost=None if cost is None else float(prices @ sizes) * trial.block,
         proven_optimal=proven,
         _requirements=tuple(requirements),

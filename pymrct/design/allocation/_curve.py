@@ -7,18 +7,15 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
-from pymrct._numerics.normal import planned_noncentrality
 from pymrct._numerics.rounding import round_up_all
 from pymrct._result import Plottable, Result, Summary, Table, percent
-from pymrct.design._plan import Plan
+from pymrct.design._plan import Plan, assumptions_of
 from pymrct.design.allocation._models import Box, model_of
-from pymrct.design.allocation._problem import Requirement, wording
-from pymrct.design.fixed._design import FixedEffectsPlan
-from pymrct.design.random._design import RandomEffectsPlan
+from pymrct.design.allocation._problem import bound_text
 from pymrct.errors import InputError
 
 if TYPE_CHECKING:
@@ -61,9 +58,7 @@ class FractionCurve(Result, Plottable):
         return {name: getattr(self, name) for name in names} | self._columns()
 
     def _summary(self) -> Summary:
-        asked = [
-            wording(Requirement(kind, self.region, (), bound)) for kind, bound in self.requirements.items()
-        ]
+        asked = [bound_text(kind, self.region, bound) for kind, bound in self.requirements.items()]
         ranges = ", and ".join(f"{low:.4g} to {high:.4g}" for low, high in self.intervals) or "none"
         columns = ["Fraction", "Total size", "CP", "CP of raw estimate", "Weight on own data"]
         rows = [
@@ -74,25 +69,23 @@ class FractionCurve(Result, Plottable):
         width = len(columns) if self.plan.model == "random" else 3
         rule = "is fixed" if self.plan.size_given else "is solved anew for the power"
         setting = f"The other regions keep their proportions to each other, and the total size {rule}."
+        answer = (
+            f" The shares that meet the requirements ({'; '.join(asked)}) are: {ranges}." if asked else ""
+        )
         return Summary(
             title=f"{self.region}'s fraction, {self.plan.model} effects",
             inputs=[*self.plan._summary().inputs, *(("Requirement", text) for text in asked)],
-            findings=[("Fractions that qualify", ranges)] * bool(asked),
+            findings=[("Fractions that qualify", ranges)] if asked else [],
             tables=[Table("Along the curve", columns[:width], [row[:width] for row in rows])],
             notes=[setting],
-            methods=f"The share of patients in {self.region} was varied. {setting}"
-            + f" The shares that meet the requirements ({'; '.join(asked)}) are: {ranges}." * bool(asked),
+            methods=f"The share of patients in {self.region} was varied. {setting}{answer}",
         )
 
 
 def _along(plan: Plan, region: str) -> Callable[[FloatArray], dict[str, FloatArray]]:
     """The real n₀ and the region's probabilities, as a function of its fraction."""
-    random = isinstance(plan, RandomEffectsPlan)
-    model = (
-        model_of(plan, plan.delta, plan.tau)
-        if isinstance(plan, RandomEffectsPlan)
-        else model_of(plan, 0, None)
-    )
+    assumptions = assumptions_of(plan)
+    model = model_of(assumptions)
     members = np.array([[name == region for name in plan.regions]] * 2, dtype=float)
     others = np.array(list(plan.fractions.values())) * (1 - members[0])
 
@@ -100,9 +93,9 @@ def _along(plan: Plan, region: str) -> Callable[[FloatArray], dict[str, FloatArr
         shares = fractions[:, None] * members[0] + (1 - fractions[:, None]) * others / others.sum()
         size = np.full(len(shares), float(plan.n_control))
         if not plan.size_given:
-            size = model.size(shares, planned_noncentrality(plan.alpha, plan.target_power))
+            size = model.size(shares, assumptions.needed)
         box = Box(shares * size[:, None], shares * size[:, None])
-        shrunken, raw = model.consistency(box, members, np.array([not random, True])).T
+        shrunken, raw = model.consistency(box, members, np.array([assumptions.random is None, True])).T
         weight = model.own_weight(box, members)[:, 0]
         return {"n_control": size, "consistency": shrunken, "raw_consistency": raw, "own_weight": weight}
 
@@ -128,7 +121,7 @@ def _non_negative_ranges(function: Callable[[FloatArray], FloatArray]) -> tuple[
     points = np.sort(np.append(_SCANNED, extremes))
     met = function(expit(points)) >= 0
     crossings = [brentq(at, points[i], points[i + 1], xtol=1e-13) for i in np.flatnonzero(np.diff(met))]
-    edges = expit([logit(0)] * int(met[0]) + crossings + [logit(1)] * int(met[-1])).tolist()
+    edges = expit([-np.inf, *crossings, np.inf]).tolist()[0 if met[0] else 1 : None if met[-1] else -1]
     return tuple(zip(edges[::2], edges[1::2], strict=True))
 
 
@@ -162,9 +155,7 @@ def fraction_curve(
     >>> [len(mrct.fraction_curve(plan, "Region 1", min_consistency=cp).intervals) for cp in (0.95, 0.968)]
     [1, 2]
     """
-    if not isinstance(plan, (RandomEffectsPlan, FixedEffectsPlan)):
-        raise InputError(f"plan must be the design of one trial, but is a {type(plan).__name__}.")
-    if isinstance(plan, FixedEffectsPlan) and plan.exact:
+    if assumptions_of(plan).exact:
         raise InputError(
             "Exact probabilities jump with the counts and have no curve. Leave exact out of the plan."
         )

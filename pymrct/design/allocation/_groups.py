@@ -8,9 +8,8 @@ import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion
-from pymrct.design._plan import Plan
+from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.design.allocation._models import Box, Model, model_of
-from pymrct.design.random._design import RandomEffectsPlan
 
 
 @dataclass(frozen=True)
@@ -33,16 +32,15 @@ def measure(
     box = Box(sizes[None], sizes[None])
     for name, group in groups.items():
         members = np.array([[region in group for region in plan.regions]] * 2, dtype=float)
-        patients = int(members[0] @ np.sum(plan._arms, axis=0))
+        patients = int(members[0] @ np.sum(arms_of(plan), axis=0))
         shrunken, raw = model.consistency(box, members, np.array([False, True]))[0].tolist()
         weight = float(model.own_weight(box, members)[0, 0])
         found[name] = Group(group, patients, patients / plan.n_enrolled, shrunken, raw, weight)
     return ByRegion(found)
 
 
-def remeasure(plan: RandomEffectsPlan, groups: Mapping[str, Group]) -> ByRegion[Group]:
+def remeasure(plan: Plan, groups: Mapping[str, tuple[str, ...]]) -> ByRegion[Group]:
     """An allocation's groups at another size, whose counts need not be whole blocks."""
-    variances = np.array(plan._variances(*plan._arms))
-    model = dataclasses.replace(model_of(plan, plan.delta, plan.tau), omega=variances)
-    members = {name: group.members for name, group in groups.items()}
-    return measure(plan, model, np.ones_like(variances), members)
+    variances = np.array(assumptions_of(plan).variances(*arms_of(plan)))
+    model = dataclasses.replace(model_of(assumptions_of(plan)), omega=variances)
+    return measure(plan, model, np.ones_like(variances), groups)

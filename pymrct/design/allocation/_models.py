@@ -11,14 +11,13 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
 
 from pymrct._numerics.arrays import BoolArray, FloatArray
-from pymrct._numerics.normal import bivariate_normal, critical_value, method1_probability
-from pymrct._numerics.shrinkage import shrinkage_weight
 from pymrct.design._assumptions import Assumptions, check_benefit
 from pymrct.design.fixed import _kernels
 from pymrct.design.random._kernels import continuous_size
+from pymrct.inference._shrinkage import excess_variance, shrinkage_weight
+from pymrct.inference._success import SuccessRule
 
 
 class Box(NamedTuple):
@@ -39,7 +38,7 @@ class Model(ABC):
     """Region r's estimate has the sampling variance ``omega[r] / size[r]``."""
 
     omega: FloatArray
-    critical: float
+    success: SuccessRule
     retention: float
 
     @property
@@ -120,14 +119,16 @@ class RandomModel(Model):
         least, most = self._weights(box.low), self._weights(box.high)
         small, large = self._shares(box, members)
         outside = np.maximum(least @ (1 - members).T, needed - most @ members.T)
-        per_region = np.where(raw[:, None], 1 / most[:, None, :], self.tau2**2 * least[:, None, :])
+        # A raw estimate's excess falls with the region's size, and a shrunken one's rises.
+        falling, rising = excess_variance(1.0, most, 1.0), excess_variance(self.tau2 * least, least, 1.0)
+        per_region = np.where(raw[:, None], falling[:, None, :], rising[:, None, :])
         squares = (small * small * per_region).sum(-1)
         own = np.where(raw, 1, self.tau2 * (large * most[:, None, :]).sum(-1))
         inside = np.maximum((least @ members.T) * squares - own * own, 0) * (members.sum(-1) > 1)
         information = np.minimum(most.sum(-1), needed + np.maximum(box.surplus, 0))
         mean = self.distance * np.sqrt(information)[:, None]
         excess = outside * squares + inside
-        return np.asarray(method1_probability(excess, self.retention, self.critical, mean))
+        return np.asarray(self.success.consistency(excess, self.retention, mean))
 
     def own_weight(self, box: Box, members: FloatArray) -> FloatArray:
         weights = shrinkage_weight(self.tau2, self.omega / box.high)
@@ -181,22 +182,26 @@ class UnequalModel(Model):
         (group_low, group_high), rest_low = self._effects(box, members), self._effects(box, 1 - members)[0]
         least = np.sqrt(low.sum(-1))[:, None]
         most = np.sqrt(np.minimum(high.sum(-1), box.total / self.omega.min()))[:, None]
-        spread = np.sqrt(1 / f - 1 + (1 - self.retention) ** 2)
+        excess = excess_variance(1.0, f, 1 - f)
+        spread = np.sqrt(excess + (1 - self.retention) ** 2)
         mean = ((1 - self.retention * f) * group_high - self.retention * (1 - f) * rest_low).max(0)
         overall = (f * group_low + (1 - f) * rest_low).min(0)
         # Far below any usable power the ratio is rounding error, and its value does not matter.
-        h = np.maximum(np.maximum(overall * least, box.needed) - self.critical, -5)
-        k = mean * np.where(mean > 0, most / spread[1], least / spread[0])
-        return np.asarray(bivariate_normal(h, k, (1 - self.retention) / spread[1]) / ndtr(h))
+        z = np.maximum(np.maximum(overall * least, box.needed), self.success.critical() - 5)
+        surplus = mean * np.where(mean > 0, most, least * spread[1] / spread[0])
+        return np.asarray(
+            self.success.consistency(excess[1], self.retention, z, surplus - (1 - self.retention) * z)
+        )
 
 
-def model_of(assumptions: Assumptions, delta: float, tau: float | None, block: int = 1) -> Model:
-    """The model with this δ and τ, or the fixed one for no τ. A unit of size is ``block`` controls."""
-    common = np.array(assumptions._omegas()) / block, critical_value(assumptions.alpha), assumptions.retention
-    if tau is not None:
+def model_of(assumptions: Assumptions, block: int = 1) -> Model:
+    """The assumptions' own model. A unit of size is ``block`` controls."""
+    common = np.array(assumptions.omegas()) / block, assumptions.success, assumptions.retention
+    if assumptions.random is not None:
+        delta, tau = assumptions.random
         return RandomModel(*common, check_benefit(assumptions, delta), tau * tau)
-    effects = assumptions._moments.effects
+    effects = assumptions.moments.effects
     best = check_benefit(assumptions, max(effects))
     if max(effects) - min(effects) <= 1e-14 * best:
         return CommonModel(*common, best, 0.0)
-    return UnequalModel(*common, np.array(effects) + assumptions._shift)
+    return UnequalModel(*common, np.array(effects) + assumptions.shift)

@@ -8,13 +8,12 @@ from typing import Any
 
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
-from pymrct._numerics.normal import planned_noncentrality
-from pymrct.design._assumptions import Assumptions, assume, check_benefit, numbered_regions, schedule_of
+from pymrct.design._assumptions import Assumptions, assume, check_benefit, numbered_regions
 from pymrct.design._plan import Plan
 from pymrct.design.allocation._models import Model, model_of
 from pymrct.design.fixed._design import design_fixed_effects
 from pymrct.design.random._design import check_reachable, design_random_effects, hyperparameters
-from pymrct.endpoints._base import Endpoint
+from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InputError
 
 MOST_REGIONS = 60
@@ -29,7 +28,6 @@ class OpenTrial:
     model: Model
     arms: Fraction
     """Treated over control patients in a block, in lowest terms."""
-    is_random: bool
     tau: float | None
     """As the user gave it."""
 
@@ -38,34 +36,18 @@ class OpenTrial:
         """Patients in a block."""
         return self.arms.numerator + self.arms.denominator
 
-    @property
-    def needed(self) -> float:
-        """The mean of the z statistic that the power requires."""
-        return planned_noncentrality(self.assumptions.alpha, self.assumptions.target_power)
-
     def plan(self, sizes: FloatArray) -> Plan:
         """The ordinary design at these numbers of blocks."""
         given = self.assumptions
-        options: dict[str, Any] = {
-            name: getattr(given, name) for name in ("alpha", "retention", "ratio", "margin")
-        }
-        options |= {"power": given.target_power, "n_control": int(sizes.sum()) * self.arms.denominator}
-        fractions, endpoint = given._by_region(sizes / sizes.sum()), _to_its_date(given.endpoint)
+        options = given.arguments() | {"n_control": int(sizes.sum()) * self.arms.denominator}
+        # The study runs to its date here. The events at which it stops are those expected by then.
+        fractions, endpoint = given.by_region(sizes / sizes.sum()), given.definition.rescheduled(events=None)
         plan: Plan
-        if self.is_random:
+        if given.random:
             plan = design_random_effects(endpoint, fractions, tau=self.tau, **options)
         else:
             plan = design_fixed_effects(endpoint, fractions, **options)
         return dataclasses.replace(plan, endpoint=given.endpoint)
-
-
-def _to_its_date(endpoint: Any) -> Any:
-    """The endpoint without the rule that stops the study at the events expected by its end."""
-    schedule = schedule_of(endpoint)
-    if schedule is None:
-        return endpoint
-    field = next(name for name, value in vars(endpoint).items() if value is schedule)
-    return dataclasses.replace(endpoint, **{field: dataclasses.replace(schedule, events=None)})
 
 
 def _names(regions: Any) -> list[str]:
@@ -94,14 +76,13 @@ def open_trial(
         raise InputError(
             "tau is given, but the fixed-effects model has none. Leave it out, or use model='random'."
         )
-    schedule = schedule_of(endpoint)
+    assumptions = assume(endpoint, dict.fromkeys(names, 1 / len(names)), **options)
+    schedule = assumptions.definition.schedule
     if schedule is not None and (schedule.end is None or isinstance(schedule.events, int)):
         raise InputError(
             "An allocation solves for the patients, so the schedule needs its end. For an event-driven "
-            "trial, "
-            'give end with events = "required".'
+            'trial, give end with events = "required".'
         )
-    assumptions = assume(endpoint, dict.fromkeys(names, 1 / len(names)), **options)
     arms = Fraction(assumptions.ratio).limit_denominator(_LARGEST_BLOCK)
     if abs(arms / assumptions.ratio - 1) > 1e-15:
         raise InputError(
@@ -109,10 +90,11 @@ def open_trial(
             f"whole numbers with at most {_LARGEST_BLOCK} controls, such as "
             f"{max(arms.numerator, 1)}/{arms.denominator} (in quotes in a trial file)."
         )
-    delta, spread = hyperparameters(assumptions, tau) if is_random else (0.0, None)
-    if spread is not None:
-        distance = check_benefit(assumptions, delta)
-        check_reachable(distance, spread, len(names), assumptions.alpha, assumptions.target_power)
-    return OpenTrial(
-        assumptions, model_of(assumptions, delta, spread, arms.denominator), arms, is_random, tau
-    )
+    if is_random:
+        delta, spread = random = hyperparameters(assumptions, tau)
+        assumptions, distance = (
+            dataclasses.replace(assumptions, random=random),
+            check_benefit(assumptions, delta),
+        )
+        check_reachable(distance, spread, len(names), assumptions.success, assumptions.target_power)
+    return OpenTrial(assumptions, model_of(assumptions, arms.denominator), arms, tau)

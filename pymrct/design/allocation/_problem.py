@@ -42,9 +42,8 @@ def counts_patients(kind: str) -> bool:
     return kind.endswith(("patients", "total"))
 
 
-def wording(requirement: Requirement) -> str:
+def bound_text(kind: str, name: str, bound: float) -> str:
     """A requirement, for people."""
-    kind, name, _, bound = requirement
     return f"{name}: {KINDS[kind]} " + (f"{bound:.0f}" if counts_patients(kind) else f"{100 * bound:.4g}%")
 
 

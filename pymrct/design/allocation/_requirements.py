@@ -13,8 +13,8 @@ from pymrct.design.allocation._problem import (
     MOST_BLOCKS,
     Problem,
     Requirement,
+    bound_text,
     counts_patients,
-    wording,
 )
 from pymrct.design.allocation._search import search
 from pymrct.errors import InfeasibleDesignError, InputError
@@ -101,8 +101,10 @@ def refuse(problem: Problem, proven: bool, power: float) -> NoReturn:
             outcome = search(fewer, first_only=True)
             if outcome.sizes is None:
                 problem, proven = fewer, outcome.proven
-    conflict = [f"power at least {100 * power:g}%"] * bool(problem.needed)
-    conflict += [f"{wording(item)} ({item.kind})" for item in problem.requirements]
+    conflict = [f"power at least {100 * power:g}%"] if problem.needed else []
+    conflict += [
+        f"{bound_text(item.kind, item.name, item.bound)} ({item.kind})" for item in problem.requirements
+    ]
     opening = "No allocation meets" if proven else "The search found no allocation that meets"
     if len(conflict) == 1:
         raise InfeasibleDesignError(
@@ -110,7 +112,7 @@ def refuse(problem: Problem, proven: bool, power: float) -> NoReturn:
             f"region: {conflict[0]}. Relax it."
         )
     listed = "".join(f"\n  - {line}" for line in conflict)
-    cause = f"Regions enrol whole blocks of {problem.block} patients. " * _is_due_to_blocks(problem)
+    cause = f"Regions enrol whole blocks of {problem.block} patients. " if _is_due_to_blocks(problem) else ""
     raise InfeasibleDesignError(
         f"{opening} these requirements together:{listed}\n{cause}Relax at least one of them."
     )

@@ -15,7 +15,7 @@ from pymrct.design.allocation._comparison import AllocationComparison
 from pymrct.design.allocation._models import Box
 from pymrct.design.allocation._open_trial import OpenTrial, open_trial
 from pymrct.design.allocation._problem import MOST_BLOCKS
-from pymrct.endpoints._base import Endpoint
+from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
 
 _ROUNDS = 300
@@ -39,7 +39,9 @@ def _fill(trial: OpenTrial, shares: FloatArray, floors: FloatArray) -> FloatArra
     def sizes(totals: FloatArray) -> FloatArray:
         return np.maximum(np.ceil(totals[:, None] * shares - 1e-9), floors)
 
-    total = _least(lambda totals: trial.model.noncentrality(sizes(totals)) >= trial.needed, 1, MOST_BLOCKS)
+    total = _least(
+        lambda totals: trial.model.noncentrality(sizes(totals)) >= trial.assumptions.needed, 1, MOST_BLOCKS
+    )
     if total is None:
         raise InfeasibleDesignError("No size gives these shares the power.")
     return np.asarray(sizes(np.array([total]))[0])
@@ -87,7 +89,8 @@ def _local_floors(trial: OpenTrial, power: float) -> FloatArray:
         def powered(blocks: FloatArray, omega: float = omega, distance: float = distance) -> BoolArray:
             variance = omega / blocks
             return np.asarray(
-                ndtr((distance - model.critical * np.sqrt(variance)) / np.sqrt(tau2 + variance)) >= power
+                ndtr((distance - model.success.critical() * np.sqrt(variance)) / np.sqrt(tau2 + variance))
+                >= power
             )
 
         floors.append(_least(powered, 1, MOST_BLOCKS))

@@ -10,19 +10,26 @@ from scipy.special import ndtr
 
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
-from pymrct._numerics.normal import critical_value, planned_noncentrality
-from pymrct._result import ByRegion, Summary
-from pymrct.design._assumptions import MOST_PATIENTS, Assumptions, Fractions, assume, check_benefit
+from pymrct._result import ByRegion
+from pymrct.design._assumptions import (
+    MOST_PATIENTS,
+    Assumptions,
+    Fractions,
+    Inputs,
+    assume,
+    check_benefit,
+    inputs_of,
+)
 from pymrct.design._calendar import settle_timing
-from pymrct.design._describe_fixed import summarise
-from pymrct.design._plan import Plan
+from pymrct.design._plan import Plan, assumptions_of
 from pymrct.design.fixed import _kernels as kernels
 from pymrct.design.fixed._exact_binary import ExactBinary
 from pymrct.design.fixed._kernels import Probabilities, probabilities
 from pymrct.design.fixed._search import first_crossing, with_fraction
-from pymrct.endpoints._base import Endpoint
-from pymrct.endpoints._simple import Binary
+from pymrct.endpoints._binary import Binary
+from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.inference._success import SuccessRule
 
 Kind = Literal["conditional", "joint", "unconditional"]
 KINDS: tuple[Kind, ...] = ("conditional", "joint", "unconditional")
@@ -37,23 +44,24 @@ class NormalTrial(NamedTuple):
     effects: FloatArray
     """Including the margin."""
     omega: FloatArray
-    alpha: float
-    power: float
+    success: SuccessRule
+    needed: float
+    """The mean of the z statistic that the target power requires."""
     n_control: int | None
-    """The given size. Without one, the trial has exactly ``power`` whatever its fractions."""
+    """The given size. Without one, the trial has exactly the target power whatever its fractions."""
 
     @staticmethod
     def of(assumptions: Assumptions, n_control: int | None) -> "NormalTrial":
-        effects = np.array(assumptions._moments.effects) + assumptions._shift
-        omega = np.array(assumptions._omegas())
-        return NormalTrial(effects, omega, assumptions.alpha, assumptions.target_power, n_control)
+        effects = np.array(assumptions.moments.effects) + assumptions.shift
+        omega = np.array(assumptions.omegas())
+        return NormalTrial(effects, omega, assumptions.success, assumptions.needed, n_control)
 
     def size(self, fractions: FloatArray) -> float:
         """The real n₀. It is infinite if these fractions leave no overall benefit to detect."""
         per_patient = float(kernels.noncentrality(self.effects, fractions / self.omega))
         if per_patient < 1e-100:
             return math.inf
-        return self.n_control or (planned_noncentrality(self.alpha, self.power) / per_patient) ** 2
+        return self.n_control or (self.needed / per_patient) ** 2
 
     def information(self, fractions: FloatArray) -> FloatArray:
         """One over the variance of each region's estimate."""
@@ -61,21 +69,21 @@ class NormalTrial(NamedTuple):
 
     def z_power(self, information: FloatArray) -> float:
         """The normal quantile of the power."""
-        return float(kernels.noncentrality(self.effects, information)) - critical_value(self.alpha)
+        return float(kernels.noncentrality(self.effects, information)) - self.success.critical()
 
     def method1(self, information: FloatArray, retention: float) -> list[Probabilities[float]]:
-        found = kernels.method1(self.effects, information, retention, critical_value(self.alpha))
+        found = kernels.method1(self.effects, information, retention, self.success)
         return [Probabilities(*row) for row in np.transpose([*vars(found).values()]).tolist()]
 
     def method2(self, information: FloatArray) -> Probabilities[float]:
-        return kernels.method2(self.effects, information, critical_value(self.alpha))
+        return kernels.method2(self.effects, information, self.success)
 
 
 @dataclass(frozen=True, repr=False)
 class FixedEffectsPlan(Plan):
     """The result of :func:`design_fixed_effects`. ``consistency`` is the conditional form of ``method1``."""
 
-    model = "fixed"
+    model, _wording = "fixed", "fixed_plan"
 
     delta: float
     """The overall effect: the regional effects weighted by their information, signed so larger is better."""
@@ -88,32 +96,32 @@ class FixedEffectsPlan(Plan):
     exact: bool
     """Whether power and probabilities are exact binomial sums at the regional counts."""
 
-    @cached_property
-    def _trial(self) -> NormalTrial:
-        return NormalTrial.of(self, self.n_control if self.size_given else None)
-
     @property
     def _counted_information(self) -> FloatArray:
-        return 1 / np.array(self._variances(*self._arms))
+        return 1 / np.array(self._assumptions.variances(*self._arms))
 
     @property
     def achieved_power(self) -> float:
         """The power at the regional counts."""
-        return self.power if self.exact else float(ndtr(self._trial.z_power(self._counted_information)))
+        return (
+            self.power if self.exact else float(ndtr(normal_trial(self).z_power(self._counted_information)))
+        )
 
     @property
     def achieved_consistency(self) -> ByRegion[float]:
         """``consistency`` at the regional counts."""
         if self.exact:
             return self.consistency
-        found = self._trial.method1(self._counted_information, self.retention)
-        return self._by_region([region.conditional for region in found])
+        found = normal_trial(self).method1(self._counted_information, self.retention)
+        return self._assumptions.by_region([region.conditional for region in found])
 
     @cached_property
     def smallest_fractions(self) -> ByRegion[float | None]:
         """Each region's :meth:`smallest_fraction` for ``target``, or ``None`` where no fraction meets it."""
         positions = range(len(self.regions))
-        return self._by_region([self._search(at, self.target, 1, "conditional") for at in positions])
+        return self._assumptions.by_region(
+            [self._search(at, self.target, 1, "conditional") for at in positions]
+        )
 
     def smallest_fraction(
         self, region: str, target: float | None = None, *, method: int = 1, kind: Kind = "conditional"
@@ -149,7 +157,7 @@ class FixedEffectsPlan(Plan):
         return fraction
 
     def _search(self, region: int, target: float, method: int, kind: Kind) -> float | None:
-        trial, present = self._trial, shares(self)
+        trial, present = normal_trial(self), shares(self)
 
         def probability(fraction: float) -> float:
             information = trial.information(with_fraction(present, region, fraction))
@@ -163,38 +171,45 @@ class FixedEffectsPlan(Plan):
 
     def _model_columns(self) -> dict[str, ByRegion[Any]]:
         return {
-            "joint": self._by_region([region.joint for region in self.method1.values()]),
-            "unconditional": self._by_region([region.unconditional for region in self.method1.values()]),
+            "joint": self._assumptions.by_region([region.joint for region in self.method1.values()]),
+            "unconditional": self._assumptions.by_region(
+                [region.unconditional for region in self.method1.values()]
+            ),
             "smallest_fraction": self.smallest_fractions,
         }
 
     def _model_fields(self) -> dict[str, Any]:
         return {"delta": self.delta, "method2": self.method2, "target": self.target, "exact": self.exact}
 
-    def _summary(self) -> Summary:
-        return summarise(self)
+    def _model(self) -> dict[str, Any]:
+        return {"exact": self.exact}
 
 
-def shares(assumptions: Assumptions) -> FloatArray:
+def normal_trial(plan: Plan) -> NormalTrial:
+    """A plan's trial, whose size follows the fractions unless it was given."""
+    return NormalTrial.of(assumptions_of(plan), plan.n_control if plan.size_given else None)
+
+
+def shares(design: Inputs) -> FloatArray:
     """The regional fractions, in order."""
-    return np.array(list(assumptions.fractions.values()))
+    return np.array(list(design.fractions.values()))
 
 
 def _exact_trial(assumptions: Assumptions, n_control: int) -> ExactBinary:
-    endpoint = assumptions.endpoint
+    endpoint, definition = assumptions.endpoint, assumptions.definition
     if not isinstance(endpoint, Binary):
         raise InputError(
-            f"exact is for a binary endpoint, but this one is {endpoint._title}. Leave exact out."
+            f"exact is for a binary endpoint, but this one is {definition.title}. Leave exact out."
         )
-    counts = assumptions._counts(n_control)
+    counts = assumptions.counts(n_control)
     if (largest := max(map(sum, counts))) > _MOST_EXACT:
         raise InputError(
             f"exact serves up to {_MOST_EXACT} patients per arm, but this trial has {largest}. Leave exact "
             "out: at such a size the normal approximation is close."
         )
-    rates = np.array(endpoint._rates(assumptions.regions))
+    rates = np.array([definition.each("control_rate"), definition.each("treatment_rate")])
     control, treated = zip(counts, rates if endpoint.higher_is_better else 1 - rates, strict=True)
-    return ExactBinary(treated, control, critical_value(assumptions.alpha), assumptions._shift)
+    return ExactBinary(treated, control, assumptions.success.critical(), assumptions.shift)
 
 
 def fixed_plan(
@@ -204,7 +219,7 @@ def fixed_plan(
     fractions = shares(assumptions)
 
     def overall_effect(timed: Assumptions) -> float:
-        effects, information = np.array(timed._moments.effects), fractions / np.array(timed._omegas())
+        effects, information = np.array(timed.moments.effects), fractions / np.array(timed.omegas())
         return float(kernels.overall_effect(effects, information))
 
     def noncentrality(timed: Assumptions, size: int) -> float:
@@ -231,14 +246,15 @@ def fixed_plan(
         power = assumptions.target_power if given is None else float(ndtr(trial.z_power(information)))
         method1, method2 = trial.method1(information, retention), trial.method2(information)
     return FixedEffectsPlan(
-        **vars(assumptions),
+        **inputs_of(assumptions),
         n_control=size,
         size_given=given is not None,
         power=power,
-        consistency=assumptions._by_region([region.conditional for region in method1]),
+        consistency=assumptions.by_region([region.conditional for region in method1]),
         _events=events,
+        _moments=assumptions.moments,
         delta=overall_effect(assumptions),
-        method1=assumptions._by_region(method1),
+        method1=assumptions.by_region(method1),
         method2=method2,
         target=target,
         exact=exact,

@@ -16,7 +16,7 @@ from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 
 _TAIL = 1e-15
 """Counts that are less likely than this are left out."""
-_TIE = 1e-13
+TIE = 1e-13
 """Rates that differ by less than this are equal but for rounding."""
 
 
@@ -60,7 +60,7 @@ def wald_significant(
     """
     p1, p0 = np.asarray(treated), np.asarray(control)
     error = np.sqrt(p1 * (1 - p1) / sizes[0] + p0 * (1 - p0) / sizes[1])
-    significant: BoolArray = p1 - p0 + margin > z_alpha * error + _TIE
+    significant: BoolArray = p1 - p0 + margin > z_alpha * error + TIE
     return significant
 
 
@@ -124,7 +124,7 @@ class ExactBinary:
         total0, count0 = np.nonzero(mass0 > _TAIL**1.2)
         order = np.argsort(score0[total0, count0])
         total0, count0 = total0[order], count0[order]
-        bound = score1 + (1 - retention) * self._margin + _TIE
+        bound = score1 + (1 - retention) * self._margin + TIE
         beaten = np.searchsorted(score0[total0, count0], bound)
         weight = mass0[total0, count0]
         running = np.zeros(weight.size + 1)
@@ -148,7 +148,7 @@ class ExactBinary:
         spectrum = np.ones((1, 1), dtype=np.complex128)
         unconditional = 1.0
         for region, (one, zero) in enumerate(zip(self._treated.regions, self._control.regions, strict=True)):
-            benefit = self._treated.rate(region)[:, None] - self._control.rate(region) + self._margin >= -_TIE
+            benefit = self._treated.rate(region)[:, None] - self._control.rate(region) + self._margin >= -TIE
             table = np.zeros(shape)
             cells = np.ix_(one.values % shape[0], zero.values % shape[1])
             np.add.at(table, cells, np.outer(one.mass, zero.mass) * benefit)

@@ -11,8 +11,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
-from pymrct._numerics.normal import bivariate_normal
 from pymrct.design.fixed._method2 import method2_joint
+from pymrct.inference._shrinkage import excess_variance
+from pymrct.inference._success import SuccessRule
 
 _Number = TypeVar("_Number", float, FloatArray)
 
@@ -46,25 +47,19 @@ def noncentrality(effects: FloatArray, information: FloatArray) -> Any:
 
 
 def method1(
-    effects: FloatArray, information: FloatArray, retention: float, critical: float
+    effects: FloatArray, information: FloatArray, retention: float, success: SuccessRule
 ) -> Probabilities[FloatArray]:
-    """Per region: its estimate is at least ``retention`` times the overall one. Further axes broadcast.
-
-    In units of the overall standard error, D_r − πD is (1 − π)D plus independent noise of variance
-    w/w_r − 1, so it is bivariate normal with the overall statistic.
-    """
-    total = information.sum(axis=0)
-    mean = noncentrality(effects, information)
-    spread = np.sqrt((total - information) / information + (1 - retention) ** 2)
-    surplus = (effects * np.sqrt(total) - retention * mean) / spread
-    power = ndtr(mean - critical)
-    joint = np.minimum(bivariate_normal(mean - critical, surplus, (1 - retention) / spread), power)
-    return Probabilities(joint / power, joint, ndtr(surplus))
+    """Per region: its estimate is at least ``retention`` times the overall one."""
+    total, mean = information.sum(axis=0), noncentrality(effects, information)
+    excess, own = excess_variance(1.0, information, total - information), effects * np.sqrt(total)
+    conditional = success.consistency(excess, retention, mean, lead=own - mean)
+    unconditional = ndtr((own - retention * mean) / np.sqrt(excess + (1 - retention) ** 2))
+    return Probabilities(conditional, conditional * success.power(mean), unconditional)
 
 
-def method2(effects: FloatArray, information: FloatArray, critical: float) -> Probabilities[float]:
+def method2(effects: FloatArray, information: FloatArray, success: SuccessRule) -> Probabilities[float]:
     """Every region's estimate is at least 0."""
-    z_power = float(noncentrality(effects, information)) - critical
+    z_power = float(noncentrality(effects, information)) - success.critical()
     mean = effects * np.sqrt(information)
     joint = method2_joint(mean, np.sqrt(information / information.sum())[:, None], [z_power])
     return probabilities(joint, ndtr(mean).prod(), float(ndtr(z_power)))

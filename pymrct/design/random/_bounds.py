@@ -7,12 +7,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from pymrct import _checks
-from pymrct._numerics.normal import critical_value, method1_probability, planned_noncentrality
 from pymrct._regional import checked
 from pymrct._result import Result, Summary, Table, percent
 from pymrct.design._assumptions import MOST_PATIENTS, check_error_rates, share
 from pymrct.design.random._design import check_reachable
 from pymrct.errors import InputError
+from pymrct.inference._shrinkage import excess_variance
+from pymrct.inference._success import SuccessRule
 
 if TYPE_CHECKING:
     from collections.abc import Sequence
@@ -25,15 +26,16 @@ def worst_case(tau_over_delta: float, alpha: float, power: float, retention: flo
 
     At the planned power the regions' weights sum to (τz/δ)², so ρ⁻¹ − 1 is a parabola in one region's weight.
     """
-    z = planned_noncentrality(alpha, power)
+    success = SuccessRule(alpha)
+    z = success.needed(power)
     total = (tau_over_delta * z) * (tau_over_delta * z)
     weight = min(total / 2, 1.0)
-    return float(method1_probability(weight * (total - weight), retention, critical_value(alpha), z)), weight
+    return float(success.consistency(excess_variance(weight, 1, max(1.0, total - 1)), retention, z)), weight
 
 
 def worst_size(weight: float, delta: float, omega: float, alpha: float, power: float) -> float:
     """n₀f: the region's control arm at which its own data get the attainable worst-case ``weight``."""
-    scale = planned_noncentrality(alpha, power) / delta
+    scale = SuccessRule(alpha).needed(power) / delta
     return omega * scale * scale / (2 * (1 - weight))
 
 
@@ -170,8 +172,8 @@ def equal_allocation_consistency(
     delta, tau = _checks.positive("delta", delta), _checks.non_negative("tau", tau)
     count = _checks.whole("regions", regions, minimum=2)
     alpha, power = check_error_rates(alpha, power)
-    check_reachable(delta, tau, count, alpha, power)
-    z = planned_noncentrality(alpha, power)
-    weight = (tau * z / delta) ** 2 / count
-    excess = (count - 1) * weight * weight
-    return float(method1_probability(excess, _checks.retention(retention), critical_value(alpha), z))
+    success = SuccessRule(alpha)
+    check_reachable(delta, tau, count, success, power)
+    z = success.needed(power)
+    excess = excess_variance((tau * z / delta) ** 2 / count, 1, count - 1)
+    return float(success.consistency(excess, _checks.retention(retention), z))

@@ -1,23 +1,29 @@
 """One trial under the random-effects model."""
 
+import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
-
-from scipy.special import ndtr
+from typing import Any, NamedTuple, cast
 
 from pymrct import _checks
-from pymrct._numerics.normal import critical_value, method1_probability, planned_noncentrality
-from pymrct._numerics.shrinkage import shrinkage_weight
-from pymrct._result import ByRegion, Summary, percent
-from pymrct.design._assumptions import MOST_PATIENTS, Assumptions, Fractions, assume, check_benefit
+from pymrct._result import ByRegion, percent
+from pymrct.design._assumptions import (
+    MOST_PATIENTS,
+    Assumptions,
+    Fractions,
+    Heterogeneity,
+    assume,
+    check_benefit,
+    inputs_of,
+)
 from pymrct.design._calendar import settle_timing
-from pymrct.design._describe_random import summarise
 from pymrct.design._plan import Plan
 from pymrct.design.random import _kernels as kernels
-from pymrct.endpoints._base import Endpoint
+from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.inference._shrinkage import shrinkage_weight
+from pymrct.inference._success import SuccessRule
 
 
 @dataclass(frozen=True, repr=False)
@@ -28,7 +34,7 @@ class RandomEffectsPlan(Plan):
     ``raw_consistency``: a small region's shrunken estimate is mostly the overall one.
     """
 
-    model = "random"
+    model, _wording = "random", "random_plan"
 
     delta: float
     """The mean of the regional effects, signed so that larger is better."""
@@ -41,45 +47,44 @@ class RandomEffectsPlan(Plan):
 
     @property
     def _nominal(self) -> list[float]:
-        return nominal_variances(self, self._size)
+        return nominal_variances(self._assumptions, self._size)
 
     @property
     def own_weight(self) -> ByRegion[float]:
         """The share of each region's shrunken estimate that comes from its own data."""
-        return self._by_region([shrinkage_weight(self.tau**2, variance) for variance in self._nominal])
+        return self._assumptions.by_region(
+            [shrinkage_weight(self.tau**2, variance) for variance in self._nominal]
+        )
 
     @property
     def raw_consistency(self) -> ByRegion[float]:
         """The consistency probability of each region's own, unshrunken estimate."""
-        return self._probability(kernels.raw_excess, self._nominal)
+        return self._probability(self._nominal, raw=True)
 
     @property
     def achieved_power(self) -> float:
         """The power at the regional counts."""
-        return float(ndtr(self._noncentrality(self._variances(*self._arms)) - critical_value(self.alpha)))
+        given = self._assumptions
+        return given.success.power(mean_statistic(given, given.variances(*self._arms)))
 
     @property
     def achieved_consistency(self) -> ByRegion[float]:
         """``consistency`` at the regional counts."""
-        return self._probability(kernels.shrunken_excess, self._variances(*self._arms))
+        return self._probability(self._assumptions.variances(*self._arms))
 
-    def _noncentrality(self, variances: Sequence[float]) -> float:
-        return _mean_statistic(self.delta + self._shift, self.tau, variances)
+    def _probability(self, variances: Sequence[float], raw: bool = False) -> ByRegion[float]:
+        given = self._assumptions
+        excess, mean = kernels.excess(self.tau**2, variances, raw), mean_statistic(given, variances)
+        return given.by_region(given.success.consistency(excess, self.retention, mean))
 
-    def _probability(self, excess: Any, variances: Sequence[float]) -> ByRegion[float]:
-        critical, mean = critical_value(self.alpha), self._noncentrality(variances)
-        return self._by_region(
-            method1_probability(excess(self.tau**2, variances), self.retention, critical, mean)
-        )
+    def _model(self) -> dict[str, Any]:
+        return {"random": Heterogeneity(self.delta, self.tau)}
 
     def _model_columns(self) -> dict[str, ByRegion[Any]]:
         return {"own_weight": self.own_weight, "raw_consistency": self.raw_consistency}
 
     def _model_fields(self) -> dict[str, Any]:
         return {"delta": self.delta, "tau": self.tau, "tau2": self.tau**2, "tau_source": self.tau_source}
-
-    def _summary(self) -> Summary:
-        return summarise(self)
 
 
 class Solution(NamedTuple):
@@ -92,20 +97,22 @@ class Solution(NamedTuple):
 
 def nominal_variances(assumptions: Assumptions, n_control: float) -> list[float]:
     """Ω_r / (n₀ f_r) (eq. 1)."""
-    pairs = zip(assumptions._omegas(), assumptions.fractions.values(), strict=True)
+    pairs = zip(assumptions.omegas(), assumptions.fractions.values(), strict=True)
     return [omega / (n_control * fraction) for omega, fraction in pairs]
 
 
-def _mean_statistic(distance: float, tau: float, variances: Sequence[float]) -> float:
-    return distance * math.sqrt(kernels.information(tau * tau, variances))
+def mean_statistic(assumptions: Assumptions, variances: Sequence[float]) -> float:
+    """The mean of the overall z statistic, where the regional estimates have these sampling variances."""
+    delta, tau = cast(Heterogeneity, assumptions.random)
+    return (delta + assumptions.shift) * math.sqrt(kernels.information(tau * tau, variances))
 
 
-def check_reachable(distance: float, tau: float, count: int, alpha: float, power: float) -> None:
+def check_reachable(distance: float, tau: float, count: int, success: SuccessRule, power: float) -> None:
     """Refuse a power that heterogeneity alone puts out of reach: τz/δ must be below √R."""
-    z = planned_noncentrality(alpha, power)
+    z = success.needed(power)
     spread = tau * z / distance
     if spread * spread >= count:
-        most = float(ndtr(math.sqrt(count) * distance / tau - critical_value(alpha)))
+        most = success.power(math.sqrt(count) * distance / tau)
         enough = f" (at least {math.floor(spread * spread) + 1} are needed)" if spread < 1e3 else ""
         raise InfeasibleDesignError(
             f"No sample size reaches {100 * power:g}% power: tau/delta is {tau / distance:.3g}, and {count} "
@@ -115,14 +122,14 @@ def check_reachable(distance: float, tau: float, count: int, alpha: float, power
 
 
 def solve_design(
-    distance: float, tau: float, costs: Sequence[float], alpha: float, power: float, retention: float
+    distance: float, tau: float, costs: Sequence[float], success: SuccessRule, power: float, retention: float
 ) -> Solution:
     """One design from checked numbers: ``distance`` is δ + M, and ``costs`` are Ω_r / f_r."""
-    z = planned_noncentrality(alpha, power)
+    z = success.needed(power)
     scale = z / distance
     tau2 = (tau * scale) * (tau * scale)
     if tau2 >= len(costs):
-        check_reachable(distance, tau, len(costs), alpha, power)
+        check_reachable(distance, tau, len(costs), success, power)
     scaled = [min(max(cost * scale * scale, 1e-100), 1e100) for cost in costs]
     root = kernels.continuous_size(tau2, scaled) if tau2 < len(costs) else math.inf
     if not 0 < root <= MOST_PATIENTS:
@@ -130,8 +137,8 @@ def solve_design(
             f"No sample size up to {MOST_PATIENTS:g} per arm reaches {100 * power:g}% power for an effect of "
             f"{distance:.3g} with tau = {tau:.3g}. Check the units of the assumptions, or lower the power."
         )
-    excess = kernels.shrunken_excess(tau2, [cost / root for cost in scaled])
-    consistency = method1_probability(excess, retention, critical_value(alpha), z)
+    excess = kernels.excess(tau2, [cost / root for cost in scaled])
+    consistency = success.consistency(excess, retention, z)
     return Solution(int(kernels.smallest_size(root, tau2, scaled)), root, consistency.tolist())
 
 
@@ -143,17 +150,17 @@ def mean_and_sd(effects: Sequence[float]) -> tuple[float, float]:
     return mean, math.hypot(*[effect - mean for effect in effects]) / math.sqrt(len(effects) - 1)
 
 
-def hyperparameters(assumptions: Assumptions, tau: float | None) -> tuple[float, float]:
+def hyperparameters(assumptions: Assumptions, tau: float | None) -> Heterogeneity:
     """δ, and τ as given or as the regional effects imply it."""
-    delta, spread = mean_and_sd(assumptions._moments.effects)
+    delta, spread = mean_and_sd(assumptions.moments.effects)
     if tau is not None:
-        return delta, _checks.non_negative("tau", tau)
+        return Heterogeneity(delta, _checks.non_negative("tau", tau))
     if spread <= 1e-12 * abs(delta):
         raise InputError(
             "tau is not given, and every region has the same effect, so the variation between regions is "
             "unknown. Give tau (0 for none) or an effect for each region, or use the fixed-effects design."
         )
-    return delta, spread
+    return Heterogeneity(delta, spread)
 
 
 def design_random_effects(
@@ -214,28 +221,31 @@ def design_random_effects(
     assumptions = assume(
         endpoint, fractions, alpha=alpha, power=power, retention=retention, ratio=ratio, margin=margin
     )
-    delta, spread = hyperparameters(assumptions, tau)
-    distance = check_benefit(assumptions, delta)
+    delta, spread = random = hyperparameters(assumptions, tau)
+    distance, success = check_benefit(assumptions, delta), assumptions.success
 
     def noncentrality(trial: Assumptions, size: int) -> float:
-        return _mean_statistic(distance, spread, nominal_variances(trial, size))
+        return mean_statistic(dataclasses.replace(trial, random=random), nominal_variances(trial, size))
 
     assumptions, given, events = settle_timing(assumptions, n_control, noncentrality)
-    alpha, power, retention = assumptions.alpha, assumptions.target_power, assumptions.retention
+    power, retention = assumptions.target_power, assumptions.retention
     if given is None:
-        solution = solve_design(distance, spread, nominal_variances(assumptions, 1), alpha, power, retention)
+        solution = solve_design(
+            distance, spread, nominal_variances(assumptions, 1), success, power, retention
+        )
     else:
-        critical, mean = critical_value(alpha), noncentrality(assumptions, given)
-        excess = kernels.shrunken_excess(spread * spread, nominal_variances(assumptions, given))
-        solution = Solution(given, given, method1_probability(excess, retention, critical, mean).tolist())
-        power = float(ndtr(mean - critical))
+        mean = noncentrality(assumptions, given)
+        excess = kernels.excess(spread * spread, nominal_variances(assumptions, given))
+        solution = Solution(given, given, success.consistency(excess, retention, mean).tolist())
+        power = success.power(mean)
     return RandomEffectsPlan(
-        **vars(assumptions),
+        **inputs_of(assumptions),
         n_control=solution.n_control,
         size_given=given is not None,
         power=power,
-        consistency=assumptions._by_region(solution.consistency),
+        consistency=assumptions.by_region(solution.consistency),
         _events=events,
+        _moments=assumptions.moments,
         delta=delta,
         tau=spread,
         tau_source="regional effects" if tau is None else "given",

@@ -7,8 +7,8 @@ from typing import Any, Protocol
 
 from pymrct.design._assumptions import Fractions
 from pymrct.design.random._design import RandomEffectsPlan, design_random_effects
-from pymrct.endpoints._base import Endpoint
-from pymrct.endpoints._survival import RMST
+from pymrct.endpoints._definition import Endpoint, definition_of, scale_named
+from pymrct.endpoints._rmst import RMST
 from pymrct.errors import InputError, _warn
 
 
@@ -32,19 +32,21 @@ def borrow(
     if not all(hasattr(earlier, name) for name in ("tau2", "overall", "endpoint", "higher_is_better")):
         raise InputError(f"earlier must be a result of analyze, but is a {type(earlier).__name__}.")
     if callable(endpoint):
-        effect = earlier.overall.estimate if earlier.higher_is_better else -earlier.overall.estimate
-        endpoint = endpoint(math.exp(effect) if str(earlier.endpoint).endswith("_ratio") else effect)
-        if earlier.endpoint is None and isinstance(endpoint, Endpoint) and endpoint._is_ratio:
+        effect = float(
+            scale_named(earlier.endpoint, earlier.higher_is_better, {}).natural(earlier.overall.estimate)
+        )
+        endpoint = endpoint(effect)
+        if earlier.endpoint is None and definition_of(endpoint).is_ratio:
             raise InputError(
-                f"The earlier analysis is of plain estimates, so its {endpoint._title} is unknown: its "
-                f"effect of {effect:.4g} could be the ratio, its logarithm or minus that. Analyse a column "
-                "named hr, log_hr or rate_ratio, or give the endpoint itself to borrow τ alone."
+                f"The earlier analysis is of plain estimates, so its {definition_of(endpoint).title} is "
+                f"unknown: its effect of {effect:.4g} could be the ratio, its logarithm or minus that. "
+                "Analyse a column named hr, log_hr or rate_ratio, or give the endpoint itself to borrow τ "
+                "alone."
             )
-    if isinstance(endpoint, Endpoint) and earlier.endpoint not in (None, endpoint._type):
+    if earlier.endpoint not in (None, name := definition_of(endpoint).name):
         raise InputError(
-            f"The earlier trial's endpoint is {earlier.endpoint}, but the new one's is {endpoint._type}, so "
-            "its τ is on another scale. Analyse the earlier trial with the new endpoint, or give tau "
-            "yourself."
+            f"The earlier trial's endpoint is {earlier.endpoint}, but the new one's is {name}, so its τ is "
+            "on another scale. Analyse the earlier trial with the new endpoint, or give tau yourself."
         )
     horizon = getattr(earlier, "horizon", None)
     if isinstance(endpoint, RMST) and horizon not in (None, endpoint.horizon):

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pymrct._numerics.shrinkage import shrinkage_weight
+from pymrct.inference._shrinkage import excess_variance, shrinkage_weight
 
 
 def information(tau2: Any, variances: Iterable[Any]) -> Any:
@@ -51,15 +51,11 @@ def smallest_size(root: Any, tau2: Any, costs: Sequence[Any]) -> Any:
     return nearest + (information(tau2, [cost / nearest for cost in costs]) < 1)
 
 
-def shrunken_excess(tau2: Any, variances: Iterable[Any]) -> Any:
-    """ρ⁻¹ − 1 per region: how much more the shrunken estimate varies than the overall one (eq. 10)."""
-    weights = [shrinkage_weight(tau2, variance) for variance in variances]
-    total = sum(weights)
-    return np.array([weight * (total - weight) for weight in weights])
-
-
-def raw_excess(tau2: Any, variances: Iterable[Any]) -> Any:
-    """w/w_r − 1 per region: how much more the raw estimate varies than the overall one."""
+def excess(tau2: Any, variances: Sequence[Any], raw: bool = False) -> Any:
+    """The excess variance of each region's shrunken estimate (eq. 10), or of its raw one."""
     weights = [1 / (tau2 + variance) for variance in variances]
     total = sum(weights)
-    return np.array([(total - weight) / weight for weight in weights])
+    own = [1.0 if raw else shrinkage_weight(tau2, variance) for variance in variances]
+    return np.array(
+        [excess_variance(a, weight, total - weight) for a, weight in zip(own, weights, strict=True)]
+    )

@@ -13,8 +13,6 @@ from scipy.special import ndtri
 
 from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
-from pymrct._numerics.normal import method1_probability
-from pymrct._numerics.shrinkage import shrinkage_weight
 from pymrct._regional import checked, per_region
 from pymrct._result import Plottable, Result, Summary, Table, percent
 from pymrct.design._assumptions import (
@@ -27,6 +25,8 @@ from pymrct.design._assumptions import (
 )
 from pymrct.design.random import _kernels as kernels
 from pymrct.errors import InputError
+from pymrct.inference._criteria import method1_probability
+from pymrct.inference._shrinkage import shrinkage_weight
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -71,7 +71,7 @@ class Sweep(Result, Plottable):
     @cached_property
     def raw_consistency(self) -> FloatArray:
         """The consistency probability of each region's own, unshrunken estimate."""
-        excess = kernels.raw_excess(self.tau**2, np.moveaxis(self._variances, -1, 0))
+        excess = kernels.excess(self.tau**2, list(np.moveaxis(self._variances, -1, 0)), raw=True)
         critical = -ndtri(self.alpha)
         probability = method1_probability(excess, self.retention, critical, critical + ndtri(self.power))
         return np.moveaxis(probability, 0, -1)
@@ -159,7 +159,7 @@ def _solve(
     scaled = list(np.clip(costs * scale * scale, 1e-100, 1e100))
     root = kernels.continuous_size(tau2, scaled)
     root[~((root > 0) & (root <= MOST_PATIENTS))] = np.nan
-    excess = kernels.shrunken_excess(tau2, [cost / root for cost in scaled])
+    excess = kernels.excess(tau2, [cost / root for cost in scaled])
     return (
         root,
         kernels.smallest_size(root, tau2, scaled),

@@ -13,13 +13,14 @@ import numpy as np
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._regional import checked
-from pymrct._result import ByRegion, Plottable, Result, Summary
-from pymrct.design._describe_fixed import summarise_pair
-from pymrct.design.fixed._design import FixedEffectsPlan, shares
+from pymrct._result import ByRegion, Plottable, Result
+from pymrct.design._plan import assumptions_of
+from pymrct.design.fixed._design import FixedEffectsPlan, NormalTrial, normal_trial, shares
 from pymrct.design.fixed._kernels import Probabilities
 from pymrct.design.fixed._search import cheapest_pair, first_crossing, with_fraction
 from pymrct.design.two_trials._kernels import Cells, Pooling
-from pymrct.endpoints._simple import Binary, Normal
+from pymrct.endpoints._binary import Binary
+from pymrct.endpoints._normal import Normal
 from pymrct.errors import InfeasibleDesignError, InputError
 
 if TYPE_CHECKING:
@@ -31,6 +32,8 @@ _POOLINGS: tuple[Pooling, ...] = ("trials", "patients")
 @dataclass(frozen=True, repr=False)
 class TwoTrialPlan(Result, Plottable):
     """The result of :func:`design_two_trials`. Overall significance means that of both trials."""
+
+    _wording = "two_trials"
 
     trials: tuple[FixedEffectsPlan, FixedEffectsPlan]
     pooling: Pooling
@@ -120,8 +123,8 @@ class TwoTrialPlan(Result, Plottable):
             return [with_fraction(shares(trial), trial.regions.index(region), f) for trial, f in rows]
 
         def sizes(pair: FloatArray) -> FloatArray:
-            rows = zip(self.trials, layouts(pair), strict=True)
-            return np.array([trial._trial.size(fractions) * (1 + trial.ratio) for trial, fractions in rows])
+            rows = zip(self.trials, self._normal, layouts(pair), strict=True)
+            return np.array([trial.size(fractions) * (1 + plan.ratio) for plan, trial, fractions in rows])
 
         def probability(pair: FloatArray) -> float:
             if math.isinf(sizes(pair).sum()):
@@ -135,6 +138,10 @@ class TwoTrialPlan(Result, Plottable):
         return None if pair is None else (float(pair[0]), float(pair[1]))
 
     @cached_property
+    def _normal(self) -> list[NormalTrial]:
+        return list(map(normal_trial, self.trials))
+
+    @cached_property
     def _arms(self) -> FloatArray:
         """By trial, quantity, arm and region: patients per control patient, mean, and variance times n₀."""
         control_means = self.control_means or (0.0, 0.0)
@@ -143,8 +150,8 @@ class TwoTrialPlan(Result, Plottable):
     def _cells(self, layouts: Sequence[FloatArray]) -> Cells:
         """The cells at each trial's fractions, with the regions in the first trial's order."""
         rows, z_power = [], []
-        for plan, fractions, (per_control, mean, term) in zip(self.trials, layouts, self._arms, strict=True):
-            trial = plan._trial
+        for plan, trial, fractions, arms in zip(self.trials, self._normal, layouts, self._arms, strict=True):
+            per_control, mean, term = arms
             control = trial.size(fractions) * fractions
             order = [plan.regions.index(region) for region in self.regions]
             rows.append(np.array([per_control * control, mean, term / control])[..., order])
@@ -188,17 +195,14 @@ class TwoTrialPlan(Result, Plottable):
             "regions": self._rows(),
         }
 
-    def _summary(self) -> Summary:
-        return summarise_pair(self)
-
 
 def _arms(plan: FixedEffectsPlan, control_mean: float, pooling: Pooling) -> FloatArray:
-    effects, ones = plan._trial.effects, np.ones(len(plan.regions))
+    (effects, omega, *_), ones = normal_trial(plan), np.ones(len(plan.regions))
     if pooling == "trials":
-        return np.array([[(1 + plan.ratio) * ones], [effects], [plan._trial.omega]])
-    endpoint, (_, control, treatment) = plan.endpoint, plan._moments
-    level = endpoint._rates(plan.regions)[0] if isinstance(endpoint, Binary) else control_mean * ones
-    baseline = endpoint._sign * np.array(level)
+        return np.array([[(1 + plan.ratio) * ones], [effects], [omega]])
+    definition, (_, control, treatment) = assumptions_of(plan).definition, assumptions_of(plan).moments
+    level = definition.each("control_rate") if isinstance(plan.endpoint, Binary) else control_mean * ones
+    baseline = definition.scale.sign * np.array(level)
     return np.array(
         [
             [ones, plan.ratio * ones],
@@ -219,7 +223,7 @@ def _check_pair(first: FixedEffectsPlan, second: FixedEffectsPlan) -> None:
             f"The first trial has the regions {', '.join(first.regions)}, and the second "
             f"{', '.join(second.regions)}. Give both the same regions, merging some if need be."
         )
-    one, two = (plan.endpoint._effect_label for plan in (first, second))
+    one, two = (assumptions_of(plan).definition.effect_label for plan in (first, second))
     if one != two:
         raise InputError(
             f"The first trial's effect is {one!r} and the second's is {two!r}, which cannot be pooled. Give "
@@ -275,8 +279,8 @@ def design_two_trials(
     pooling = _checks.choice("pooling", pooling, _POOLINGS)
     if pooling == "patients" and not isinstance(first.endpoint, (Normal, Binary)):
         raise InputError(
-            f"pooling='patients' is for normal and binary endpoints, not {first.endpoint._title}. "
-            "Use pooling='trials'."
+            "pooling='patients' is for normal and binary endpoints, not "
+            f"{assumptions_of(first).definition.title}. Use pooling='trials'."
         )
     means = None
     if control_means is not None:

@@ -8,6 +8,7 @@ from itertools import islice
 from os import PathLike
 from pathlib import Path
 
+from pymrct._options import option
 from pymrct.errors import InputError, _warn
 from pymrct.io.files._bytes import read_bytes
 
@@ -94,7 +95,9 @@ def check_encoding(encoding: str) -> None:
         "a".encode(encoding)
     except (LookupError, TypeError, ValueError):
         known = ", ".join(legacy.codec for legacy in _LEGACY)
-        raise InputError(f"encoding={encoding!r} is unknown. The usual ones are utf-8, {known}.") from None
+        raise InputError(
+            f"{option('encoding', encoding)} is unknown. The usual ones are utf-8, {known}."
+        ) from None
 
 
 def decode_as(name: str, content: bytes, encoding: str) -> str:
@@ -106,7 +109,7 @@ def decode_as(name: str, content: bytes, encoding: str) -> str:
         near = content[max(0, error.start - 20) : error.end + 10].decode(encoding, "replace")
         raise InputError(
             f"{name} is not valid in the encoding {encoding}, near {near!r}. Save it again as UTF-8, or name "
-            "the right one with encoding=."
+            f"the right one with {option('encoding')}."
         ) from None
 
 
@@ -140,7 +143,7 @@ def find_encoding(name: str, texts: list[bytes]) -> str:
 
     def shown(legacy: _Legacy) -> str:
         words = ", ".join(word.strip()[:30] for word in readings[legacy].split("\n")[:3])
-        return f"encoding={legacy.codec!r} ({legacy.language}) gives: {words}"
+        return f"{option('encoding', legacy.codec)} ({legacy.language}) gives: {words}"
 
     if len(natural) == 1:
         _warn(

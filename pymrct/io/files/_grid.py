@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pymrct._checks import suggestion
 from pymrct._files import CAPTIONS
+from pymrct._options import option
 from pymrct.errors import InputError, _warn
 from pymrct.io.files._bytes import check_shape
 from pymrct.io.files._cells import Cell, Custom, clean, is_number, typed_columns
@@ -61,7 +62,9 @@ def find_header(name: str, rows: Iterable[Row], header_row: int | None) -> Layou
         while (header := next(rest, None)) is not None and header.number < header_row:
             titles = [*titles[-HEAD_ROWS:], header]
         if header is None or header.number != header_row:
-            raise InputError(f"header_row={header_row} is an empty row of {name}. Rows count from 1.")
+            raise InputError(
+                f"{option('header_row', header_row)} is an empty row of {name}. Rows count from 1."
+            )
         return _laid_out(titles, header, rest)
     head = list(islice(rest, HEAD_ROWS))
     if not head:
@@ -108,7 +111,7 @@ def _header_position(name: str, head: list[Row]) -> int:
     if not candidates:
         raise InputError(
             f"{name} has no row of column names above the numbers in row {head[0].number}. Add one, or give "
-            "its number with header_row=."
+            f"its number with {option('header_row')}."
         )
     return max(candidates, key=rank)
 
@@ -185,7 +188,8 @@ def choose_table(name: str, kind: str, available: Sequence[str], table: str | No
     if table is None:
         if len(available) > 1:
             raise InputError(
-                f"{name} holds more than one {kind}: {listed}. Choose one, as in table={available[0]!r}."
+                f"{name} holds more than one {kind}: {listed}. Choose one, as in "
+                f"{option('table', available[0])}."
             )
         return available[0]
     matches = [table] if table in available else [a for a in available if a.casefold() == table.casefold()]

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymrct._checks import choice, whole
 from pymrct._files import NOTES
+from pymrct._options import option
 from pymrct.errors import InputError, PymrctWarning
 from pymrct.io.files._bytes import read_bytes, unpack
 from pymrct.io.files._delimited import read_delimited
@@ -75,7 +76,7 @@ def read_table(
         for warning in caught:
             warnings.warn(warning.message, stacklevel=2)
     options = {"table": table, "encoding": encoding, "decimal": decimal, "header_row": header_row}
-    given = ", ".join(f"{option}={value!r}" for option, value in options.items() if value is not None)
+    given = ", ".join(f"{option(key, value)}" for key, value in options.items() if value is not None)
     notes = [f"{name} was read with {given}."] * bool(given)
     notes += [str(warning.message) for warning in caught if warning.category is PymrctWarning]
     if notes:
@@ -108,7 +109,7 @@ def _read(
         if content.startswith(mark):
             raise InputError(f"{name} is {advice}.")
     if table is not None:
-        raise InputError(f"{name} holds a single table, so leave out table={table!r}.")
+        raise InputError(f"{name} holds a single table, so leave out {option('table', table)}.")
     if _SAS_DATASET.match(content):
         from pymrct.io.files._sas import read_dataset
 
@@ -129,5 +130,7 @@ def _delimiter(given: str | None) -> str | None:
     if given in ("tab", r"\t"):
         return "\t"
     if given is not None and (len(given) != 1 or given in '"\r\n'):
-        raise InputError(f"delimiter={given!r} must be one character, such as ';', or the word 'tab'.")
+        raise InputError(
+            f"{option('delimiter', given)} must be one character, such as ';', or the word 'tab'."
+        )
     return given

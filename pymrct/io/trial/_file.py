@@ -12,10 +12,10 @@ from typing import TYPE_CHECKING, Any
 import pymrct
 from pymrct import _checks
 from pymrct.design._assumptions import numbered_regions, share
-from pymrct.errors import InputError, _warn
+from pymrct.errors import InputError, _warn, _within
 from pymrct.io.trial import _schema as schema
-from pymrct.io.trial._earlier import borrow_earlier
 from pymrct.io.trial._endpoint import read_endpoint
+from pymrct.io.trial._tables import SETTINGS, fold, folded, misplaced
 from pymrct.io.trial._toml import read_toml
 
 if TYPE_CHECKING:
@@ -23,13 +23,6 @@ if TYPE_CHECKING:
 
 _RATES = ("alpha", "power", "retention", "ratio", "margin")
 _ONLY_FOR = {"random": ("tau", "tau2", "earlier", "calibration"), "fixed": ("target", "exact", "trials")}
-_TABLES: dict[str, type[schema.Table]] = {
-    "earlier": schema.EarlierTable,
-    "allocation": schema.AllocationTable,
-    "comparison": schema.ComparisonTable,
-    "simulation": schema.SimulationTable,
-    "calibration": schema.SimulationTable,
-}
 
 
 def _pick(keys: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -44,10 +37,12 @@ def _need(keys: dict[str, Any], table: str, purpose: str) -> Any:
 
 def _fractions(keys: dict[str, Any]) -> Any:
     advice = "each region's share of the patients"
-    fractions = _need(keys, "fractions", advice + ", or use allocate to choose them" * ("allocation" in keys))
+    fractions = _need(
+        keys, "fractions", f"{advice}, or use allocate to choose them" if "allocation" in keys else advice
+    )
     for name in fractions if isinstance(fractions, dict) else ():
-        if name in schema.SETTINGS:
-            raise InputError(schema.misplaced("[fractions]", name))
+        if name in SETTINGS:
+            raise InputError(misplaced("[fractions]", name))
     return fractions
 
 
@@ -68,12 +63,6 @@ class Trial:
         """The file's keyword arguments for :func:`pymrct.calibrate`, if it has a [calibration] table."""
         return dict(self._keys["calibration"]) if "calibration" in self._keys else None
 
-    @property
-    def _sources(self) -> list[Path]:
-        """The files that results depend on."""
-        earlier = self._keys.get("earlier")
-        return [self.path, self.path.parent / earlier["file"]] if earlier else [self.path]
-
     def _assumptions(self) -> dict[str, Any]:
         """The endpoint, the error rates and τ, as keyword arguments."""
         keys = self._keys
@@ -82,7 +71,9 @@ class Trial:
         if "ratio" in rates:
             rates["ratio"] = share("ratio", rates["ratio"])
         if "earlier" in keys:
-            endpoint, tau = borrow_earlier(self._sources[-1], keys["earlier"], table)
+            from pymrct.io.trial._earlier import borrow_earlier
+
+            endpoint, tau = borrow_earlier(sources_of(self)[-1], keys["earlier"], table)
             return {"endpoint": endpoint, "tau": tau, **rates}
         arguments = {"endpoint": read_endpoint(table), **rates, **_pick(keys, "tau")}
         if "tau2" in keys:
@@ -104,14 +95,13 @@ class Trial:
         if "trials" not in self._keys:
             plan: Plan = self._one_trial()
             return plan
-        plans = []
+        plans: list[Any] = []
         for number, own in enumerate(self._keys["trials"], start=1):
-            endpoints = (schema.folded("[endpoint]", keys.get("endpoint", {})) for keys in (self._keys, own))
+            endpoints = (folded("[endpoint]", keys.get("endpoint", {})) for keys in (self._keys, own))
             endpoint = {key: value for table in endpoints for key, value in table.items()}
-            try:
-                plans.append(Trial(self.path, self._keys | own | {"endpoint": endpoint})._one_trial())
-            except InputError as error:
-                raise type(error)(f"In trial {number}: {error}") from None
+            keys = {name: value for name, value in self._keys.items() if name != "trials"}
+            with _within(opening=f"In trial {number}: "):
+                plans.append(Trial(self.path, keys | own | {"endpoint": endpoint}).design())
         return pymrct.design_two_trials(*plans, **_pick(self._keys, "pooling", "control_means", "target"))
 
     def _open(self) -> dict[str, Any]:
@@ -121,7 +111,7 @@ class Trial:
                 raise InputError(
                     f"The trial file sets {key}, but an allocation chooses the sizes of one trial by the "
                     "normal approximation. Remove "
-                    f"{key}{', or use max_total in [allocation]' * (key == 'n_control')}."
+                    f"{key}{', or use max_total in [allocation]' if key == 'n_control' else ''}."
                 )
         return {"model": self._keys["model"], **self._assumptions()}
 
@@ -156,6 +146,12 @@ class Trial:
         return plan
 
 
+def sources_of(trial: Trial) -> list[Path]:
+    """The files that a trial's results depend on."""
+    earlier = trial._keys.get("earlier")  # noqa: SLF001
+    return [trial.path, trial.path.parent / earlier["file"]] if earlier else [trial.path]
+
+
 def _check_combinations(keys: dict[str, Any]) -> None:
     for model, names in _ONLY_FOR.items():
         for name in _pick(keys, *names) if model != keys["model"] else ():
@@ -185,19 +181,24 @@ def read_trial(path: str | PathLike[str], *, encoding: str | None = None) -> Tri
     encoding
         Its text encoding, needed only if that cannot be told from the file.
     """
-    content = schema.folded("The trial file", read_toml(path, encoding))
+    content = folded("The trial file", read_toml(path, encoding))
     version = _checks.whole("format_version", content.get("format_version", schema.FORMAT_VERSION))
     if version > schema.FORMAT_VERSION:
         raise InputError(
             f"{path} has format_version {version}, but this release reads up to {schema.FORMAT_VERSION}. "
             "Upgrade pymrct."
         )
-    keys = schema.TrialFile.read("the trial file", content).given()
-    keys["model"] = _checks.choice("model", schema.fold(keys.get("model", "random")), _ONLY_FOR)
-    for name, table in _TABLES.items():
-        if name in keys:
-            keys[name] = table.read(f"[{name}]", keys[name]).given()
+    model = _checks.choice("model", fold(content.get("model", "random")), _ONLY_FOR)
+    keys, tables = schema.TrialFile.read("the trial file", content | {"model": model}), dict(schema.TABLES)
+    if "earlier" in keys:
+        from pymrct.io.trial._earlier import earlier_table
+
+        tables["earlier"] = earlier_table()
+    for name in _pick(keys, *tables):
+        with _within(name):
+            keys[name] = tables[name].read(f"[{name}]", keys[name])
     if "trials" in keys:
-        keys["trials"] = [schema.OneOfTwoTable.read("[[trials]]", own).given() for own in keys["trials"]]
+        with _within("trials"):
+            keys["trials"] = [schema.OneTrial.read("[[trials]]", own) for own in keys["trials"]]
     _check_combinations(keys)
     return Trial(Path(path), keys)

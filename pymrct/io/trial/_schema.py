@@ -1,240 +1,119 @@
-"""The tables and keys of a trial file. Values are checked by the functions that receive them."""
+"""The tables and keys of a trial file, with their types and meanings.
 
-import re
-from collections.abc import Mapping
-from typing import Any, ClassVar, Self
+Types are checked here. Ranges are checked by the functions that receive the values.
+"""
 
-from pydantic import BaseModel, ConfigDict, ValidationError
+from typing import Any, Literal
 
-from pymrct import _checks
-from pymrct.errors import InputError
+from pydantic import Field
+
+from pymrct.io.trial._tables import Regional, Table, Whole
 
 FORMAT_VERSION = 1
-SETTINGS = (
-    "model",
-    "alpha",
-    "power",
-    "retention",
-    "ratio",
-    "margin",
-    "n_control",
-    "tau",
-    "tau2",
-    "target",
-    "exact",
-)
-"""The top-level keys that people add at the end of a file, where TOML puts them in the last table."""
+
+Share = float | str
+"""Text is a fraction, such as ``"1/3"``."""
+Nested = dict[str, Any]
+"""A table with a schema of its own, which :func:`trial_schema` fills in."""
 
 
-def fold(word: Any) -> Any:
-    """A key or a keyword as people type it (``Hazard Ratio``), in its plain form (``hazard_ratio``)."""
-    return re.sub(r"[\s_-]+", "_", word.strip()).casefold() if isinstance(word, str) else word
+class OneTrial(Table):
+    """What each of two pivotal trials can set for itself."""
 
-
-class Table(BaseModel):
-    """One table of the file, which takes no key that it does not know."""
-
-    model_config = ConfigDict(
-        extra="forbid", strict=True, frozen=True, defer_build=True, protected_namespaces=()
+    alpha: float = Field(0.025, description="The one-sided significance level.")
+    power: float = Field(0.8, description="The power to reach.")
+    ratio: Share = Field(1, description='Patients on treatment per patient on control, such as 2 or "2/3".')
+    margin: float | None = Field(None, description="The non-inferiority margin, on the endpoint's own scale.")
+    n_control: Whole | None = Field(
+        None, description="The control arm, if the size is given and not solved for."
     )
-    settings_above: ClassVar[bool] = True
-    """Whether a top-level setting typed too far down the file would land in this table."""
-
-    @classmethod
-    def read(cls, where: str, content: Any) -> Self:
-        """The table that the file has at ``where``."""
-        try:
-            return cls.model_validate(folded(where, content))
-        except ValidationError as error:
-            # A misspelt key is also a missing one, and the misspelling is the cause.
-            problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")
-            raise InputError(cls._explain(where, problems[0])) from None
-
-    @classmethod
-    def _explain(cls, where: str, problem: Mapping[str, Any]) -> str:
-        key, known = problem["loc"][0], f"The keys are {', '.join(cls.model_fields)}."
-        if problem["type"] == "missing":
-            return f"{where} needs the key {key!r}. {known}"
-        if problem["type"] != "extra_forbidden":
-            return f"In {where}, {key} is {problem['input']!r}. {problem['msg']}."
-        if cls.settings_above and key in SETTINGS:
-            return misplaced(where, key)
-        return f"Unknown key {key!r} in {where}.{_checks.suggestion(key, cls.model_fields)} {known}"
-
-    def given(self, *leave_out: str) -> dict[str, Any]:
-        """The keys that the file sets."""
-        return {key: value for key, value in self if key in self.model_fields_set and key not in leave_out}
+    endpoint: Nested | None = Field(None, description="The primary endpoint and what is assumed of it.")
+    fractions: dict[str, Share] | list[Share] | None = Field(
+        None, description="Each region's share of the patients."
+    )
 
 
-def misplaced(where: str, key: str) -> str:
-    """The message for a top-level setting inside a table."""
-    return f"{key!r} is a setting of the whole trial, but stands in {where}. Move it above the first [table]."
+class TrialFile(OneTrial):
+    """A design's assumptions."""
 
+    is_nested = False
 
-def folded(where: str, content: Any) -> dict[str, Any]:
-    """A table with its keys in plain form."""
-    if not isinstance(content, dict):
-        raise InputError(f"{where} must be a table of keys, but is {content!r}.")
-    keys = [fold(key) for key in content]
-    for key in keys:
-        if keys.count(key) > 1:
-            raise InputError(f"{where} gives {key!r} twice, in different spellings. Keep one.")
-    return dict(zip(keys, content.values(), strict=True))
-
-
-class TrialFile(Table):
-    settings_above = False
-
-    format_version: int = FORMAT_VERSION
-    model: str = "random"
-    alpha: Any = None
-    power: Any = None
-    retention: Any = None
-    ratio: Any = None
-    margin: Any = None
-    n_control: Any = None
-    tau: Any = None
-    tau2: Any = None
-    endpoint: dict[str, Any] | None = None
-    fractions: Any = None
-    earlier: dict[str, Any] | None = None
-    allocation: dict[str, Any] | None = None
-    comparison: dict[str, Any] | None = None
-    simulation: dict[str, Any] | None = None
-    calibration: dict[str, Any] | None = None
-    target: Any = None
-    exact: bool = False
-    trials: list[dict[str, Any]] | None = None
-    pooling: str = "trials"
-    control_means: Any = None
-
-
-class OneOfTwoTable(Table):
-    alpha: Any = None
-    power: Any = None
-    ratio: Any = None
-    margin: Any = None
-    n_control: Any = None
-    endpoint: dict[str, Any] | None = None
-    fractions: Any = None
-
-
-class EarlierTable(Table):
-    file: str
-    encoding: str | None = None
-    table: str | None = None
-    endpoint: str | None = None
-    higher_is_better: bool | None = None
-    tau2: str | None = None
-    region: str | None = None
-    pool: dict[str, Any] | None = None
-    variance_from: str | None = None
-    arm: str | None = None
-    control: Any = None
-    treatment: Any = None
-    time: str | None = None
-    event: str | None = None
-    outcome: str | None = None
-    exposure: str | None = None
-    horizon: Any = None
-    parameter: str | None = None
-    population: str | None = None
+    format_version: int = Field(FORMAT_VERSION, description="Later releases read every earlier version.")
+    model: Literal["random", "fixed"] = Field(
+        "random", description="Whether the regional effects are random."
+    )
+    retention: float = Field(0.5, description="The share π of the overall effect that a region must retain.")
+    tau: float | None = Field(
+        None, description="The SD of the regional effects, on the log scale for ratios."
+    )
+    tau2: float | None = Field(None, description="Their variance, in place of tau.")
+    target: float = Field(
+        0.8, description="Fixed effects: the CP for which the smallest fractions are found."
+    )
+    exact: bool = Field(False, description="Fixed effects: exact binomial sums for a binary endpoint.")
+    earlier: Nested | None = Field(None, description="An earlier trial whose analysis lends τ.")
+    allocation: Nested | None = Field(None, description="Requirements under which to choose regional sizes.")
+    comparison: Nested | None = Field(None, description="The inputs of the strategies of ICH E17.")
+    simulation: Nested | None = Field(None, description="How to simulate the trial.")
+    calibration: Nested | None = Field(None, description="How to calibrate its size and critical value.")
+    trials: list[Nested] | None = Field(None, description="Two pivotal trials whose results are pooled.")
+    pooling: Literal["trials", "patients"] = Field("trials", description="What is pooled from two trials.")
+    control_means: list[float] | None = Field(
+        None, description="Their control means, if patients are pooled."
+    )
 
 
 class AllocationTable(Table):
-    regions: Any = None
-    pools: Any = None
-    cost: Any = None
-    min_consistency: Any = None
-    min_raw_consistency: Any = None
-    min_own_weight: Any = None
-    min_share: Any = None
-    max_share: Any = None
-    min_patients: Any = None
-    max_patients: Any = None
-    max_total: Any = None
+    """A limit is one for all regions, a list in their order, or a table of regions and pools."""
+
+    regions: list[str] | int | None = Field(
+        None, description="Their names or number. By default, those of fractions."
+    )
+    pools: dict[str, list[str]] | None = Field(None, description="Named groups of regions.")
+    cost: Regional[float] | None = Field(
+        None, description="Per patient, to minimise the cost and not the size."
+    )
+    min_consistency: Regional[float] | None = Field(None, description="The least CP.")
+    min_raw_consistency: Regional[float] | None = Field(None, description="The least CP of the raw estimate.")
+    min_own_weight: Regional[float] | None = Field(
+        None, description="The least weight on the region's own data."
+    )
+    min_share: Regional[Share] | None = Field(None, description="The least share of all patients.")
+    max_share: Regional[Share] | None = Field(None, description="The greatest share of all patients.")
+    min_patients: Regional[Whole] | None = Field(
+        None, description="The fewest patients, in both arms together."
+    )
+    max_patients: Regional[Whole] | None = Field(
+        None, description="The most patients, in both arms together."
+    )
+    max_total: Whole | None = Field(None, description="The most patients in the whole trial.")
 
 
 class ComparisonTable(Table):
-    population: Any
-    minimum: Any
-    focus: Any = None
-    min_raw_consistency: Any = None
-    local_power: Any = None
+    """The inputs of the five allocation strategies of ICH E17."""
+
+    population: dict[str, float] | list[float] = Field(description="Each region's patients with the disease.")
+    minimum: Whole = Field(description="The fixed minimum of patients per region.")
+    focus: list[str] | str | None = Field(
+        None, description="The regions in which the effect must be preserved."
+    )
+    min_raw_consistency: float = Field(0.8, description="The CP that preservation of effect asks of them.")
+    local_power: float | None = Field(None, description="The power of each region's own test.")
 
 
 class SimulationTable(Table):
-    trials: Any = None
-    seed: Any = None
-    jobs: Any = None
-    tau2: Any = None
-    test: Any = None
+    """How trials are simulated and analysed."""
+
+    trials: Whole | None = Field(None, description="The number of trials under each hypothesis.")
+    seed: Whole | None = Field(None, description="It makes the result repeatable.")
+    jobs: Whole | None = Field(None, description="The number of workers. By default, all cores.")
+    tau2: str | float | None = Field(None, description='The estimator of τ², "known", or a value.')
+    test: str | None = Field(None, description="The overall test.")
 
 
-class NormalTable(Table):
-    effect: Any
-    sd: Any
-    control_sd: Any = None
-    higher_is_better: bool = True
-
-
-class BinaryTable(Table):
-    treatment_rate: Any
-    control_rate: Any
-    higher_is_better: bool = True
-
-
-class RateRatioTable(Table):
-    rate_ratio: Any
-    control_rate: Any
-    follow_up: Any = None
-    dispersion: Any = None
-    higher_is_better: bool = False
-
-
-class HazardRatioTable(Table):
-    hazard_ratio: Any
-    control_hazard: Any
-    follow_up: Any = None
-    schedule: Any = None
-    higher_is_better: bool = False
-
-
-class RmstTable(Table):
-    treatment: Any
-    control: Any
-    horizon: Any
-    censoring: Any = None
-    schedule: Any = None
-    higher_is_better: bool = True
-
-
-class ScheduleTable(Table):
-    accrual: Any
-    end: Any = None
-    events: Any = None
-    start: Any = None
-    dropout: Any = None
-
-
-class ExponentialTable(Table):
-    hazard: Any
-
-
-class PiecewiseTable(Table):
-    hazards: Any
-    breaks: Any
-
-
-class WeibullTable(Table):
-    shape: Any
-    scale: Any
-
-
-class UniformCensoringTable(Table):
-    low: Any
-    high: Any
-
-
-class ExponentialCensoringTable(Table):
-    rate: Any
+TABLES: dict[str, type[Table]] = {
+    "allocation": AllocationTable,
+    "comparison": ComparisonTable,
+    "simulation": SimulationTable,
+    "calibration": SimulationTable,
+}

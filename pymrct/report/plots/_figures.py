@@ -1,7 +1,4 @@
-"""Which pictures each kind of result has.
-
-Results are matched by class name, so that drawing one kind does not import the code behind all the others.
-"""
+"""Which pictures each kind of result has."""
 
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
@@ -10,9 +7,18 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from pymrct._result import Result
+from pymrct.analysis._result import Analysis
+from pymrct.design.allocation._curve import FractionCurve
+from pymrct.design.fixed._design import FixedEffectsPlan
+from pymrct.design.random._design import RandomEffectsPlan
+from pymrct.design.random._sweep import Sweep
+from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report._target import check_result
 from pymrct.report.plots import _forest, _plans, _simulations, _style, _survival, _sweeps
 from pymrct.report.plots._style import Canvas, Chart
+from pymrct.simulation._calibration import Calibration
+from pymrct.simulation._result import Simulation
+from pymrct.survival._kaplan_meier import KaplanMeier
 
 
 class _Pictures(NamedTuple):
@@ -23,22 +29,22 @@ class _Pictures(NamedTuple):
 
 
 _ONE_TRIAL = (_plans.consistency_charts, _plans.weakest_region_charts, _survival.assumed_charts)
-_PICTURES = {
-    "Analysis": _Pictures(_forest.forest, (_forest.forest_charts, _survival.observed_charts)),
-    "KaplanMeier": _Pictures(_survival.kaplan_meier, (_survival.curve_charts,)),
-    "RandomEffectsPlan": _Pictures(_plans.consistency, (*_ONE_TRIAL, _sweeps.sensitivity_charts)),
-    "FixedEffectsPlan": _Pictures(_plans.consistency, _ONE_TRIAL),
-    "FractionCurve": _Pictures(_plans.along_fraction, (_plans.curve_charts,)),
-    "TwoTrialPlan": _Pictures(_plans.consistency, (_plans.consistency_charts,)),
-    "Sweep": _Pictures(_sweeps.sizes, (_sweeps.sweep_charts,)),
-    "Simulation": _Pictures(_simulations.differences, (_simulations.simulation_charts,)),
-    "Calibration": _Pictures(_simulations.search, (_simulations.calibration_charts,)),
+_PICTURES: dict[type, _Pictures] = {
+    Analysis: _Pictures(_forest.forest, (_forest.forest_charts, _survival.observed_charts)),
+    KaplanMeier: _Pictures(_survival.kaplan_meier, (_survival.curve_charts,)),
+    RandomEffectsPlan: _Pictures(_plans.consistency, (*_ONE_TRIAL, _sweeps.sensitivity_charts)),
+    FixedEffectsPlan: _Pictures(_plans.consistency, _ONE_TRIAL),
+    FractionCurve: _Pictures(_plans.along_fraction, (_plans.curve_charts,)),
+    TwoTrialPlan: _Pictures(_plans.consistency, (_plans.consistency_charts,)),
+    Sweep: _Pictures(_sweeps.sizes, (_sweeps.sweep_charts,)),
+    Simulation: _Pictures(_simulations.differences, (_simulations.simulation_charts,)),
+    Calibration: _Pictures(_simulations.search, (_simulations.calibration_charts,)),
 }
 
 
 def _pictures(result: object) -> list[_Pictures]:
     """Those of the result's own class first, then those of its bases."""
-    return [_PICTURES[kind.__name__] for kind in type(result).__mro__ if kind.__name__ in _PICTURES]
+    return [_PICTURES[kind] for kind in type(result).__mro__ if kind in _PICTURES]
 
 
 def draw(result: object, ax: Axes | None = None) -> Axes:

@@ -1,23 +1,18 @@
 """The forest plot of an analysis."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 
-from pymrct.analysis._text import effect_format
+from pymrct.analysis._result import Analysis, scale_of
 from pymrct.report.plots import _style
 from pymrct.report.plots._style import BLUE, GREY, Canvas, Chart
+from pymrct.report.wording._analysis import effect_format
 from pymrct.survival._wald import show_interval, show_level
-
-if TYPE_CHECKING:
-    import pandas as pd
-
-    from pymrct.analysis._result import Analysis
 
 _REGIONS_PER_PAGE = 16
 _REACH = np.log(10)
@@ -33,6 +28,12 @@ _MEANINGS = {
     "shrunk": "Random effects: shrunken estimate",
     "true_effect": "Interval for the region's true effect",
 }
+
+
+def _margin_line(result: Analysis) -> float | None:
+    """Where the margin lies on the endpoint's own scale."""
+    scale = scale_of(result)
+    return None if result.margin is None else float(scale.natural(-scale.shift(result.margin)))
 
 
 def forest(canvas: Canvas, result: Analysis, regions: Sequence[str] | None = None) -> Axes:
@@ -54,7 +55,7 @@ def forest(canvas: Canvas, result: Analysis, regions: Sequence[str] | None = Non
                 _style.side_text(ax, y, show_interval(*values, style), 6, color=colour)
     _style.side_heading(ax, f"Estimate ({show_level(1 - 2 * result.alpha)})", 6)
     entries = {meaning: Line2D([], [], **_LOOKS[kind]) for kind, meaning in _MEANINGS.items()}
-    if (margin := result._margin_line) is not None:
+    if (margin := _margin_line(result)) is not None:
         entries[f"Non-inferiority margin, {margin:g}"] = _style.guide(ax.axvline, margin)
     _style.legend(ax, entries)
     return ax
@@ -74,8 +75,8 @@ def _draw_interval(ax: Axes, y: float, kind: str, colour: str, values: Sequence[
 
 def _effect_axis(ax: Axes, result: Analysis, intervals: pd.DataFrame) -> None:
     """An axis on the endpoint's own scale. For ratios, it does not follow limits that say next to nothing."""
-    scale = result._scale
-    points = np.r_[intervals["estimate"], scale.null, result._margin_line or scale.null]
+    scale = scale_of(result)
+    points = np.r_[intervals["estimate"], scale.null, _margin_line(result) or scale.null]
     limits = intervals[["lower", "upper"]].to_numpy()
     if scale.is_ratio:
         points = np.log(np.clip(points, 1e-12, 1e12))
@@ -88,8 +89,7 @@ def _effect_axis(ax: Axes, result: Analysis, intervals: pd.DataFrame) -> None:
         _style.plain_log_ticks(ax.xaxis, low, high)
     ax.set_xlim(low, high)
     ax.axvline(scale.null, color="black", linewidth=0.8, zorder=1)
-    direction = "higher" if result.higher_is_better else "lower"
-    ax.set_xlabel(f"{scale.label} ({direction} favours treatment)")
+    ax.set_xlabel(f"{scale.label} ({scale.direction} favours treatment)")
 
 
 def forest_charts(result: Analysis) -> Iterator[Chart]:

@@ -1,25 +1,22 @@
 """Plots of a design: each region's consistency probability, and how it depends on the region's fraction."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
 
 from pymrct._result import percent
+from pymrct.design._plan import assumptions_of
+from pymrct.design.allocation._comparison import raw_consistency
 from pymrct.design.allocation._curve import FractionCurve, fraction_curve
-from pymrct.design.allocation._result import Allocation
+from pymrct.design.fixed._design import FixedEffectsPlan
 from pymrct.design.random._design import RandomEffectsPlan
+from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report.plots import _style
 from pymrct.report.plots._style import BLUE, GREEN, GREY, ORANGE, Canvas, Chart
 
-if TYPE_CHECKING:
-    from pymrct.design.fixed._design import FixedEffectsPlan
-    from pymrct.design.two_trials._design import TwoTrialPlan
-
-    _AnyPlan = RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan
+_AnyPlan = RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan
 
 _REGIONS_PER_PAGE = 20
 _RANDOM_SERIES = {
@@ -27,6 +24,12 @@ _RANDOM_SERIES = {
     "raw_consistency": "CP of the raw estimate",
     "own_weight": "Weight on the region's own data",
 }
+_FIXED_SERIES = {
+    "consistency": "CP, given a significant overall result",
+    "unconditional": "Unconditional probability",
+    "joint": "Consistent and significant",
+}
+_SERIES = {"random": _RANDOM_SERIES, "fixed": _FIXED_SERIES}
 _DASHES = ("-", "--", "-.")
 _QUALIFYING: dict[str, Any] = {"color": "#e2f0d9", "linewidth": 0, "zorder": 0}
 _LOOKS: tuple[dict[str, Any], ...] = (
@@ -38,18 +41,17 @@ _LOOKS: tuple[dict[str, Any], ...] = (
 
 def _series(plan: _AnyPlan) -> dict[str, Mapping[str, float]]:
     """The probabilities to show per region. The first is the plan's ``consistency``."""
-    if isinstance(plan, RandomEffectsPlan):
-        return {label: getattr(plan, name) for name, label in _RANDOM_SERIES.items()}
+    fields = plan._fields()
     return {
-        "CP, given a significant overall result": plan.consistency,
-        "Unconditional probability": {region: p.unconditional for region, p in plan.method1.items()},
-        "Consistent and significant": {region: p.joint for region, p in plan.method1.items()},
+        label: {row["region"]: row[name] for row in fields["regions"]}
+        for name, label in _SERIES[fields["model"]].items()
     }
 
 
 def _target(plan: _AnyPlan) -> float | None:
     """The CP that all regions are held to. An allocation has requirements by region instead."""
-    return None if isinstance(plan, (RandomEffectsPlan, Allocation)) else plan.target
+    fields = plan._fields()
+    return None if "requirements" in fields else fields.get("target")
 
 
 def consistency(
@@ -79,7 +81,7 @@ def consistency(
 
 def consistency_charts(plan: _AnyPlan) -> Iterator[Chart]:
     caption = "Each region's consistency probability (CP)."
-    if isinstance(plan, RandomEffectsPlan):
+    if plan._fields()["model"] == "random":
         caption += " Where the weight on a region's own data is low, a high CP comes mostly from shrinkage."
     for name, regions in _style.pages("consistency", plan.regions, _REGIONS_PER_PAGE):
         yield _style.chart(name, caption, consistency, plan, regions)
@@ -139,9 +141,9 @@ def curve_charts(curve: FractionCurve) -> Iterator[Chart]:
 
 def weakest_region_charts(plan: RandomEffectsPlan | FixedEffectsPlan) -> Iterator[Chart]:
     """The curve of the region that is least likely to be consistent on its own data."""
-    if not isinstance(plan, RandomEffectsPlan) and plan.exact:
+    if assumptions_of(plan).exact:
         return
-    own = plan.raw_consistency if isinstance(plan, RandomEffectsPlan) else plan.consistency
+    own = raw_consistency(plan)
     yield from curve_charts(
         fraction_curve(plan, min(own, key=own.__getitem__), min_consistency=_target(plan))
     )

@@ -1,9 +1,6 @@
 """Plots of simulated beside designed values."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -12,10 +9,9 @@ from pymrct._numerics.normal import critical_value
 from pymrct._result import percent
 from pymrct.report.plots import _style
 from pymrct.report.plots._style import BLUE, ORANGE, Canvas, Chart
-
-if TYPE_CHECKING:
-    from pymrct.simulation._calibration import Calibration
-    from pymrct.simulation._result import Simulation
+from pymrct.report.wording._simulation import comparisons
+from pymrct.simulation._calibration import Calibration
+from pymrct.simulation._result import Simulation
 
 _ROWS_PER_PAGE = 22
 _OVERALL_ROWS = 2
@@ -23,7 +19,7 @@ _OVERALL_ROWS = 2
 
 def differences(canvas: Canvas, result: Simulation, rows: Sequence[int] | None = None) -> Axes:
     """Simulated minus designed probabilities, which puts power, type I error and the CPs on one scale."""
-    every = result._comparisons()
+    every = comparisons(result)
     rows = rows or range(len(every))
     labels = [every[i][0] if i < _OVERALL_ROWS else f"CP, {every[i][0]}" for i in rows]
     designed, simulated, se = np.array([every[i][1:] for i in rows]).T
@@ -46,7 +42,7 @@ def simulation_charts(result: Simulation) -> Iterator[Chart]:
         f"How far {result.trials:,} simulated trials fall from the design's power, type I error and "
         "consistency probabilities (CP)."
     )
-    for name, rows in _style.pages("simulation", range(len(result._comparisons())), _ROWS_PER_PAGE):
+    for name, rows in _style.pages("simulation", range(len(comparisons(result))), _ROWS_PER_PAGE):
         yield _style.chart(name, caption, differences, result, rows)
         caption = "The simulated values, continued."
 

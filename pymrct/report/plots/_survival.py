@@ -1,9 +1,7 @@
 """Survival curves: those observed in a trial, and those assumed in a design."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib import ticker
@@ -11,15 +9,13 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
-from pymrct.endpoints._survival import RMST
+from pymrct.analysis._result import Analysis
+from pymrct.design._plan import Plan, assumptions_of
+from pymrct.endpoints._rmst import RMST
 from pymrct.report.plots import _style
 from pymrct.report.plots._style import BLUE, GREY, ORANGE, Canvas, Chart
+from pymrct.survival._kaplan_meier import KaplanMeier
 from pymrct.survival._wald import show_level
-
-if TYPE_CHECKING:
-    from pymrct.analysis._result import Analysis
-    from pymrct.design._plan import Plan
-    from pymrct.survival._kaplan_meier import KaplanMeier
 
 _PANELS_PER_PAGE = 6
 _MOST_STEPS = 500
@@ -103,8 +99,8 @@ def observed_charts(result: Analysis) -> Iterator[Chart]:
     floor = np.floor(20 * lowest - 0.2) / 20 if lowest > 0.5 else 0
     caption = (
         f"Kaplan–Meier estimates by region and arm, with pointwise {show_level(every[0].level)}s. {_MARKS}"
-        + " The dotted line is the horizon of the RMST." * (result.horizon is not None)
-        + " The survival axis does not start at 0." * bool(floor)
+        + (" The dotted line is the horizon of the RMST." if result.horizon else "")
+        + (" The survival axis does not start at 0." if floor else "")
     )
     for name, regions in _style.pages("survival", list(result.curves), _PANELS_PER_PAGE):
         figure, axes = _panels(regions, list(result.curves[regions[0]]), row_height=2.7)
@@ -127,7 +123,7 @@ def assumed_charts(plan: Plan) -> Iterator[Chart]:
     endpoint, regions = plan.endpoint, plan.regions
     if not isinstance(endpoint, RMST):
         return
-    pairs = dict(zip(regions, zip(*endpoint._curves(regions), strict=True), strict=True))
+    pairs = dict(zip(regions, zip(*assumptions_of(plan).survival.curves(), strict=True), strict=True))
     if all(pair == pairs[regions[0]] for pair in pairs.values()):
         pairs = {"All regions": pairs[regions[0]]}
     time = np.linspace(0, endpoint.horizon, 201)

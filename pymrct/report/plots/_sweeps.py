@@ -12,7 +12,7 @@ from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.patches import Patch, Rectangle
 
 from pymrct._numerics.arrays import FloatArray
-from pymrct._numerics.normal import planned_noncentrality
+from pymrct.design._plan import assumptions_of
 from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.design.random._sweep import Sweep, sweep
 from pymrct.errors import InputError
@@ -115,14 +115,14 @@ def sweep_charts(grid: Sweep) -> Iterator[Chart]:
 
 
 def _neighbourhood(canvas: Canvas, plan: RandomEffectsPlan) -> Axes:
-    distance = plan.delta + plan._shift
-    limit = distance * len(plan.regions) ** 0.5 / planned_noncentrality(plan.alpha, plan.target_power)
+    distance = plan.delta + assumptions_of(plan).shift
+    limit = distance * len(plan.regions) ** 0.5 / assumptions_of(plan).needed
     grid = sweep(
         effect=plan.delta + distance * np.linspace(-0.5, 0.5, 301)[:, None],
         tau=np.linspace(0, 1.15 * max(limit, plan.tau), 201),
         omega=plan.omega,
         fractions=plan.fractions,
-        margin=plan._shift,
+        margin=assumptions_of(plan).shift,
         alpha=plan.alpha,
         power=plan.target_power,
     )

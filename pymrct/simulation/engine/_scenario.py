@@ -8,23 +8,16 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
-from pymrct._regional import per_region
-from pymrct.design._plan import Plan
-from pymrct.design.random._design import RandomEffectsPlan
-from pymrct.endpoints._simple import Binary, Normal, RateRatio
-from pymrct.endpoints._survival import SurvivalEndpoint
+from pymrct.design._plan import Plan, assumptions_of
 from pymrct.errors import InputError
 from pymrct.simulation.engine._parallel import Workers, generator
 from pymrct.simulation.engine._rules import Rule
-from pymrct.simulation.samplers._base import BinarySampler, CountSampler, Draws, NormalSampler, Sampler
-from pymrct.simulation.samplers._survival import Purpose, survival_sampler
+from pymrct.simulation.samplers._base import Draws, Purpose, Sampler, sampler_for
 
 _Value = TypeVar("_Value")
 Tally = dict[str, Any]
 """Counts and sums over trials."""
 
-MOST_DRAWN = 10_000_000
-"""Patients in one trial, where each is drawn."""
 _MOST_TRIALS = 10**10
 # Chunks own their random numbers, so changing these two changes the results of every seed.
 _CHUNK_PATIENTS = 2**20
@@ -79,16 +72,6 @@ class Chunk(NamedTuple):
         return self.scenario.sampler.draw(rng, effects), clipped
 
 
-def check_plan(plan: Any) -> Plan:
-    """The plan of one trial."""
-    if not isinstance(plan, Plan):
-        raise InputError(
-            "plan must be the plan of one trial, from design_random_effects, design_fixed_effects or "
-            f"allocate, but is of type {type(plan).__name__}."
-        )
-    return plan
-
-
 def check_trials(trials: int, name: str = "trials") -> int:
     """A number of repetitions that a computer can finish."""
     if _checks.whole(name, trials) > _MOST_TRIALS:
@@ -96,34 +79,13 @@ def check_trials(trials: int, name: str = "trials") -> int:
     return int(trials)
 
 
-def sampler_for(plan: Plan, purpose: Purpose = "simulation") -> Sampler:
-    """The sampler of a plan's endpoint, at its regional counts."""
-    sizes = np.array([list(plan.regional_control.values()), list(plan.regional_treatment.values())]).T.copy()
-    endpoint, regions, moments = plan.endpoint, plan.regions, plan._moments
-    if plan.n_enrolled > MOST_DRAWN and (purpose == "patients" or not isinstance(endpoint, (Normal, Binary))):
-        raise InputError(
-            f"The plan has {plan.n_enrolled:,} patients, and at most {MOST_DRAWN:,} can be drawn one by one. "
-            "Check the units of the assumptions, or simulate a smaller n_control."
-        )
-    if isinstance(endpoint, SurvivalEndpoint):
-        return survival_sampler(plan, endpoint, sizes, purpose)
-    if isinstance(endpoint, Binary):
-        return BinarySampler(sizes, endpoint._sign, np.array(endpoint._rates(regions)[0]))
-    if isinstance(endpoint, RateRatio):
-        names = ("control_rate", "dispersion", "follow_up")
-        rate, dispersion, time = np.array([per_region(n, getattr(endpoint, n), regions) for n in names])
-        return CountSampler(sizes, endpoint._sign, rate * time, dispersion, time)
-    return NormalSampler(sizes, endpoint._sign, np.array([moments.control, moments.treatment]).T)
-
-
 def scenarios(plan: Plan, rule: Rule, purpose: Purpose = "simulation") -> tuple[Scenario, Scenario]:
     """The plan's assumptions, and the null hypothesis: the same τ, around no effect or the margin."""
-    sampler, count = sampler_for(plan, purpose), len(plan.regions)
-    if isinstance(plan, RandomEffectsPlan):
-        centre, tau = np.full(count, plan.delta), plan.tau
-    else:
-        centre, tau = np.array(plan._moments.effects), 0.0
-    return Scenario(sampler, centre, tau, rule), Scenario(sampler, np.full(count, -plan._shift), tau, rule)
+    assumptions, sampler, ones = assumptions_of(plan), sampler_for(plan, purpose), np.ones(len(plan.regions))
+    centre, tau = assumptions.random or (assumptions.moments.effects, 0.0)
+    return Scenario(sampler, ones * centre, tau, rule), Scenario(
+        sampler, ones * -assumptions.shift, tau, rule
+    )
 
 
 def run(
@@ -155,7 +117,7 @@ def run(
 def _count(chunk: Chunk) -> Tally:
     draws, clipped = chunk.draw()
     verdicts = chunk.scenario.rule.judge(draws)
-    significant = verdicts.statistic > chunk.scenario.rule.critical
+    significant = verdicts.statistic > chunk.scenario.rule.procedure.critical(chunk.scenario.centre.size)
     per_trial = {
         "significant": significant,
         "no_estimate": verdicts.missing.any(axis=-1),

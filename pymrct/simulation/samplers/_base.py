@@ -3,16 +3,25 @@
 Arrays have a row per trial and a column per region. A last axis of 2 holds control and then treatment.
 """
 
+import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from dataclasses import dataclass, field
+from functools import singledispatch
+from importlib import import_module
+from typing import Any, Literal
 
 import numpy as np
 
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
-from pymrct.analysis._contrasts import proportion
+from pymrct.design._plan import Plan, arms_of, assumptions_of
+from pymrct.endpoints._definition import Definition
+from pymrct.errors import InputError
 
+MOST_DRAWN = 10_000_000
+"""Patients in one trial, where each is drawn."""
+Purpose = Literal["simulation", "study", "patients"]
+"""The paper's study tunes curves in its own way, and a table of patients goes on beyond an RMST's horizon."""
 Columns = dict[str, Any]
 """The patients of one trial, ordered by region and then by arm, and their arm's number as ``"group"``."""
 
@@ -23,7 +32,7 @@ class Draws:
 
     estimate: FloatArray
     variance: FloatArray
-    pooled: "Draws | None" = None
+    all_regions: "Draws | None" = None
     """For a binary endpoint, the comparison of the two arms over all regions."""
     extras: Mapping[str, Any] = field(default_factory=dict)
     """Further values per trial, whose sums are reported."""
@@ -74,98 +83,20 @@ class Sampler(ABC):
         return Draws(difference, variances[..., 0] + variances[..., 1])
 
 
-@dataclass(frozen=True)
-class NormalSampler(Sampler):
-    """Draws each arm's mean and sample variance, which are sufficient."""
-
-    variances: FloatArray
-
-    @property
-    def draws_per_trial(self) -> int:
-        return 0
-
-    def _statistics(self, rng: np.random.Generator, effects: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each arm's mean, and its sum of squared deviations."""
-        shape = (*effects.shape, 2)
-        means = self._by_arm(0.0, effects) + np.sqrt(self.variances / self.sizes) * rng.standard_normal(shape)
-        return means, 2 * self.variances * rng.standard_gamma((self.sizes - 1) / 2, shape)
-
-    def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
-        means, squares = self._statistics(rng, effects)
-        with np.errstate(invalid="ignore"):
-            return self._compare(means, squares / (self.sizes * (self.sizes - 1.0)))
-
-    def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
-        means, squares = self._statistics(rng, effects)
-        arms = []
-        # Given these two statistics, the deviations point in a uniformly random direction.
-        for size, mean, square in zip(self.sizes.flat, means.flat, squares.flat, strict=True):
-            direction = rng.standard_normal(size)
-            direction -= direction.mean()
-            arms.append(mean + direction * np.sqrt(square / (direction @ direction or 1.0)))
-        return {"group": self._groups(), "outcome": np.concatenate(arms)}
+@singledispatch
+def build(definition: Definition[Any], _plan: Plan, _sizes: IntArray, _purpose: Purpose) -> Sampler:
+    """Each module of this package registers its sampler here, for the endpoints that it can draw."""
+    raise InputError(f"The endpoint {definition.name} has no sampler, so it cannot be simulated.")
 
 
-@dataclass(frozen=True)
-class BinarySampler(Sampler):
-    """Draws each arm's number of responders, which is sufficient."""
-
-    control_rates: FloatArray
-
-    @property
-    def reach(self) -> tuple[Any, Any]:
-        return self._signed(-self.control_rates, 1 - self.control_rates)
-
-    @property
-    def draws_per_trial(self) -> int:
-        return 0
-
-    def _responders(self, rng: np.random.Generator, effects: FloatArray) -> IntArray:
-        return rng.binomial(self.sizes, self._by_arm(self.control_rates, effects).clip(0, 1))
-
-    def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
-        responders = self._responders(rng, effects)
-        pooled = self._compare(*proportion(np.einsum("tra->ta", responders), self.sizes.sum(axis=0)))
-        return replace(self._compare(*proportion(responders, self.sizes)), pooled=pooled)
-
-    def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
-        arms = zip(self.sizes.flat, self._responders(rng, effects).flat, strict=True)
-        outcome = np.concatenate([rng.permutation(size) < responders for size, responders in arms])
-        return {"group": self._groups(), "outcome": outcome.astype(np.int64)}
-
-
-@dataclass(frozen=True)
-class CountSampler(Sampler):
-    """Draws every patient's count, since the robust variance of a log rate needs their squares."""
-
-    control_means: FloatArray
-    dispersion: FloatArray
-    follow_up: FloatArray
-
-    @property
-    def reach(self) -> tuple[Any, Any]:
-        # numpy draws no Poisson count with a mean above 9e18, and dispersion can multiply a mean.
-        return self._signed(-np.inf, np.log(1e14 / self.control_means / np.maximum(self.dispersion, 1)))
-
-    def _counts(self, rng: np.random.Generator, effects: FloatArray) -> list[FloatArray]:
-        """For each arm, a row of patients per trial."""
-        means = np.exp(self._by_arm(np.log(self.control_means), effects))
-        arms = []
-        for (region, arm), size in np.ndenumerate(self.sizes):
-            mean, dispersion, shape = means[:, region, arm, None], self.dispersion[region], (len(means), size)
-            if dispersion > 1e-15:
-                mean = mean * rng.gamma(1 / dispersion, dispersion, shape)
-            arms.append(rng.poisson(mean, shape).astype(np.float64))
-        return arms
-
-    def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
-        arms, shape = self._counts(rng, effects), (*effects.shape, 2)
-        means = np.stack([counts.mean(axis=1) for counts in arms], axis=1).reshape(shape)
-        spreads = np.stack([counts.var(axis=1) for counts in arms], axis=1).reshape(shape)
-        means[means == 0] = np.nan
-        with np.errstate(invalid="ignore"):
-            return self._compare(np.log(means), spreads / (self.sizes - 1) / means**2)
-
-    def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
-        groups, outcome = self._groups(), np.concatenate(self._counts(rng, effects), axis=1)[0]
-        return {"group": groups, "outcome": outcome.astype(np.int64), "exposure": self.follow_up[groups // 2]}
+def sampler_for(plan: Plan, purpose: Purpose = "simulation") -> Sampler:
+    """The sampler of a plan's endpoint, at its regional counts."""
+    for module in pkgutil.iter_modules(import_module(__package__).__path__, f"{__package__}."):
+        import_module(module.name)
+    sampler = build(assumptions_of(plan).definition, plan, np.array(arms_of(plan)).T.copy(), purpose)
+    if (plan.n_enrolled if purpose == "patients" else sampler.draws_per_trial) > MOST_DRAWN:
+        raise InputError(
+            f"The plan has {plan.n_enrolled:,} patients, and at most {MOST_DRAWN:,} can be drawn one by one. "
+            "Check the units of the assumptions, or simulate a smaller n_control."
+        )
+    return sampler

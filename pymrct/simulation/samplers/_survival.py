@@ -2,20 +2,19 @@
 
 import math
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.design._plan import Plan
-from pymrct.endpoints._survival import RMST, SurvivalEndpoint
-from pymrct.simulation.samplers._base import Columns, Draws, Sampler
-from pymrct.simulation.samplers._layout import Arms, Fits, Knob, Patients
+from pymrct.endpoints._hazard_ratio import HazardRatioDefinition
+from pymrct.endpoints._rmst import RMSTDefinition
+from pymrct.endpoints._survival import SurvivalDefinition
+from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Scaled
+from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, build
 from pymrct.simulation.samplers._tuning import Tuning, pieces, restricted_means, tuning
 from pymrct.survival._curves import Curve, Weibull
-
-Purpose = Literal["simulation", "study", "patients"]
-"""The paper's study tunes curves in its own way, and a table of patients goes on beyond an RMST's horizon."""
 
 
 @dataclass(frozen=True)
@@ -28,12 +27,12 @@ class SurvivalSampler(Sampler):
     def _factors(self, effects: FloatArray) -> FloatArray:
         return np.exp(self.sign * (effects - self.effects))
 
-    def _run(self, rng: np.random.Generator, effects: FloatArray) -> tuple[Fits, Patients]:
-        from pymrct.simulation.samplers._kernels import run_trials
+    def _run(self, rng: np.random.Generator, effects: FloatArray) -> tuple[Fits, DrawnTrial]:
+        from pymrct.simulation.compiled._kernels import run_trials
 
         first = np.concatenate([[0], self.sizes.cumsum()])
         counts = np.zeros((2, self.sizes.size), dtype=np.int64)
-        patients = Patients(first, np.empty(first[-1]), np.empty(first[-1]), counts[0], counts[1])
+        patients = DrawnTrial(first, np.empty(first[-1]), np.empty(first[-1]), counts[0], counts[1])
         estimate, variance, events = np.empty((3, *effects.shape))
         fits = Fits(
             estimate, variance, events, np.empty(len(effects)), np.zeros(len(effects), dtype=np.bool_)
@@ -81,18 +80,16 @@ class RMSTSampler(SurvivalSampler):
         return np.stack([own.factor(means) for own, means in zip(self.tunings, wanted, strict=True)], axis=1)
 
 
-def _paper_knob(curve: Curve) -> Knob:
+def _solved_in_paper(curve: Curve) -> Scaled:
     """Ren and Xu solve for γ₁, the last hazard, or for ν₁, a Weibull curve's shape."""
-    return Knob.SHAPE if isinstance(curve, Weibull) else Knob.LAST_HAZARD
+    return Scaled.SHAPE if isinstance(curve, Weibull) else Scaled.LAST_HAZARD
 
 
-def survival_sampler(plan: Plan, endpoint: SurvivalEndpoint, sizes: IntArray, purpose: Purpose) -> Sampler:
-    """The sampler of a plan with a hazard ratio or an RMST."""
-    control, treatment = endpoint._curves(plan.regions)
+def _arms(definition: SurvivalDefinition[Any], plan: Plan, purpose: Purpose, horizon: float = 0.0) -> Arms:
+    control, treatment = definition.curves()
     curves = [curve for pair in zip(control, treatment, strict=True) for curve in pair]
-    knobs = [_paper_knob(curve) if purpose == "study" else Knob.ALL_HAZARDS for curve in curves]
-    low, high, dropout = np.repeat(endpoint._follow_ups(plan.regions, plan.duration), 2, axis=0).T.copy()
-    horizon = endpoint.horizon if isinstance(endpoint, RMST) else 0.0
+    scaled_parts = [_solved_in_paper(curve) if purpose == "study" else Scaled.ALL_HAZARDS for curve in curves]
+    low, high, dropout = np.repeat(definition.follow_ups(plan.duration), 2, axis=0).T.copy()
     stop_at_events = 0 if plan.timeline is None else plan.timeline.stop_at_events or 0
 
     limit = high
@@ -109,12 +106,12 @@ def survival_sampler(plan: Plan, endpoint: SurvivalEndpoint, sizes: IntArray, pu
     weibull = np.array(
         [(c.shape, c.scale) if isinstance(c, Weibull) else (1.0, 1.0) for c in curves]
     ).T.copy()
-    arms = Arms(
+    return Arms(
         hazards=hazards,
         ends=ends,
         shape=weibull[0],
         scale=weibull[1],
-        knob=np.array(knobs, dtype=np.int64),
+        part=np.array(scaled_parts, dtype=np.int64),
         low=low,
         high=high,
         dropout=dropout,
@@ -122,8 +119,21 @@ def survival_sampler(plan: Plan, endpoint: SurvivalEndpoint, sizes: IntArray, pu
         horizon=horizon,
         stop_at_events=stop_at_events,
     )
-    shared = (sizes, endpoint._sign, arms, np.array(plan._moments.effects))
-    if not horizon:
-        return SurvivalSampler(*shared)
-    tunings = tuple(tuning(curve, knob, horizon) for curve, knob in zip(treatment, knobs[1::2], strict=True))
-    return RMSTSampler(*shared, restricted_means(control, horizon), tunings)
+
+
+@build.register
+def _(definition: HazardRatioDefinition, plan: Plan, sizes: IntArray, purpose: Purpose) -> Sampler:
+    effects = np.array([*plan.effects.values()])
+    return SurvivalSampler(sizes, definition.scale.sign, _arms(definition, plan, purpose), effects)
+
+
+@build.register
+def _(definition: RMSTDefinition, plan: Plan, sizes: IntArray, purpose: Purpose) -> Sampler:
+    (control, treatment), horizon = definition.curves(), definition.assumed.horizon
+    arms, effects = _arms(definition, plan, purpose, horizon), np.array([*plan.effects.values()])
+    tunings = tuple(
+        tuning(curve, Scaled(part), horizon) for curve, part in zip(treatment, arms.part[1::2], strict=True)
+    )
+    return RMSTSampler(
+        sizes, definition.scale.sign, arms, effects, restricted_means(control, horizon), tunings
+    )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
-from pymrct.simulation.samplers._layout import Knob
+from pymrct.simulation.compiled._layout import Scaled
 from pymrct.survival._censoring import FollowUp
 from pymrct.survival._curves import Curve, PiecewiseExponential, Weibull
 from pymrct.survival._moments import rmst_moments
@@ -26,13 +26,13 @@ def pieces(curve: Any) -> tuple[tuple[float, ...], tuple[float, ...]]:
     return (1.0 if isinstance(curve, Weibull) else curve.hazard,), ()
 
 
-def turned(curve: Curve, knob: Knob, factor: float) -> Curve:
-    """The curve with the part that ``knob`` names multiplied by ``factor``."""
+def scaled_curve(curve: Curve, part: Scaled, factor: float) -> Curve:
+    """The curve with the part that ``part`` names multiplied by ``factor``."""
     if not isinstance(curve, Weibull):
         (*early, last), breaks = pieces(curve)
-        early_factor = factor if knob == Knob.ALL_HAZARDS else 1.0
+        early_factor = factor if part == Scaled.ALL_HAZARDS else 1.0
         return PiecewiseExponential([*(early_factor * hazard for hazard in early), factor * last], breaks)
-    if knob == Knob.SHAPE:
+    if part == Scaled.SHAPE:
         return Weibull(float(np.clip(curve.shape * factor, *_WEIBULL_SHAPES)), curve.scale)
     return Weibull(
         curve.shape, curve.scale * float(np.exp(np.clip(-np.log(factor) / curve.shape, -200, 200)))
@@ -58,18 +58,18 @@ class Tuning:
 
 
 @lru_cache(maxsize=64)
-def tuning(curve: Curve, knob: Knob, horizon: float) -> Tuning:
+def tuning(curve: Curve, part: Scaled, horizon: float) -> Tuning:
     """Tabulate the RMST on both sides of the given curve for as long as it is monotone, and invert it."""
     from scipy.interpolate import CubicHermiteSpline
 
     # A steep Weibull curve moves in time only by a root of its hazard's factor, and needs a longer table.
-    stretch = min(max(getattr(curve, "shape", 1), 1), 60) ** 0.5 if knob == Knob.ALL_HAZARDS else 1
+    stretch = min(max(getattr(curve, "shape", 1), 1), 60) ** 0.5 if part == Scaled.ALL_HAZARDS else 1
     centre = int(_STEPS * stretch)
     logs: FloatArray = _STEP * stretch * np.arange(-centre, centre + 1, dtype=np.float64)
-    means = restricted_means([turned(curve, knob, factor) for factor in np.exp(logs).tolist()], horizon)
+    means = restricted_means([scaled_curve(curve, part, factor) for factor in np.exp(logs).tolist()], horizon)
     steps = np.diff(means)
     direction = 1 if steps[centre] > 0 else -1
-    if isinstance(curve, Weibull) and knob == Knob.SHAPE:
+    if isinstance(curve, Weibull) and part == Scaled.SHAPE:
         shapes = curve.shape * np.exp(logs)
         steps[(shapes[:-1] <= _WEIBULL_SHAPES[0]) | (shapes[1:] >= _WEIBULL_SHAPES[1])] = 0
     stops = np.flatnonzero(direction * steps <= _FLAT * np.ptp(means))

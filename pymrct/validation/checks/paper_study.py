@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 
 import pymrct
 from pymrct.io.trial._endpoint import read_endpoint
-from pymrct.simulation.samplers._layout import Knob
+from pymrct.simulation.compiled._layout import Scaled
 from pymrct.simulation.samplers._tuning import tuning
 from pymrct.validation.checks import Cell, Requirement, absolute, relative
 from pymrct.validation.references import _simulation as references
@@ -17,7 +17,7 @@ def solved_rmst(weibull: bool, region: int, place: float) -> float:
     """How far the solved γ₁ or ν₁ misses an RMST at this ``place`` in its range, for a curve of the paper."""
     scale, early, late = 40 + 10 * region, 0.01 * (region + 1), 0.01 * (region + 2)
     start = pymrct.Weibull(1, scale) if weibull else pymrct.PiecewiseExponential([early, late], [10])
-    solver = tuning(start, Knob.SHAPE if weibull else Knob.LAST_HAZARD, 80.0)
+    solver = tuning(start, Scaled.SHAPE if weibull else Scaled.LAST_HAZARD, 80.0)
     wanted = solver.low + place * (solver.high - solver.low)
     factor = float(solver.factor(np.array(wanted)))
     found = (

@@ -68,7 +68,11 @@ def event_driven(plan: Any, schedule: dict[str, Any], trials: int, seed: int) ->
     rng = np.random.default_rng(seed)
     endpoint, dates, regions = plan.endpoint, [], []
     for number, region in enumerate(plan.regions):
-        noise = endpoint._sign * getattr(plan, "tau", 0.0) * rng.standard_normal((trials, 1))
+        noise = (
+            (1 if endpoint.higher_is_better else -1)
+            * getattr(plan, "tau", 0.0)
+            * rng.standard_normal((trials, 1))
+        )
         arms = (
             (plan.regional_control[region], 1),
             (plan.regional_treatment[region], endpoint.hazard_ratio * np.exp(noise)),

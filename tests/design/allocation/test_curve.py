@@ -56,7 +56,7 @@ def test_fractions_that_leave_no_overall_benefit_are_marked():
 
 
 def test_bad_input_is_named():
-    with pytest.raises(mrct.InputError, match="design of one trial"):
+    with pytest.raises(mrct.InputError, match="plan of one trial"):
         mrct.fraction_curve("plan", "Japan")
     with pytest.raises(mrct.InputError, match="'Region 1'"):
         mrct.fraction_curve(mrct.design_random_effects(**EXAMPLE_1), "Japan")

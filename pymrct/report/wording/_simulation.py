@@ -1,19 +1,14 @@
 """The wording of a simulation's summary."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from pymrct._result import Summary, Table, percent
-from pymrct.analysis._pooling import TESTS
-from pymrct.analysis._tau2 import TITLES
-from pymrct.design import _describe
-from pymrct.design.random._design import RandomEffectsPlan
-
-if TYPE_CHECKING:
-    from pymrct.design._plan import Plan
-    from pymrct.simulation._result import Irregularities, Simulation
+from pymrct.design._plan import Plan, assumptions_of
+from pymrct.inference._tau2 import ESTIMATORS
+from pymrct.inference._tests import TESTS
+from pymrct.report.wording import _plans
+from pymrct.simulation._result import Irregularities, Simulation
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
     "n_control": ("Control", str),
@@ -34,24 +29,26 @@ def with_error(probability: float, se: float) -> str:
 
 def random_effects_analysis(test: str, tau2: str | float) -> str:
     """A random-effects analysis."""
-    if isinstance(tau2, str) and tau2 in TITLES:
-        return f"{TESTS[test]}, with τ² estimated by {TITLES[tau2]}"
-    return f"{TESTS[test]}, with τ² taken as known" + ("" if isinstance(tau2, str) else f" ({tau2:.4g})")
+    if isinstance(tau2, str) and tau2 in ESTIMATORS:
+        return f"{TESTS[test].title}, with τ² estimated by {ESTIMATORS[tau2].title}"
+    return f"{TESTS[test].title}, with τ² taken as known" + (
+        "" if isinstance(tau2, str) else f" ({tau2:.4g})"
+    )
 
 
 def analysis(result: Simulation) -> str:
     """How each trial was analysed."""
     if result.tau2 is not None:
         return random_effects_analysis(result.test, result.tau2)
-    if getattr(result.plan, "exact", False):
+    if assumptions_of(result.plan).exact:
         return "Wald test of the two arms' rates over all regions"
     return "z test of the inverse-variance mean"
 
 
 def effects(plan: Plan) -> str:
     """Where the true regional effects come from."""
-    if isinstance(plan, RandomEffectsPlan):
-        return f"drawn for each trial, with mean {plan.delta:.4g} and SD {plan.tau:.4g}"
+    if random := assumptions_of(plan).random:
+        return f"drawn for each trial, with mean {random.delta:.4g} and SD {random.tau:.4g}"
     return "fixed, as the plan assumes"
 
 
@@ -65,13 +62,27 @@ def _table(title: str, heading: str, rows: dict[str, dict[str, Any]]) -> Table:
     )
 
 
+def comparisons(result: Simulation) -> list[tuple[str, float, float, float]]:
+    """Label, designed value, simulated value and its standard error."""
+    designed = result.plan.achieved_consistency
+    return [
+        ("Power", result.designed_power, result.power, result.power_se),
+        ("Type I error", result.plan.alpha, result.type1_error, result.type1_error_se),
+        *((r, designed[r], result.consistency[r], result.consistency_se[r]) for r in result.plan.regions),
+        *(
+            (name, pool.designed_consistency, pool.consistency, pool.consistency_se)
+            for name, pool in (result.pools or {}).items()
+        ),
+    ]
+
+
 def tables(result: Simulation) -> list[Table]:
     """The trial as a whole, its regions and its pools."""
-    plan = result.plan
+    plan, fields = result.plan, result._fields()
     probabilities = [
-        *result._comparisons()[:2],
+        *comparisons(result)[:2],
         ("All regions consistent", None, result.all_consistent, result.all_consistent_se),
-        ("Method 2", result._designed_method2, result.method2, result.method2_se),
+        ("Method 2", fields.get("designed_method2"), result.method2, result.method2_se),
     ]
     rows = [
         [label, "" if designed is None else percent(designed, 2), percent(value, 2), percent(se, 2)]
@@ -85,9 +96,9 @@ def tables(result: Simulation) -> list[Table]:
 
     found = [
         Table("The whole trial", ["Measure", "Designed", "Simulated", "SE"], rows),
-        _table("Regions", "Region", {row["region"]: row for row in result._rows()}),
+        _table("Regions", "Region", {row["region"]: row for row in fields["regions"]}),
     ]
-    if pools := {f"{row['pool']} ({', '.join(row['members'])})": row for row in result._pool_rows()}:
+    if pools := {f"{row['pool']} ({', '.join(row['members'])})": row for row in fields.get("pools", ())}:
         found.append(_table("Pooled regions", "Pool", pools))
     return found
 
@@ -138,7 +149,7 @@ def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list
     regions = [region for region in plan.regions if any(own.no_estimate_by_region[region] for own in counts)]
     rule = (
         "They count as not significant"
-        if isinstance(plan, RandomEffectsPlan)
+        if plan.model == "random"
         else "Such a region counts as not consistent, and the overall test rests on the others"
     )
     of_trials = f"of {trials:,} trials"
@@ -174,7 +185,7 @@ def notes(result: Simulation) -> list[str]:
         )
     if result.duration_sd:
         found.append(f"The duration varies from trial to trial, with an SD of {result.duration_sd:.3g}.")
-    if result.events and isinstance(plan, RandomEffectsPlan) and len(set(plan.effects.values())) > 1:
+    if result.events and plan.model == "random" and len(set(plan.effects.values())) > 1:
         found.append(
             "Expected events use each region's own assumed effect, whereas simulated regions all draw their "
             "effects from one distribution."
@@ -194,17 +205,17 @@ def methods(result: Simulation) -> str:
     unshrunken = ""
     if result.raw_consistency is not None:
         raw = result.raw_consistency | {name: pool.raw_consistency or 0.0 for name, pool in pools.items()}
-        unshrunken = f" Without shrinkage it was {_describe.in_regions(raw)}."
+        unshrunken = f" Without shrinkage it was {_plans.in_regions(raw)}."
     return (
         f"{result.trials:,} trials of {plan.n_enrolled} patients were simulated under these assumptions, "
         "and as many with the "
-        f"{'mean effect' if isinstance(plan, RandomEffectsPlan) else 'effect of every region'} at the null "
+        f"{'mean effect' if plan.model == 'random' else 'effect of every region'} at the null "
         f"value (seed {result.seed}). The regional effects were {effects(plan)}. Each trial was analysed by "
         f"the {analysis(result)}, at a critical value of {result.critical_value:.4g}. The power was "
         f"{with_error(result.power, result.power_se)} and the type I error "
         f"{with_error(result.type1_error, result.type1_error_se)}, where SE is the Monte Carlo standard "
         f"error. Given a significant overall test, the probability of retaining {100 * plan.retention:g}% "
-        f"of the overall effect was {_describe.in_regions(shrunken)}, and "
+        f"of the overall effect was {_plans.in_regions(shrunken)}, and "
         f"{percent(result.all_consistent)} in all regions together.{unshrunken}"
     )
 
@@ -212,7 +223,7 @@ def methods(result: Simulation) -> str:
 def inputs(result: Simulation) -> list[tuple[str, str]]:
     """The plan's assumptions, and the options of the simulation."""
     return [
-        *_describe.inputs(result.plan),
+        *_plans.inputs(result.plan),
         ("Regional effects", effects(result.plan)),
         ("Analysis", analysis(result)),
     ]
@@ -228,7 +239,10 @@ def summarise(result: Simulation) -> Summary:
         title=f"Simulation of a {plan.model}-effects design",
         inputs=[
             *inputs(result),
-            ("Critical value", f"{result.critical_value:.4g}" + " (calibrated)" * result.calibrated),
+            (
+                "Critical value",
+                f"{result.critical_value:.4g}" + (" (calibrated)" if result.calibrated else ""),
+            ),
             ("Trial", size),
             ("Trials", f"{result.trials:,} under each hypothesis, with seed {result.seed}"),
         ],
@@ -237,10 +251,10 @@ def summarise(result: Simulation) -> Summary:
             (
                 "Type I error",
                 with_error(result.type1_error, result.type1_error_se)
-                + ", which exceeds the nominal level" * result.type1_error_exceeds_alpha,
+                + (", which exceeds the nominal level" if result.type1_error_exceeds_alpha else ""),
             ),
         ],
         tables=tables(result),
         notes=notes(result),
-        methods=f"{_describe.protocol_opening(plan)}{_describe.protocol_end(plan)} {methods(result)}",
+        methods=f"{_plans.protocol_opening(plan)}{_plans.protocol_end(plan)} {methods(result)}",
     )

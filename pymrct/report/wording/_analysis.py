@@ -1,19 +1,15 @@
 """An analysis in words and tables."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
+from pymrct._checks import abridged
 from pymrct._result import Summary, Table, percent
-from pymrct.analysis._pooling import TESTS
-from pymrct.analysis._tau2 import TITLES
-from pymrct.survival._sample import abridged
+from pymrct.analysis._result import Analysis, Claim, OverallEffect, scale_of
+from pymrct.inference._tau2 import ESTIMATORS
+from pymrct.inference._tests import TESTS
 from pymrct.survival._wald import show_interval, show_level, show_p
-
-if TYPE_CHECKING:
-    from pymrct.analysis._result import Analysis, Claim, OverallEffect
 
 _SETTING_LABELS = {
     "level": "Level of the given limits",
@@ -26,7 +22,7 @@ _NO_SUBJECT = "no such column, so repeated patients were not looked for"
 def effect_format(result: Analysis) -> str:
     """One format for all effects, which resolves the smallest standard error."""
     magnitude = math.floor(math.log10(result.fixed.se))
-    decimals = max(1 - magnitude, 3) if result._scale.is_ratio else max(2 - magnitude, 0)
+    decimals = max(1 - magnitude, 3) if scale_of(result).is_ratio else max(2 - magnitude, 0)
     return f"z.{decimals}f" if decimals <= 7 and max(result.se.values()) < 1e7 else "z.4g"
 
 
@@ -50,11 +46,14 @@ def settings_lines(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
 
 
 def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
-    yield "Endpoint", f"{result._scale.label}; {'higher' if result.higher_is_better else 'lower'} is better"
+    yield (
+        "Endpoint",
+        f"{scale_of(result).label}; {'higher' if result.higher_is_better else 'lower'} is better",
+    )
     yield from settings_lines(result.settings)
     if result.margin is not None:
         yield "Margin", f"{result.margin:g}, on the endpoint's own scale"
-    yield "Alpha", f"{result.alpha:g}, one-sided; {TESTS[result.test]}"
+    yield "Alpha", f"{result.alpha:g}, one-sided; {TESTS[result.test].title}"
     if result.critical_value is not None:
         yield "Critical value", f"{result.critical_value:g}, for the random-effects test"
     yield "Retention (π)", f"{result.retention:g} of the overall effect"
@@ -68,7 +67,7 @@ def _verdict(by_region: Mapping[str, bool]) -> str:
 
 
 def _findings(result: Analysis) -> Iterator[tuple[str, str]]:
-    source = "given" if result.tau2_method == "given" else f"by {TITLES[result.tau2_method]}"
+    source = "given" if result.tau2_method == "given" else f"by {ESTIMATORS[result.tau2_method].title}"
     yield "τ²", f"{result.tau2:.4g} (τ = {math.sqrt(result.tau2):.3g}), {source}"
     yield (
         "Heterogeneity",
@@ -84,7 +83,7 @@ def _equals(p_value: float) -> str:
 
 def _overall_table(result: Analysis, shown: Mapping[tuple[str, str], str], level: str) -> Table:
     def column(effect: OverallEffect, kind: str) -> dict[str, str]:
-        cells = {f"{result._scale.label} ({level})": shown["Overall", kind]}
+        cells = {f"{scale_of(result).label} ({level})": shown["Overall", kind]}
         gate_open = True
         for name, claim in _claims(effect).items():
             outcome = f"{'shown' if claim.shown else 'not shown'}, one-sided p {_equals(claim.p_value)}"
@@ -119,7 +118,7 @@ def _consistency_table(result: Analysis, name: str) -> Table:
         "Fixed: observed",
         "Fixed: Method 1",
     )
-    title = f"Consistency for {name} ({result._scale.benefit_label}; larger is better)"
+    title = f"Consistency for {name} ({scale_of(result).benefit_label}; larger is better)"
     return Table(title, ("Region", *columns, "Fixed: Method 2"), rows)
 
 
@@ -131,7 +130,7 @@ def _tables(result: Analysis) -> Iterator[Table]:
     }
     yield _overall_table(result, shown, level)
     yield Table(
-        f"Regional effects: {result._scale.noun} ({level})",
+        f"Regional effects: {scale_of(result).noun} ({level})",
         (
             "Region",
             "Observed",
@@ -204,7 +203,7 @@ def _scope(settings: Mapping[str, Any]) -> Iterator[str]:
                 for name, kept in settings.get("where", {}).items()
             ),
         ]
-        within = f", using {' and '.join(chosen)}" * bool(chosen)
+        within = f", using {' and '.join(chosen)}" if chosen else ""
         yield f"The arm {settings['treatment']} was compared with the arm {settings['control']}{within}. "
     for name, members in settings.get("pool", {}).items():
         yield f"The region {name} was formed from {', '.join(members)}. "
@@ -216,7 +215,7 @@ def _methods(result: Analysis) -> str:
     between = (
         f"was fixed at {result.tau2:g}"
         if result.tau2_method == "given"
-        else f"was estimated by {TITLES[result.tau2_method]}"
+        else f"was estimated by {ESTIMATORS[result.tau2_method].title}"
     )
     hypotheses, origin = "Superiority was tested", "no effect"
     if result.margin is not None:
@@ -224,16 +223,17 @@ def _methods(result: Analysis) -> str:
         origin = "the margin for non-inferiority, and from no effect for superiority"
     calibrated = f", with the critical value {result.critical_value:g}" if result.critical_value else ""
     return (
-        f"{''.join(_scope(result.settings))}"
-        f"The treatment effect in each of the {len(result.regions)} regions was {result._method}. The effects"
-        f"{', on the log scale,' * result._scale.is_ratio} were combined in a normal random-effects model "
-        f"with inverse-variance weights. The between-region variance τ² {between}. {hypotheses} with the "
-        f"{TESTS[result.test]} at the one-sided level {result.alpha:g}{calibrated}. Heterogeneity was "
-        "described by Cochran's Q and I². Regional effects were estimated by empirical Bayes shrinkage "
-        "towards the overall effect (Ren and Xu, arXiv:2508.09443). A region was consistent by Method 1 if "
-        f"its shrunken effect was at least {100 * result.retention:g}% of the overall effect, and by Method "
-        f"2 if it was not unfavourable, measured from {origin}. A fixed-effects analysis of the unshrunken "
-        f"estimates is given for comparison. Calculations used pymrct {pymrct.__version__}."
+        f"{''.join(_scope(result.settings))}The treatment effect in each of the {len(result.regions)} "
+        f"regions was {result._fields()['method']}. The "
+        f"effects{', on the log scale,' if scale_of(result).is_ratio else ''} were combined in a normal "
+        f"random-effects model with inverse-variance weights. The between-region variance τ² {between}. "
+        f"{hypotheses} with the {TESTS[result.test].title} at the one-sided level "
+        f"{result.alpha:g}{calibrated}. Heterogeneity was described by Cochran's Q and I². Regional effects "
+        "were estimated by empirical Bayes shrinkage towards the overall effect (Ren and Xu, "
+        "arXiv:2508.09443). A region was consistent by Method 1 if its shrunken effect was at least "
+        f"{100 * result.retention:g}% of the overall effect, and by Method 2 if it was not unfavourable, "
+        f"measured from {origin}. A fixed-effects analysis of the unshrunken estimates is given for "
+        f"comparison. Calculations used pymrct {pymrct.__version__}."
     )
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 
 
-class Knob(IntEnum):
+class Scaled(IntEnum):
     """The part of a treatment curve that is multiplied by a factor to give a region its drawn effect."""
 
     ALL_HAZARDS = 0
@@ -22,7 +22,7 @@ class Arms(NamedTuple):
     """Where each hazard's piece ends."""
     shape: FloatArray
     scale: FloatArray
-    knob: IntArray
+    part: IntArray
     low: FloatArray
     high: FloatArray
     dropout: FloatArray
@@ -34,7 +34,7 @@ class Arms(NamedTuple):
     """0 for a study that ends at a date."""
 
 
-class Patients(NamedTuple):
+class DrawnTrial(NamedTuple):
     """One trial. Each arm's part of ``time`` starts with its ``events`` event times, in order, and its part
     of ``censored`` with its ``losses`` censoring times. Its other patients are censored at its limit.
 

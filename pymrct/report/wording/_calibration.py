@@ -1,16 +1,11 @@
 """The wording of a calibration's summary."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from pymrct._result import Summary
-from pymrct.design._describe import protocol_end, protocol_opening, sizes
 from pymrct.design.allocation._result import Allocation
-from pymrct.simulation import _describe
-
-if TYPE_CHECKING:
-    from pymrct.simulation._calibration import Calibration
+from pymrct.report.wording import _simulation
+from pymrct.report.wording._allocation import limits_broken
+from pymrct.report.wording._plans import protocol_end, protocol_opening, sizes
+from pymrct.simulation._calibration import Calibration
 
 
 def _notes(result: Calibration) -> list[str]:
@@ -29,10 +24,10 @@ def _notes(result: Calibration) -> list[str]:
             "Calibration keeps the allocation's shares, and does not hold the new size to its floors, caps "
             "or CP targets: compare the targets with the simulated CPs."
         )
-        if broken := result.original._limits_broken_by(result.plan):
+        if broken := list(limits_broken(result.original, result.plan)):
             note += f" The calibrated counts break these limits. {'. '.join(broken)}."
         notes.insert(0, note)
-    return [*notes, *_describe.notes(check)]
+    return [*notes, *_simulation.notes(check)]
 
 
 def summarise(result: Calibration) -> Summary:
@@ -42,7 +37,7 @@ def summarise(result: Calibration) -> Summary:
     return Summary(
         title="Calibrated random-effects design",
         inputs=[
-            *_describe.inputs(check),
+            *_simulation.inputs(check),
             ("Target power", power),
             ("Trials", f"{check.trials:,} under each hypothesis at each size, with seed {check.seed}"),
         ],
@@ -52,15 +47,15 @@ def summarise(result: Calibration) -> Summary:
             *(line for line in sizes(plan) if line[0] in ("Study ends", "Duration")),
             ("Critical value", f"{result.critical_value:.4g}"),
             ("Before calibration", f"n₀ = {result.original.n_control}"),
-            ("Confirmed power", _describe.with_error(check.power, check.power_se)),
-            ("Confirmed type I error", _describe.with_error(check.type1_error, check.type1_error_se)),
+            ("Confirmed power", _simulation.with_error(check.power, check.power_se)),
+            ("Confirmed type I error", _simulation.with_error(check.type1_error, check.type1_error_se)),
         ],
-        tables=_describe.tables(check),
+        tables=_simulation.tables(check),
         notes=_notes(result),
         methods=f"{protocol_opening(plan)}{protocol_end(plan)} The critical value and the sample size were "
         f"calibrated by simulation: {result.critical_value:.4g} is the value that the test statistic "
         "exceeds in "
         f"{100 * plan.alpha:g}% of trials under the null hypothesis with the assumed τ, and "
         f"{plan.n_enrolled} patients are the fewest found to give {power} power with such a value. Both "
-        f"were confirmed with fresh random numbers. {_describe.methods(check)}",
+        f"were confirmed with fresh random numbers. {_simulation.methods(check)}",
     )

@@ -1,30 +1,34 @@
 """The notes on a plan whose figures may not hold in a real trial."""
 
 from pymrct.design._horizon import Ending, chance_of_refusal, ending
-from pymrct.design._plan import Plan
-from pymrct.endpoints._simple import Binary
-from pymrct.endpoints._survival import RMST
+from pymrct.design._plan import Plan, arms_of, assumptions_of
+from pymrct.endpoints._rates import RatesDefinition
+from pymrct.endpoints._rmst import RMST
+from pymrct.report.wording._plans import sized_by_events
 
 _FEW_PATIENTS = 20
 _OFTEN = 0.05
+ENROL_MORE = "Enrol more there or merge regions, and simulate the design."
 
 
-def _few_patients(plan: Plan) -> list[str]:
+def _few_patients(plan: Plan, remedy: str) -> list[str]:
     tiny = [
-        region for region, *arms in zip(plan.regions, *plan._arms, strict=True) if sum(arms) < _FEW_PATIENTS
+        region
+        for region, *arms in zip(plan.regions, *arms_of(plan), strict=True)
+        if sum(arms) < _FEW_PATIENTS
     ]
-    if not tiny or getattr(plan, "exact", False):
+    if not tiny or assumptions_of(plan).exact:
         return []
     return [
         f"Fewer than {_FEW_PATIENTS} patients go to {', '.join(tiny)}, too few for the normal approximation. "
-        f"{plan._for_small_regions}"
+        f"{remedy}"
     ]
 
 
 def _short_follow_up(plan: Plan, ended: Ending) -> list[str]:
     if not isinstance(plan.endpoint, RMST):
         return []
-    chance, region = chance_of_refusal(plan, plan.endpoint, ended)
+    chance, region = chance_of_refusal(plan, plan.endpoint.horizon, ended)
     if chance < _OFTEN:
         return []
     often = "nearly all" if chance > 0.95 else f"about {100 * chance:.0f}% of"
@@ -46,11 +50,13 @@ def _too_few_events(ended: Ending) -> list[str]:
 
 def _idle_margin(plan: Plan) -> list[str]:
     """It is not refused, as the null hypothesis can hold at a control rate other than the assumed one."""
-    endpoint, margin = plan.endpoint, plan.margin
-    if not isinstance(endpoint, Binary) or margin is None:
+    assumptions = assumptions_of(plan)
+    endpoint, definition, margin = plan.endpoint, assumptions.definition, plan.margin
+    if not isinstance(definition, RatesDefinition) or margin is None:
         return []
-    rates = zip(plan.regions, endpoint._rates(plan.regions)[0], strict=True)
-    idle = [region for region, rate in rates if not -1e-12 < rate - endpoint._sign * margin < 1 + 1e-12]
+    null = -definition.scale.sign * assumptions.shift
+    ranges = zip(plan.regions, *definition.reach(), strict=True)
+    idle = [region for region, low, high in ranges if not low - 1e-12 < null < high + 1e-12]
     if not idle:
         return []
     return [
@@ -61,7 +67,7 @@ def _idle_margin(plan: Plan) -> list[str]:
 
 
 def _unused_power(plan: Plan) -> list[str]:
-    if not plan._sized_by_events:
+    if not sized_by_events(plan):
         return []
     return [
         f"The number of events sets the size and the power, so the target power "
@@ -69,7 +75,7 @@ def _unused_power(plan: Plan) -> list[str]:
     ]
 
 
-def cautions(plan: Plan) -> list[str]:
+def cautions(plan: Plan, for_small_regions: str = ENROL_MORE) -> list[str]:
     """What the reader of this plan must not miss."""
     ended = ending(plan)
     return [
@@ -77,5 +83,5 @@ def cautions(plan: Plan) -> list[str]:
         *_idle_margin(plan),
         *_too_few_events(ended),
         *_short_follow_up(plan, ended),
-        *_few_patients(plan),
+        *_few_patients(plan, for_small_regions),
     ]

@@ -1,15 +1,10 @@
 """The summary of a random-effects plan."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from pymrct._result import Summary
-from pymrct.design import _describe
-from pymrct.design._cautions import cautions
-
-if TYPE_CHECKING:
-    from pymrct.design.random._design import RandomEffectsPlan
+from pymrct.design._plan import assumptions_of
+from pymrct.design.random._design import RandomEffectsPlan
+from pymrct.report.wording import _plans
+from pymrct.report.wording._cautions import ENROL_MORE, cautions
 
 _ORIGINS = {
     "given": "given",
@@ -21,38 +16,38 @@ _ORIGINS = {
 def _methods(plan: RandomEffectsPlan) -> str:
     shifted = "" if plan.margin is None else ", both measured from the margin"
     return (
-        f"{_describe.protocol_opening(plan)} Following the random-effects method of Ren and Xu "
+        f"{_plans.protocol_opening(plan)} Following the random-effects method of Ren and Xu "
         "(Pharmaceutical Statistics 25(3), e70090), the regional effects are normally distributed with mean "
         f"{plan.delta:.4g} and standard deviation {plan.tau:.4g} ({_ORIGINS[plan.tau_source]}), which is "
         "treated as known, and their inverse-variance "
-        f"weighted mean is tested with a z test. {_describe.protocol_size(plan)} A region is consistent if "
+        f"weighted mean is tested with a z test. {_plans.protocol_size(plan)} A region is consistent if "
         f"its empirical Bayes shrinkage estimate is at least {100 * plan.retention:g}% of the overall "
         f"estimate{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
-        f"significant overall test, the probability of this is {_describe.in_regions(plan.consistency)}. "
+        f"significant overall test, the probability of this is {_plans.in_regions(plan.consistency)}. "
         "The shrinkage estimate borrows from the other regions: its weight on the region's own data is "
-        f"{_describe.in_regions(plan.own_weight)}. For the region's own, unshrunken estimate the probability "
-        f"is {_describe.in_regions(plan.raw_consistency)}."
+        f"{_plans.in_regions(plan.own_weight)}. For the region's own, unshrunken estimate the probability "
+        f"is {_plans.in_regions(plan.raw_consistency)}."
     )
 
 
-def summarise(plan: RandomEffectsPlan) -> Summary:
+def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> Summary:
     """Inputs, sizes, and each region's CP beside what it owes to shrinkage."""
     columns = {
-        "CP": _describe.percentages(plan.consistency),
-        "Weight on own data": _describe.percentages(plan.own_weight),
-        "CP of raw estimate": _describe.percentages(plan.raw_consistency),
+        "CP": _plans.percentages(plan.consistency),
+        "Weight on own data": _plans.percentages(plan.own_weight),
+        "CP of raw estimate": _plans.percentages(plan.raw_consistency),
     }
     return Summary(
         title="Random-effects design",
         inputs=[
-            *_describe.inputs(plan),
-            ("Mean effect (δ)", f"{plan.delta:.4g} ({plan.endpoint._effect_label})"),
+            *_plans.inputs(plan),
+            ("Mean effect (δ)", f"{plan.delta:.4g} ({assumptions_of(plan).definition.effect_label})"),
             ("Regional SD (τ)", f"{plan.tau:.4g}, so τ² = {plan.tau**2:.4g} ({_ORIGINS[plan.tau_source]})"),
         ],
-        findings=_describe.sizes(plan),
-        tables=[_describe.regional_table(plan, columns)],
+        findings=_plans.sizes(plan),
+        tables=[_plans.regional_table(plan, columns)],
         notes=[
-            *cautions(plan),
+            *cautions(plan, for_small_regions),
             "CP is the probability that a region's shrunken estimate retains π of the overall effect, given "
             "a significant overall test. Where the weight on the region's own data is low, a high CP comes "
             "from shrinkage: compare the CP of its raw estimate.",

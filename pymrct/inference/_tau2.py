@@ -1,19 +1,15 @@
 """Estimators of the between-region variance τ², on arrays whose last axis is the regions."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeAlias
 
 import numpy as np
 
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
-from pymrct.analysis._pooling import cochran_q, residuals, weights
+from pymrct.inference._weighting import cochran_q, residuals, weights
 
-TITLES = {
-    "dersimonian_laird": "DerSimonian–Laird",
-    "naive": "the sample variance of the regional estimates",
-    "reml": "restricted maximum likelihood (REML)",
-    "paule_mandel": "Paule–Mandel",
-}
 _SHORT_NAMES = {"dl": "dersimonian_laird", "pm": "paule_mandel"}
 
 # The iterative estimators search on u = log(1 + τ²), with the smallest variance as the unit.
@@ -21,23 +17,48 @@ _HALVINGS = 56
 _SCAN_STEP = 1 / 16
 
 
-def tau2_method(name: object) -> str:
-    """The key in :data:`TITLES` for a name as users write it, such as ``"REML"`` or ``"DL"``."""
-    folded = str(name).casefold().replace("-", "_").replace("–", "_")
-    key = _SHORT_NAMES.get(folded, folded)
-    return _checks.choice("tau2", key if key in TITLES else name, TITLES)
+@dataclass(frozen=True)
+class Tau2Estimator:
+    """``solve`` works in units of the smallest variance, on a row per trial."""
+
+    name: str
+    title: str
+    solve: Callable[[FloatArray, FloatArray], FloatArray]
+
+    def estimate(self, estimate: FloatArray, variance: FloatArray) -> FloatArray:
+        """τ² for each trial, or NaN for a trial without finite estimates and positive variances."""
+        estimate, variance = np.broadcast_arrays(estimate, variance)
+        usable = (np.isfinite(estimate) & np.isfinite(variance) & (variance > 0)).all(axis=-1)
+        y, v = estimate[usable], variance[usable]
+        unit = v.min(axis=-1, keepdims=True)
+        origin = np.take_along_axis(y, v.argmin(axis=-1, keepdims=True), axis=-1)
+        tau2 = np.full(usable.shape, np.nan)
+        tau2[usable] = unit[:, 0] * self.solve((y - origin) / np.sqrt(unit), v / unit)
+        return tau2
 
 
-def estimate_tau2(method: str, estimate: FloatArray, variance: FloatArray) -> FloatArray:
-    """τ² for each trial, or NaN for a trial without finite estimates and positive variances."""
-    estimate, variance = np.broadcast_arrays(estimate, variance)
-    usable = (np.isfinite(estimate) & np.isfinite(variance) & (variance > 0)).all(axis=-1)
-    y, v = estimate[usable], variance[usable]
-    unit = v.min(axis=-1, keepdims=True)
-    origin = np.take_along_axis(y, v.argmin(axis=-1, keepdims=True), axis=-1)
-    tau2 = np.full(usable.shape, np.nan)
-    tau2[usable] = unit[:, 0] * _ESTIMATORS[method]((y - origin) / np.sqrt(unit), v / unit)
-    return tau2
+@dataclass(frozen=True)
+class GivenTau2:
+    """A τ² that is taken as known."""
+
+    value: float
+    name = "given"
+
+    def estimate(self, _estimate: FloatArray, _variance: FloatArray) -> float:
+        """The value, whatever the data."""
+        return self.value
+
+
+Tau2: TypeAlias = Tau2Estimator | GivenTau2
+
+
+def tau2_source(tau2: object, **values: float) -> Tau2:
+    """A number, one of ``values`` by its name, or an estimator as users write it: ``"REML"``, ``"DL"``."""
+    if not isinstance(tau2, str):
+        return GivenTau2(_checks.non_negative("tau2", tau2))
+    known: dict[str, Tau2] = {**ESTIMATORS, **{name: GivenTau2(value) for name, value in values.items()}}
+    folded = tau2.casefold().replace("-", "_").replace("–", "_")
+    return known.get(_SHORT_NAMES.get(folded, folded)) or known[_checks.choice("tau2", tau2, known)]
 
 
 def i_squared(variance: FloatArray, tau2: float) -> float:
@@ -128,9 +149,12 @@ def _reml(y: FloatArray, v: FloatArray) -> FloatArray:
     return best
 
 
-_ESTIMATORS: dict[str, Callable[[FloatArray, FloatArray], FloatArray]] = {
-    "dersimonian_laird": _dersimonian_laird,
-    "naive": _naive,
-    "reml": _reml,
-    "paule_mandel": _paule_mandel,
+ESTIMATORS = {
+    estimator.name: estimator
+    for estimator in (
+        Tau2Estimator("dersimonian_laird", "DerSimonian–Laird", _dersimonian_laird),
+        Tau2Estimator("naive", "the sample variance of the regional estimates", _naive),
+        Tau2Estimator("reml", "restricted maximum likelihood (REML)", _reml),
+        Tau2Estimator("paule_mandel", "Paule–Mandel", _paule_mandel),
+    )
 }

@@ -14,7 +14,7 @@ import numba
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray, IntArray
-from pymrct.simulation.samplers._layout import Arms, Fits, Knob, Patients
+from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Scaled
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ready = threading.Event()
@@ -39,14 +39,14 @@ def _draw_times(rng: np.random.Generator, arms: Arms, arm: int, factor: float, t
 
     On the scale of the cumulative hazard, the next of n waiting patients fails after a time Exp(1)/n.
     """
-    knob, limit, scale = arms.knob[arm], arms.limit[arm], arms.scale[arm]
-    power = 1 / (arms.shape[arm] * (factor if knob == Knob.SHAPE else 1.0))
+    part, limit, scale = arms.part[arm], arms.limit[arm], arms.scale[arm]
+    power = 1 / (arms.shape[arm] * (factor if part == Scaled.SHAPE else 1.0))
     last = arms.hazards.shape[1] - 1
     drawn, start, below = 0, 0.0, 0.0
     level = rng.standard_exponential() / time.size
     for piece in range(last + 1):
-        turned = knob == Knob.ALL_HAZARDS or (knob == Knob.LAST_HAZARD and piece == last)
-        hazard, end = arms.hazards[arm, piece] * (factor if turned else 1.0), arms.ends[arm, piece]
+        is_scaled = part == Scaled.ALL_HAZARDS or (part == Scaled.LAST_HAZARD and piece == last)
+        hazard, end = arms.hazards[arm, piece] * (factor if is_scaled else 1.0), arms.ends[arm, piece]
         if hazard > 0:
             above, mean_wait = below + hazard * (end - start), 1 / hazard
             while level < above:
@@ -109,7 +109,7 @@ def _select(values: FloatArray, rank: int, low: float, high: float) -> float:
 
 
 @_compiled
-def _overrun(arms: Arms, patients: Patients, planned: FloatArray, leaves: FloatArray) -> float:
+def _overrun(arms: Arms, patients: DrawnTrial, planned: FloatArray, leaves: FloatArray) -> float:
     """How long after its planned end the study sees the event that stops it, or else its last event."""
     dates, time, count = patients.censored, patients.time, np.uint64(0)
     earliest = latest = 0.0
@@ -151,7 +151,7 @@ def _censor(
 
 @_compiled
 def _draw_trial(
-    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: Patients, work: FloatArray
+    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, work: FloatArray
 ) -> float:
     """Fill ``patients``, and return how long the study runs beyond its planned end."""
     planned, leaves = work[0], work[1]
@@ -225,7 +225,7 @@ def _merge(control: FloatArray, treatment: FloatArray, merged: FloatArray, on_tr
 
 
 @_compiled
-def _observed(patients: Patients, arm: int) -> tuple[FloatArray, FloatArray, int]:
+def _observed(patients: DrawnTrial, arm: int) -> tuple[FloatArray, FloatArray, int]:
     """An arm's event times, its censoring times before the limit, and its size."""
     first = patients.first[arm]
     return (
@@ -265,7 +265,7 @@ def _cox(odds: FloatArray, treated: int) -> tuple[float, float]:
 
 
 @_compiled
-def _fit_cox(patients: Patients, region: int, work: FloatArray) -> tuple[float, float]:
+def _fit_cox(patients: DrawnTrial, region: int, work: FloatArray) -> tuple[float, float]:
     """Merge the region's events, count who is at risk at each, and fit. There are no ties."""
     times0, censored0, size0 = _observed(patients, 2 * region)
     times1, censored1, size1 = _observed(patients, 2 * region + 1)
@@ -296,7 +296,7 @@ def _fit_cox(patients: Patients, region: int, work: FloatArray) -> tuple[float, 
 
 
 @_compiled
-def _fit_rmst(patients: Patients, arm: int, horizon: float, work: FloatArray) -> tuple[float, float, bool]:
+def _fit_rmst(patients: DrawnTrial, arm: int, horizon: float, work: FloatArray) -> tuple[float, float, bool]:
     """The arm's RMST, its Greenwood variance, and whether its curve had to be carried on to the horizon."""
     times, censored, size = _observed(patients, arm)
     count = times.size
@@ -326,7 +326,7 @@ def _fit_rmst(patients: Patients, arm: int, horizon: float, work: FloatArray) ->
 
 @_compiled
 def _run_trials(
-    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: Patients, fits: Fits
+    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, fits: Fits
 ) -> None:
     work = np.empty((5, patients.time.size + 1))
     for trial in range(factors.shape[0]):
@@ -344,7 +344,7 @@ def _run_trials(
 
 
 def run_trials(
-    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: Patients, fits: Fits
+    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, fits: Fits
 ) -> None:
     """Draw and fit a trial for each row of ``factors``. The last trial is left in ``patients``."""
     if not _ready.is_set():

@@ -1,21 +1,15 @@
 """Checks on the vectors that estimators take, and the rule by which times count as tied."""
 
-from collections.abc import Sequence, Sized
-from typing import Any
+from collections.abc import Sized
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pymrct._checks import abridged
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct.errors import InputError, _warn
 
 _TIE_TOLERANCE = float(np.sqrt(np.finfo(np.float64).eps))
-
-
-def abridged(items: Sequence[Any], most: int = 10) -> str:
-    """The first few items, and how many more there are."""
-    shown = ", ".join(map(str, items[:most]))
-    return shown if len(items) <= most else f"{shown} and {len(items) - most:,} more"
 
 
 def refuse_where(faulty: BoolArray, name: str, fault: str, remedy: str) -> None:

@@ -1,15 +1,9 @@
 """The wording of a three-step study's summary."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 from pymrct._result import Summary, Table, percent
-from pymrct.design._describe import inputs, protocol_opening
-from pymrct.simulation._describe import irregularity_notes, random_effects_analysis
-
-if TYPE_CHECKING:
-    from pymrct.simulation._paper_study import ThreeStepStudy
+from pymrct.report.wording._plans import inputs, protocol_opening
+from pymrct.report.wording._simulation import irregularity_notes, random_effects_analysis
+from pymrct.simulation._paper_study import ThreeStepStudy
 
 
 def summarise(study: ThreeStepStudy) -> Summary:

@@ -1,12 +1,12 @@
 """The wording that the summaries of all plans share."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 from typing import Any
 
+from pymrct._regional import describe
 from pymrct._result import Table, percent
-from pymrct.design._assumptions import Assumptions, schedule_of
-from pymrct.design._plan import Plan
+from pymrct.design._plan import Plan, assumptions_of
 from pymrct.endpoints._phrases import series
 
 
@@ -14,12 +14,27 @@ def _marked(text: str, value: float, default: float) -> str:
     return f"{text} (default)" if value == default else text
 
 
-def hypothesis(assumptions: Assumptions) -> str:
+def hypothesis(plan: Plan) -> str:
     """Superiority, or non-inferiority with its margin."""
-    if assumptions.margin is None:
+    if plan.margin is None:
         return "superiority"
-    scale = assumptions.endpoint._scale.removeprefix("log ")
-    return f"non-inferiority, with a margin of {assumptions.margin:g} as a {scale}"
+    scale = assumptions_of(plan).definition.effect.removeprefix("log ")
+    return f"non-inferiority, with a margin of {plan.margin:g} as a {scale}"
+
+
+def sized_by_events(plan: Plan) -> bool:
+    """Whether the size is the one at which a given number of events is expected by a given date."""
+    schedule = assumptions_of(plan).definition.schedule
+    return schedule is not None and schedule.end is not None and isinstance(schedule.events, int)
+
+
+def _endpoint(plan: Plan) -> Iterator[tuple[str, str]]:
+    definition = assumptions_of(plan).definition
+    yield "Endpoint", f"{definition.title}, {definition.scale.direction} is better"
+    for name, value in vars(plan.endpoint).items():
+        if value is not None and name != "higher_is_better":
+            label = " ".join("SD" if word == "sd" else word for word in name.split("_"))
+            yield label[0].upper() + label[1:], describe(value)
 
 
 def _randomisation(ratio: float) -> str:
@@ -31,10 +46,10 @@ def _randomisation(ratio: float) -> str:
 def inputs(plan: Plan) -> list[tuple[str, str]]:
     """The endpoint and the error rates."""
     size = [("Target power", _marked(f"{100 * plan.target_power:g}%", plan.target_power, 0.8))]
-    schedule = schedule_of(plan.endpoint)
+    schedule = assumptions_of(plan).definition.schedule
     sets_events = schedule is not None and schedule.end is None and schedule.events == "required"
     return [
-        *plan.endpoint._inputs(),
+        *_endpoint(plan),
         ("Hypothesis", hypothesis(plan)),
         ("Alpha", _marked(f"{plan.alpha:g}, one-sided", plan.alpha, 0.025)),
         *([] if plan.size_given and not sets_events else size),
@@ -46,7 +61,7 @@ def inputs(plan: Plan) -> list[tuple[str, str]]:
 def sizes(plan: Plan) -> list[tuple[str, str]]:
     """The sample size, its power, and a survival trial's events and duration."""
     arms = f"{plan.n_control} control (n₀) + {plan.n_treatment} treatment = {plan.n_total}"
-    origin = "set by the events" if plan._sized_by_events else "given"
+    origin = "set by the events" if sized_by_events(plan) else "given"
     found = [("Sample size", f"{arms} ({origin})" if plan.size_given else arms)]
     if plan.size_given:
         found.append(("Power", percent(plan.power, 2)))
@@ -90,12 +105,12 @@ def in_regions(values: Mapping[str, float]) -> str:
 
 def protocol_opening(plan: Plan) -> str:
     """The sentences that start a methods paragraph: the trial, its endpoint and its assumptions."""
-    endpoint = plan.endpoint
+    definition = assumptions_of(plan).definition
     return (
         f"Patients in {len(plan.regions)} regions are randomised {_randomisation(plan.ratio)} to treatment "
         f"and control. At the one-sided {100 * plan.alpha:g}% level, the trial tests {hypothesis(plan)}. The "
-        f"treatment effect is {'the ' if endpoint.higher_is_better else ''}{endpoint._effect_label}. "
-        f"{endpoint._in_words(plan.regions)}"
+        f"treatment effect is {'the ' if plan.endpoint.higher_is_better else ''}{definition.effect_label}. "
+        f"{definition.in_words()}"
     )
 
 
@@ -108,7 +123,9 @@ def protocol_size(plan: Plan) -> str:
     timeline = plan.timeline
     if timeline is not None:
         text += f" They are expected to have {timeline.total_events:.0f} events"
-        text += "." if schedule_of(plan.endpoint) is None else f" by time {timeline.duration:.4g}."
+        text += (
+            "." if assumptions_of(plan).definition.schedule is None else f" by time {timeline.duration:.4g}."
+        )
     return text + protocol_end(plan)
 
 

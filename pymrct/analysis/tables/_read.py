@@ -1,0 +1,40 @@
+"""Telling regional summaries from patients."""
+
+import pandas as pd
+
+from pymrct._checks import quoted
+from pymrct._files import NOTES
+from pymrct._options import option
+from pymrct.analysis._request import Group, Request
+from pymrct.analysis.tables import _columns
+from pymrct.analysis.tables._patients import ARM_HEADERS, check_options, read_patients
+from pymrct.analysis.tables._reading import Reading
+from pymrct.analysis.tables._summaries import is_summary, read_summaries
+from pymrct.endpoints._definition import definition_named, definitions
+from pymrct.errors import InputError
+
+
+def read(request: Request) -> Reading:
+    """The table as summaries or as patients, whichever its columns and the options say."""
+    asked = None if request.endpoint is None else definition_named(request.endpoint)
+    files = [frame for frame in (request.data, request.adsl) if isinstance(frame, pd.DataFrame)]
+    notes = [note for frame in files for note in frame.attrs.get(NOTES, ())]
+    has_arms, for_patients = (
+        bool(_columns.matching(request.data, f"{ARM_HEADERS}|usubjid")),
+        request.given(Group.PATIENTS, Group.ENDPOINT),
+    )
+    if not for_patients and (not has_arms or is_summary(request.data)):
+        return read_summaries(request, asked, notes)
+    if not has_arms and request.arm is None and is_summary(request.data):
+        name = next(iter(for_patients))
+        raise InputError(
+            f"{option(name)} is for patient data, but these are regional summaries. Leave it out."
+        )
+    for name in request.given(Group.SUMMARIES):
+        raise InputError(
+            f"{option(name)} is for regional summaries, but these are patient data. Leave it out."
+        )
+    if asked is None:
+        raise InputError(f"Patient data need an {option('endpoint')}, one of {quoted(definitions())}.")
+    check_options(request, asked)
+    return read_patients(request, asked, notes)

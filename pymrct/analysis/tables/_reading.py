@@ -1,0 +1,55 @@
+"""What reading a table ends in. The statistics start from one of these, and never see a header."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pymrct._numerics.arrays import FloatArray, IntArray
+from pymrct.analysis.tables._columns import Labels
+from pymrct.endpoints._definition import Definition
+from pymrct.endpoints._sample import Sample
+
+
+@dataclass(frozen=True)
+class Reading:
+    """The rows to analyse."""
+
+    definition: type[Definition[Any]] | None
+    """``None`` for plain estimates."""
+    higher_is_better: bool
+    regions: Labels
+    """Each row's region, after pooling."""
+    settings: dict[str, Any]
+    """The columns and options that were used, whether given or found."""
+    notes: list[str]
+
+
+@dataclass(frozen=True)
+class ReportedEffects(Reading):
+    """A difference or a log ratio in each row."""
+
+    effect: FloatArray
+    variance: FloatArray
+    method: str
+
+
+@dataclass(frozen=True)
+class Counts(Reading):
+    """A column for control and one for treatment."""
+
+    responders: IntArray
+    patients: IntArray
+    counted: str
+    """What the table calls its responders."""
+
+
+@dataclass(frozen=True)
+class Patients(Reading):
+    """A row for each patient."""
+
+    sample: Sample
+
+
+def direction(definition: type[Definition[Any]] | None, given: bool | None) -> bool:
+    """Whether higher is better: as the user said, or as the endpoint implies."""
+    implied = True if definition is None else definition.higher_is_better
+    return bool(implied if given is None else given)

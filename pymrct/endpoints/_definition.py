@@ -1,0 +1,188 @@
+"""What an endpoint must define, and the registry in which everything else finds it."""
+
+from __future__ import annotations
+
+import dataclasses
+import inspect
+import math
+import pkgutil
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache
+from importlib import import_module
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
+
+from pymrct import _checks
+from pymrct._regional import per_region
+from pymrct.endpoints import _phrases
+from pymrct.endpoints._sample import Column, Estimate, Sample
+from pymrct.endpoints._scale import Scale
+from pymrct.errors import InputError
+from pymrct.survival._censoring import Schedule
+
+
+class Endpoint:
+    """A user's assumptions about the primary endpoint. Subclasses are frozen dataclasses."""
+
+    higher_is_better: bool
+
+    def _fields(self) -> dict[str, Any]:
+        return {"type": definition_of(self).name, **vars(self)}
+
+
+class Moments(NamedTuple):
+    """Per region: the effect, signed so that larger is better, and each arm's term in Ω."""
+
+    effects: list[float]
+    control: list[float]
+    treatment: list[float]
+
+
+_Assumed = TypeVar("_Assumed", bound=Endpoint)
+_REGISTRY: dict[str, type[Definition[Any]]] = {}
+_BY_CLASS: dict[type, type[Definition[Any]]] = {}
+
+
+class Definition(ABC, Generic[_Assumed]):
+    """One kind of endpoint. A subclass that has a ``name`` is registered, and must be complete.
+
+    The class serves analysis. An instance serves design: it is a user's assumptions in a trial's regions.
+    """
+
+    name: ClassVar[str]
+    """In trial files, in results and for ``analyze``."""
+    assumptions: ClassVar[type[Endpoint]]
+    title: ClassVar[str]
+    """As in "a normal endpoint"."""
+    noun: ClassVar[str]
+    """The measure of the effect, in an analysis."""
+    effect: ClassVar[str]
+    """What a design calls the effect on the scale of analysis, before its sign is set."""
+    is_ratio: ClassVar[bool] = False
+    higher_is_better: ClassVar[bool | None]
+    """What an analysis assumes. With ``None`` it asks."""
+    widest: ClassVar[float] = math.inf
+    """What no difference can reach."""
+    unit_hint: ClassVar[str] = ""
+    """Advice for a margin beyond that."""
+    effect_key: ClassVar[str | None] = None
+    """The assumption that can be borrowed from an earlier trial."""
+    headers: ClassVar[str] = ""
+    """The folded headers of a published ratio, as a pattern. The first is the one that messages advise."""
+    columns: ClassVar[Mapping[str, Column]]
+    """What each patient has, by the argument that names it."""
+    options: ClassVar[tuple[str, ...]] = ()
+    """The further arguments of ``analyze`` that apply."""
+    counted: ClassVar[str | None] = None
+    """What the patients' outcomes add up to."""
+    counts_events: ClassVar[bool] = False
+    """Whether the precision is that of the number of events."""
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        if "name" in vars(cls):
+            missing = [name for name in inspect.get_annotations(Definition) if not hasattr(cls, name)]
+            missing += [
+                name for name in dir(cls) if getattr(getattr(cls, name, None), "__isabstractmethod__", False)
+            ]
+            if missing:
+                raise TypeError(f"The endpoint {cls.name} does not define {', '.join(missing)}.")
+            _REGISTRY[cls.name] = _BY_CLASS[cls.assumptions] = cls
+
+    def __init__(self, assumed: _Assumed, regions: Sequence[str]) -> None:
+        self.assumed, self.regions = assumed, regions
+        self.scale = self.scale_of(assumed.higher_is_better, vars(assumed))
+
+    @classmethod
+    def scale_of(cls, higher_is_better: bool, settings: Mapping[str, Any]) -> Scale:
+        """The scale under these assumptions or options."""
+        return Scale(
+            cls.noun, cls.is_ratio, higher_is_better, settings.get("horizon", cls.widest), cls.unit_hint
+        )
+
+    @property
+    def effect_label(self) -> str:
+        """What δ, τ and the regional effects measure."""
+        return self.effect if self.scale.higher_is_better else f"minus the {self.effect}"
+
+    @property
+    def schedule(self) -> Schedule | None:
+        """The trial's calendar, if it has one."""
+        return next((value for value in vars(self.assumed).values() if isinstance(value, Schedule)), None)
+
+    def rescheduled(self, **changes: Any) -> _Assumed:
+        """The assumptions, with these changes to their calendar if they have one."""
+        assumed: Any = self.assumed
+        calendars = {name: value for name, value in vars(assumed).items() if isinstance(value, Schedule)}
+        changed: _Assumed = dataclasses.replace(
+            assumed, **{name: dataclasses.replace(value, **changes) for name, value in calendars.items()}
+        )
+        return changed
+
+    def each(self, name: str) -> list[Any]:
+        """An assumption's value in each region."""
+        return per_region(name, getattr(self.assumed, name), self.regions)
+
+    def shown(self, name: str, show: Callable[[Any], str] = "{:g}".format) -> str:
+        """An assumption as a phrase, with its regions' names if it differs between them."""
+        return _phrases.regional(getattr(self.assumed, name), self.regions, show)
+
+    @abstractmethod
+    def moments(self, end: float | None) -> Moments:
+        """``end`` is the study's duration, where a schedule needs one."""
+
+    @staticmethod
+    def omega(control: float, treatment: float, ratio: float) -> float:
+        """Ω: the variance of a region's estimate, times the patients in its control arm (eq. 1)."""
+        return treatment / ratio + control
+
+    @abstractmethod
+    def in_words(self) -> str:
+        """The sentences of a protocol that state the assumptions."""
+
+    @classmethod
+    def for_effect(cls, effect: float, _assumptions: Mapping[str, Any]) -> float:
+        """The value of ``effect_key`` that gives this effect, which is on the endpoint's own scale."""
+        return effect
+
+    @classmethod
+    def settle(
+        cls, _regions: Sequence[Sample], _given: Mapping[str, Any], _notes: list[str]
+    ) -> dict[str, Any]:
+        """The options of :meth:`estimate`, checked and with their defaults."""
+        return {}
+
+    @classmethod
+    @abstractmethod
+    def estimate(cls, sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
+        """The effect in one region's patients. Raises ``NoEstimateError`` if there is none."""
+
+
+@cache
+def definitions() -> Mapping[str, type[Definition[Any]]]:
+    """Every endpoint that a module of this package defines, by name."""
+    package = import_module(__package__)
+    for module in pkgutil.iter_modules(package.__path__, f"{__package__}."):
+        import_module(module.name)
+    return dict(sorted(_REGISTRY.items()))
+
+
+def definition_named(name: object, field: str = "endpoint") -> type[Definition[Any]]:
+    """The endpoint of this name."""
+    return definitions()[_checks.choice(field, name, definitions())]
+
+
+def definition_of(endpoint: object) -> type[Definition[Any]]:
+    """The endpoint that these assumptions are about."""
+    for kind in type(endpoint).__mro__:
+        if kind in _BY_CLASS:
+            return _BY_CLASS[kind]
+    names = ", ".join(definition.assumptions.__name__ for definition in definitions().values())
+    raise InputError(f"endpoint must be one of {names}, not {endpoint!r}.")
+
+
+def scale_named(endpoint: str | None, higher_is_better: bool, settings: Mapping[str, Any]) -> Scale:
+    """The scale of an analysis. Without an endpoint, it is of plain estimates."""
+    if endpoint is None:
+        return Scale("effect", False, higher_is_better)
+    return definition_named(endpoint).scale_of(higher_is_better, settings)

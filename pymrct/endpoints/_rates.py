@@ -1,0 +1,106 @@
+"""What the endpoints with a yes or a no from each patient share."""
+
+import math
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from pymrct import _checks
+from pymrct._numerics.arrays import FloatArray, IntArray
+from pymrct._regional import RegionalNumber, check_fields
+from pymrct.endpoints import _phrases as words
+from pymrct.endpoints._contrast import NO_VARIANCE
+from pymrct.endpoints._definition import Definition, Endpoint, Moments
+from pymrct.endpoints._sample import Column, Estimate, Sample
+from pymrct.errors import NoEstimateError
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rates(Endpoint):
+    """The probability of a response in each arm."""
+
+    treatment_rate: RegionalNumber
+    control_rate: RegionalNumber
+    higher_is_better: bool = True
+
+    def __post_init__(self) -> None:
+        _checks.flag("higher_is_better", self.higher_is_better)
+        check_fields(self, treatment_rate=_checks.probability, control_rate=_checks.probability)
+
+
+class RatesDefinition(Definition[Rates]):
+    """The effect is the difference between the arms in a function of the rate, its ``link``."""
+
+    effect_key, counted = "treatment_rate", "responders"
+    columns = {"outcome": Column.RESPONSE}
+    method: ClassVar[str]
+
+    @staticmethod
+    @abstractmethod
+    def link(rate: Any) -> Any:
+        """A rate on the scale of analysis."""
+
+    @staticmethod
+    @abstractmethod
+    def rate(linked: Any) -> Any:
+        """The inverse of :meth:`link`."""
+
+    @staticmethod
+    @abstractmethod
+    def variance(rate: Any) -> Any:
+        """The variance of an arm's linked rate, times its patients."""
+
+    @classmethod
+    def moments_at(cls, control: Sequence[float], treatment: Sequence[float], sign: float = 1.0) -> Moments:
+        """From each region's rates."""
+        effects = [
+            sign * float(cls.link(p1) - cls.link(p0)) for p0, p1 in zip(control, treatment, strict=True)
+        ]
+        return Moments(effects, [*map(cls.variance, control)], [*map(cls.variance, treatment)])
+
+    def moments(self, _end: float | None) -> Moments:
+        return self.moments_at(self.each("control_rate"), self.each("treatment_rate"), self.scale.sign)
+
+    def reach(self) -> tuple[FloatArray, FloatArray]:
+        """Each region's effect, before its sign is set, at a treatment rate of 0 and of 1."""
+        control = self.link(np.array(self.each("control_rate")))
+        with np.errstate(divide="ignore"):
+            return self.link(np.float64(0)) - control, self.link(np.float64(1)) - control
+
+    def in_words(self) -> str:
+        arms = ("treatment", "control")
+        return words.assumes(
+            *(f"a rate under {arm} of {self.shown(f'{arm}_rate', words.rate)}" for arm in arms)
+        )
+
+    @classmethod
+    def for_effect(cls, effect: float, assumptions: Mapping[str, Any]) -> float:
+        control = _checks.probability(
+            "control_rate, beside an earlier effect,", assumptions.get("control_rate")
+        )
+        return float(cls.rate(cls.link(control) + (math.log(effect) if cls.is_ratio else effect)))
+
+    @classmethod
+    def compare(cls, responders: IntArray, patients: IntArray) -> tuple[FloatArray, FloatArray]:
+        """The effect and its variance, from counts whose last axis holds control and then treatment."""
+        rate = responders / patients
+        linked, variance = cls.link(rate), cls.variance(rate) / patients
+        return linked[..., 1] - linked[..., 0], variance[..., 0] + variance[..., 1]
+
+    @classmethod
+    def from_counts(
+        cls, responders: IntArray, patients: IntArray, _region: str, _notes: list[str]
+    ) -> Estimate:
+        """One region's estimate, from its counts under control and under treatment."""
+        effect, variance = cls.compare(responders, patients)
+        if not variance:
+            raise NoEstimateError(NO_VARIANCE)
+        return Estimate(float(effect), math.sqrt(variance), cls.method)
+
+    @classmethod
+    def estimate(cls, sample: Sample, _options: Mapping[str, Any], notes: list[str]) -> Estimate:
+        responders = np.bincount(sample.treated[sample.values["outcome"] == 1], minlength=2)
+        return cls.from_counts(responders, np.bincount(sample.treated), sample.region, notes)

@@ -1,0 +1,55 @@
+"""What an endpoint's estimator takes and gives."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum, auto
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from pymrct import _checks
+from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class Column(Enum):
+    """What a column of patient data holds."""
+
+    MEASUREMENT = auto()
+    RESPONSE = auto()
+    COUNT = auto()
+    EXPOSURE = auto()
+    TIME = auto()
+    EVENT = auto()
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Complete, valid patients. ``values`` holds the endpoint's columns by their arguments' names."""
+
+    treated: BoolArray
+    values: Mapping[str, FloatArray]
+    covariates: pd.DataFrame
+    strata: pd.DataFrame
+    region: str = ""
+
+    def part(self, rows: IntArray, region: str) -> Sample:
+        """The patients at these places."""
+        values = {name: column[rows] for name, column in self.values.items()}
+        return Sample(self.treated[rows], values, self.covariates.iloc[rows], self.strata.iloc[rows], region)
+
+
+class Estimate(NamedTuple):
+    """Treatment against control, as a difference or a log ratio."""
+
+    effect: float
+    se: float
+    method: str
+    """Completes "The treatment effect was estimated as"."""
+
+
+def chosen(name: str, given: Mapping[str, Any], choices: Mapping[str, str]) -> dict[str, Any]:
+    """An option with a fixed list of values, of which the first is the default."""
+    return {name: _checks.choice(name, given.get(name, next(iter(choices))), choices)}

@@ -1,0 +1,1 @@
+"""From regional estimates to verdicts: the formulas that design, analysis and simulation share."""

@@ -1,0 +1,35 @@
+"""The rule by which a trial succeeds."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from scipy import special
+
+from pymrct._numerics.normal import critical_value
+from pymrct.inference._criteria import method1_probability
+
+
+@dataclass(frozen=True)
+class SuccessRule:
+    """One analysis, whose statistic must exceed its upper ``alpha`` quantile or a ``calibrated`` value."""
+
+    alpha: float
+    calibrated: float | None = None
+
+    def critical(self, df: int | None = None) -> float:
+        """What a normal statistic must exceed, or a t statistic with ``df`` degrees of freedom."""
+        if self.calibrated is not None:
+            return self.calibrated
+        return critical_value(self.alpha) if df is None else -float(special.stdtrit(df, self.alpha))
+
+    def power(self, noncentrality: float) -> float:
+        """The probability of success, from the mean of the z statistic."""
+        return float(special.ndtr(noncentrality - self.critical()))
+
+    def needed(self, power: float) -> float:
+        """The mean of the z statistic that gives this power."""
+        return float(special.ndtri(power)) + self.critical()
+
+    def consistency(self, excess: Any, retention: float, noncentrality: Any, lead: Any = 0.0) -> Any:
+        """The probability of meeting Method 1, given success. See :func:`method1_probability`."""
+        return method1_probability(excess, retention, self.critical(), noncentrality, lead)

@@ -1,0 +1,88 @@
+"""An allocation: its model's plan, with the requirements and how they were met."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any
+
+from pymrct._result import Summary, Table, percent
+from pymrct.design._plan import Plan
+from pymrct.design.allocation._groups import remeasure
+from pymrct.design.allocation._problem import bound_text, counts_patients
+from pymrct.design.allocation._result import Allocation
+from pymrct.report.wording import _fixed_plan, _random_plan
+
+_LOW_WEIGHT = 0.2
+_MODELS: dict[str, Any] = {"fixed": _fixed_plan, "random": _random_plan}
+
+
+def _requirements(plan: Allocation) -> list[tuple[str, str, float, float]]:
+    """The kind, the region or pool, the bound and what was achieved."""
+    return [tuple(row.values()) for row in plan._fields()["requirements"]]
+
+
+def _shown(kind: str, value: float) -> str:
+    return f"{value:.0f}" if counts_patients(kind) else percent(value, 2)
+
+
+def limits_broken(allocation: Allocation, resized: Plan) -> Iterator[str]:
+    """The floors and caps that the same design breaks at another size, with what it has instead."""
+    members = {name: (name,) for name in allocation.regions}
+    groups = remeasure(resized, members | {name: pool.members for name, pool in allocation.pools.items()})
+    for kind, name, bound, _ in _requirements(allocation):
+        if kind.endswith(("total", "patients", "share")):
+            value = resized.n_enrolled if kind == "max_total" else getattr(groups[name], kind[4:])
+            if (value - bound if kind.startswith("max") else bound - value) > 1e-9:
+                yield f"{bound_text(kind, name, bound)} (now {_shown(kind, value)})"
+
+
+def _tables(plan: Allocation) -> Iterator[Table]:
+    if plan.pools:
+        columns = ["Pool", "Fraction", "Patients", "CP", "Weight on own data", "CP of raw estimate"]
+        rows = [
+            [
+                f"{name} ({', '.join(pool.members)})",
+                f"{pool.share:.4g}",
+                str(pool.patients),
+                *map(percent, (pool.consistency, pool.own_weight, pool.raw_consistency)),
+            ]
+            for name, pool in plan.pools.items()
+        ]
+        width = len(columns) if plan.model == "random" else 4
+        yield Table("Pooled regions", columns[:width], [row[:width] for row in rows])
+    if rows := [[bound_text(*item[:3]), _shown(item[0], item[3])] for item in _requirements(plan)]:
+        yield Table("Requirements", ["Requirement", "Achieved"], rows)
+
+
+def _cautions(plan: Allocation) -> Iterator[str]:
+    asked = _requirements(plan)
+    guarded = {name for kind, name, *_ in asked if kind in ("min_raw_consistency", "min_own_weight")}
+    targeted = [name for kind, name, *_ in asked if kind == "min_consistency" and name not in guarded]
+    weights = {
+        **getattr(plan, "own_weight", {}),
+        **{name: pool.own_weight for name, pool in plan.pools.items()},
+    }
+    if borrowed := [name for name in targeted if weights.get(name, 1) < _LOW_WEIGHT]:
+        yield (
+            f"The CP target for {', '.join(borrowed)} is met mostly by shrinkage. Set "
+            "min_raw_consistency or min_own_weight if the region must stand on its own data."
+        )
+
+
+def summarise(plan: Allocation) -> Summary:
+    """The plan's summary, with the search's verdict and its requirements."""
+    plain: Summary = _MODELS[plan.model].summarise(plan, "Set min_patients or min_share.")
+    aim = "smallest" if plan.cost is None else "cheapest"
+    verdict = f"proven the {aim}" if plan.proven_optimal else f"the {aim} found, but not proven so"
+    costs = [] if plan.cost is None else [("Cost", f"{plan.total_cost:,.10g}")]
+    prices = "; ".join(f"{region} {cost:g}" for region, cost in (plan.cost or {}).items())
+    conditions = "".join(f"; {bound_text(*item[:3])}" for item in _requirements(plan))
+    return dataclasses.replace(
+        plain,
+        title=f"Regional allocation, {plan.model} effects",
+        inputs=[*plain.inputs, *([("Cost per patient", prices)] if prices else [])],
+        findings=[*plain.findings, *costs, ("Allocation", verdict)],
+        tables=[*plain.tables, *_tables(plan)],
+        notes=[*_cautions(plan), *plain.notes],
+        methods=f"{plain.methods} The regional sizes are the {aim} found by a numerical search over "
+        f"whole randomisation blocks (power at least {100 * plan.target_power:g}%{conditions}).",
+    )

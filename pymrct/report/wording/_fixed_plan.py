@@ -1,0 +1,99 @@
+"""The summary of a fixed-effects plan, and the parts that two pooled trials share with it."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+from pymrct._result import Summary, percent
+from pymrct.design._plan import assumptions_of
+from pymrct.design.fixed._design import FixedEffectsPlan
+from pymrct.design.two_trials._design import TwoTrialPlan
+from pymrct.report.wording import _plans
+from pymrct.report.wording._cautions import ENROL_MORE, cautions
+
+
+def at_least(fraction: float | None) -> str:
+    """A smallest fraction, rounded up so that the printed value meets the target too."""
+    return "none" if fraction is None else f"{math.ceil(fraction * 1e4 - 1e-6) / 1e4:.4f}"
+
+
+def method1_columns(plan: FixedEffectsPlan | TwoTrialPlan) -> dict[str, Mapping[str, str]]:
+    return {
+        title: {region: percent(getattr(found, kind)) for region, found in plan.method1.items()}
+        for title, kind in (("CP", "conditional"), ("Joint", "joint"), ("Unconditional", "unconditional"))
+    }
+
+
+def method2(plan: FixedEffectsPlan | TwoTrialPlan) -> tuple[str, str]:
+    return "Method 2", ", ".join(f"{percent(value)} {kind}" for kind, value in vars(plan.method2).items())
+
+
+def _direction(*trials: FixedEffectsPlan) -> str:
+    return "favours the treatment" if all(t.margin is None for t in trials) else "lies within the margin"
+
+
+def legend(estimate: str, condition: str, *trials: FixedEffectsPlan) -> str:
+    return (
+        f"CP is the probability that a region's {estimate} retains π of the overall one (Method 1), given "
+        f"that {condition}. Joint is the probability of both events, and unconditional ignores significance. "
+        f"Method 2 asks that every region's {estimate} {_direction(*trials)}."
+    )
+
+
+def criteria(
+    plan: FixedEffectsPlan | TwoTrialPlan, estimate: str, condition: str, *trials: FixedEffectsPlan
+) -> str:
+    shifted = "" if all(trial.margin is None for trial in trials) else ", both measured from the margin"
+    regional = _plans.in_regions(plan.consistency)
+    return (
+        f"A region is consistent if its {estimate} is at least {100 * plan.retention:g}% of the overall "
+        f"{estimate}{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given that "
+        f"{condition}, the probability of this is {regional}. Under the same condition, the probability "
+        f"that every region's {estimate} {_direction(*trials)} (Method 2) is "
+        f"{percent(plan.method2.conditional)}."
+    )
+
+
+def trial_paragraph(plan: FixedEffectsPlan) -> str:
+    model = "their inverse-variance weighted mean is tested with a z test."
+    if plan.exact:
+        model = (
+            "the difference of the two arms' rates over all regions is tested with Wald's test. "
+            "Probabilities are exact binomial sums at the regional counts."
+        )
+    # An exact plan states the power that it has, as a plan of given size does.
+    sized = dataclasses.replace(plan, size_given=True) if plan.exact else plan
+    return (
+        f"{_plans.protocol_opening(plan)} The regional effects are taken as fixed, and {model} "
+        f"{_plans.protocol_size(sized)}"
+    )
+
+
+def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Summary:
+    """Inputs, sizes, both methods in their three forms, and the fraction that each region needs."""
+    words = ("estimate", "the overall test is significant", plan)
+    needed = {region: at_least(fraction) for region, fraction in plan.smallest_fractions.items()}
+    columns = {**method1_columns(plan), f"Fraction for CP {100 * plan.target:g}%": needed}
+    notes = [
+        *cautions(plan, for_small_regions),
+        legend(*words),
+        "The last column changes one region at a time; the others share the rest.",
+    ]
+    if plan.exact:
+        notes.append(
+            "Power and probabilities are exact at the regional counts. The sample size and the last column "
+            "come from the normal approximation."
+        )
+        if not plan.size_given and plan.power < plan.target_power:
+            notes.append("The exact power is below the target. Give a larger n_control.")
+    return Summary(
+        title="Fixed-effects design",
+        inputs=[
+            *_plans.inputs(plan),
+            ("Overall effect", f"{plan.delta:.4g} ({assumptions_of(plan).definition.effect_label})"),
+        ],
+        findings=[*_plans.sizes(plan), method2(plan)],
+        tables=[_plans.regional_table(plan, columns)],
+        notes=notes,
+        methods=f"{trial_paragraph(plan)} {criteria(plan, *words)}",
+    )

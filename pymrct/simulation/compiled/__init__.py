@@ -1,0 +1,1 @@
+"""Survival trials in compiled code."""
