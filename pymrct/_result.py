@@ -13,6 +13,8 @@ from html import escape
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar, NoReturn, TypeVar
 
+from pymrct._streams import legible
+
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
@@ -68,7 +70,7 @@ class Result(ABC):
         return {"schema_version": SCHEMA_VERSION, **plain(self._fields())}
 
     def __repr__(self) -> str:
-        return as_text(self._summary())
+        return as_text(legible(self._summary()))
 
     def _repr_html_(self) -> str:
         return as_html(self._summary())
