@@ -1,32 +1,80 @@
 # R's half of pymrct.r. Python evaluates this file once, in a child of the namespace of utils.
 
-# rpy2 switches off R's check of the C stack, so runaway recursion would crash Python. The usual 8 MB hold
-# about 650 nested calls of compiled R code.
+# Where the size of the stack is unknown, runaway recursion would crash Python. The usual 8 MB hold about 650
+# nested calls of compiled R code.
 if (is.na(Cstack_info()[["size"]])) options(expressions = 500L)
 
 scripts <- new.env()
 argument_names <- new.env()
+# Whether other code started R, and what R then restored from .RData.
+shared <- FALSE
+restored <- list()
 
-# The functions of an R file, which is read again when it changes.
-script <- function(path) {
-  stamp <- file.info(path, extra_cols = FALSE)[c("mtime", "size")]
-  if (!identical(scripts[[path]]$stamp, stamp)) {
-    functions <- new.env(parent = globalenv())
-    source(path, local = functions, encoding = "UTF-8")
-    scripts[[path]] <- list(stamp = stamp, functions = functions)
+# Clear away what _profile.R set up. Returns the error that ended a profile, if one did.
+settle <- function() {
+  if (!"pymrct:start" %in% search()) return(NULL)
+  shims <- detach("pymrct:start")
+  while (sink.number() > 0L) sink()
+  if (identical(getOption("error")[[1L]], shims$on_error)) options(error = NULL)
+  reduce(shims$failure)
+}
+
+share <- function() {
+  shared <<- TRUE
+  saved <- new.env()
+  if (length(globalenv()) && file.exists(".RData")) try(suppressWarnings(load(".RData", saved)), silent = TRUE)
+  present <- mget(setdiff(intersect(names(saved), names(globalenv())), ".Random.seed"), globalenv())
+  same <- function(name) {
+    identical(saved[[name]], present[[name]]) || isTRUE(all.equal(saved[[name]], present[[name]], tolerance = 0))
   }
-  scripts[[path]]$functions
+  restored <<- present[Filter(same, names(present))]
+  NULL
+}
+
+# Rscript would not see the restored workspace, so it is out of sight for the length of a call.
+without_restored <- function(code) {
+  if (!length(restored)) return(code)
+  unchanged <- function(name) identical(globalenv()[[name]], restored[[name]])
+  hidden <- Filter(unchanged, intersect(names(restored), names(globalenv())))
+  on.exit(list2env(restored[setdiff(hidden, names(globalenv()))], globalenv()))
+  rm(list = hidden, envir = globalenv())
+  code
+}
+
+warn_of_masks <- function() {
+  masks <- function(name) {
+    exists(name, parent.env(globalenv()), mode = "function") && is.function(globalenv()[[name]])
+  }
+  if (length(masked <- Filter(masks, ls(globalenv())))) {
+    warning("R's workspace redefines ", toString(masked), ", so Rscript may answer differently. Remove it with rm().")
+  }
+}
+
+# The functions of an R file, which is run again when it changes. Scripts look for `ofile` to find themselves.
+script <- function(ofile, text) {
+  stamp <- list(file.mtime(ofile), text)
+  if (!identical(scripts[[ofile]]$stamp, stamp)) {
+    functions <- new.env(parent = globalenv())
+    # A single-byte locale would turn the characters that it lacks into <U+...>.
+    if (!l10n_info()$MBCS) Encoding(text) <- "unknown"
+    code <- parse(text = text, srcfile = ofile, keep.source = FALSE, encoding = "UTF-8")
+    source(exprs = code, local = functions, echo = FALSE, print.eval = FALSE)
+    scripts[[ofile]] <- list(stamp = stamp, functions = functions)
+  }
+  scripts[[ofile]]$functions
 }
 
 refuse <- function(reason, detail) {
   stop(structure(list(message = reason, detail = detail), class = c("pymrct_refusal", "condition")))
 }
 
-find_function <- function(origin, name, is_script) {
-  if (is_script) {
-    found <- script(origin)[[name]]
+find_function <- function(origin, name, text) {
+  if (!is.null(text)) {
+    if (shared) warn_of_masks()
+    functions <- script(origin, text)
+    found <- functions[[name]]
     if (!is.null(found) && !is.function(found)) refuse("no call", class(found)[[1L]])
-    if (!is.function(found)) refuse("no function", ls(script(origin)))
+    if (!is.function(found)) refuse("no function", ls(functions))
   } else {
     if (!isNamespaceLoaded(origin) && is.null(describe(origin))) refuse("no package", .libPaths())
     suppressPackageStartupMessages(loadNamespace(origin))
@@ -83,8 +131,8 @@ with_formulas <- function(value, scope) {
 }
 
 # All but scalars are passed by name, so that R neither evaluates them nor deparses them into its results.
-evaluate <- function(origin, name, is_script, arguments) {
-  fun <- find_function(origin, name, is_script)
+evaluate <- function(origin, name, text, arguments) {
+  fun <- find_function(origin, name, text)
   scope <- new.env(parent = if (is.primitive(fun)) globalenv() else environment(fun))
   assign(name, fun, scope)
   names(arguments) <- restore_dots(names(arguments), fun, name, paste(origin, name))
@@ -138,13 +186,14 @@ reduce <- function(value) {
   value
 }
 
-# Never stops: returns how the call ended, its value or message, and what R said on the way.
-invoke <- function(origin, name, is_script, arguments, keep) {
+# Never stops: returns how the call ended, its value or message, and what R said on the way. `text` is that of
+# the R file `origin`, or NULL for a package.
+invoke <- function(origin, name, text, arguments, keep) {
   warnings <- messages <- character()
   outcome <- tryCatch(
     withCallingHandlers(
       {
-        value <- evaluate(origin, name, is_script, arguments)
+        value <- without_restored(evaluate(origin, name, text, arguments))
         list("value", if (keep) opaque(value) else reduce(value))
       },
       warning = function(w) {
@@ -157,6 +206,8 @@ invoke <- function(origin, name, is_script, arguments, keep) {
       }
     ),
     pymrct_refusal = function(e) list(e$message, reduce(e$detail)),
+    interrupt = function(e) list("interrupt", NULL),
+    CStackOverflowError = function(e) list("error", reduce(paste("evaluation nested too deeply:", e$message))),
     error = function(e) list("error", reduce(paste(conditionMessage(e), collapse = "\n")))
   )
   c(outcome, list(reduce(unique(warnings)), reduce(messages)))

@@ -5,20 +5,18 @@ from __future__ import annotations
 import json
 import os
 import platform
-import shutil
-import subprocess
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from importlib import metadata
 from pathlib import Path
 
+from pymrct.r._home import WITHOUT_PROFILES, homes, last_line, rscript, run_program
 from pymrct.r._packages import Package
 
 REFERENCE_PACKAGES = ("survival", "metafor", "rpact", "survRM2", "ssMRCT")
 SSMRCT_VERSIONS = ("0.1.0", "0.2.0")
 RPY2_PARTS = ("rpy2", "rpy2-rinterface", "rpy2-robjects")
-_PATIENCE = 120
 
 _TRY_BRIDGE = """
 import json, pymrct.r
@@ -28,7 +26,7 @@ except pymrct.r.RUnavailableError as error:
     print("\\n" + json.dumps({"error": str(error.__cause__) or repr(error.__cause__)}))
 """
 _LIST_PACKAGES = (
-    "given <- commandArgs(TRUE); source(given[1]); "
+    "given <- commandArgs(TRUE); source(given[1]); writeLines(character(1)); "
     "for (name in given[-1]) writeLines(paste(c('', name, describe(name)), collapse = intToUtf8(9)))"
 )
 
@@ -47,17 +45,16 @@ class Findings:
     """The version of each installed part of rpy2."""
     bridge_error: str | None
     packages: Mapping[str, Package | None]
+    profile_error: str | None = None
+    """What R says, if it runs only without its start-up profiles."""
 
 
 def examine() -> Findings:
     """Look for R, rpy2 and the reference packages, and try a call."""
-    reached, error = _try_bridge()
+    candidates = list(homes())
+    reached, error = _try_bridge(candidates[0] if candidates else "")
     named = os.environ.get("R_HOME") or None
-    home, packages = None, {}
-    for candidate in dict.fromkeys(filter(None, [reached, named, _home_on_path()])):
-        if packages := _packages(candidate):
-            home = candidate
-            break
+    home, packages, profile_error = _survey(filter(None, [reached, *candidates]))
     return Findings(
         python=platform.python_version(),
         r_home=home,
@@ -66,47 +63,36 @@ def examine() -> Findings:
         rpy2={name: found.version for name in RPY2_PARTS for found in metadata.distributions(name=name)},
         bridge_error=error,
         packages={name: packages.get(name) for name in REFERENCE_PACKAGES},
+        profile_error=profile_error,
     )
 
 
-def _run(command: Sequence[str], **variables: str) -> subprocess.CompletedProcess[str]:
-    try:
-        return subprocess.run(
-            command,
-            env={**os.environ, **variables},
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            encoding="utf-8",
-            errors="replace",
-            timeout=_PATIENCE,
-        )
-    except (OSError, subprocess.TimeoutExpired) as error:
-        reason = f"no answer in {_PATIENCE} s" if isinstance(error, subprocess.TimeoutExpired) else str(error)
-        return subprocess.CompletedProcess(command, 1, "", reason)
-
-
-def _last_line(text: str) -> str:
-    return text.strip().rpartition("\n")[2]
-
-
-def _try_bridge() -> tuple[str | None, str | None]:
+def _try_bridge(home: str) -> tuple[str | None, str | None]:
     """R's home as rpy2 reaches it, or else what went wrong."""
-    done = _run([sys.executable, "-P", "-c", _TRY_BRIDGE], PYTHONPATH=os.pathsep.join(sys.path))
+    done = run_program(
+        [sys.executable, "-P", "-c", _TRY_BRIDGE], PYTHONPATH=os.pathsep.join(sys.path), R_HOME=home
+    )
     for line in done.stdout.splitlines():
         if line.startswith(('{"home"', '{"error"')):
             answer = json.loads(line)
             return answer.get("home"), answer.get("error")
-    return None, f"Starting R ended Python with status {done.returncode}. {_last_line(done.stderr)}".strip()
+    return None, f"Starting R ended Python with status {done.returncode}. {last_line(done.stderr)}".strip()
 
 
-def _home_on_path() -> str | None:
-    program = shutil.which("R")
-    return _last_line(_run([program, "RHOME"]).stdout) if program else None
-
-
-def _packages(home: str) -> dict[str, Package]:
+def _survey(candidates: Iterable[str]) -> tuple[str | None, dict[str, Package], str | None]:
+    """The first home from which R runs, its packages, and the error of a profile that had to be left out."""
     bridge = str(Path(__file__).with_name("_bridge.R"))
-    command = [str(Path(home, "bin", "Rscript")), "-e", _LIST_PACKAGES, bridge, "base", *REFERENCE_PACKAGES]
-    lines = _run(command, R_HOME=home).stdout.splitlines()
+    arguments = ["-e", _LIST_PACKAGES, bridge, "base", *REFERENCE_PACKAGES]
+    for home in dict.fromkeys(candidates):
+        done = rscript(home, *arguments)
+        if packages := _packages(done.stdout):
+            return home, packages, None
+        if packages := _packages(rscript(home, *WITHOUT_PROFILES, *arguments).stdout):
+            return home, packages, " ".join(done.stderr.split())[-300:] or "R ends without a word"
+    return None, {}, None
+
+
+def _packages(listing: str) -> dict[str, Package]:
+    lines = listing.splitlines()
     rows = [line.split("\t")[1:] for line in lines if line.startswith("\t") and line.count("\t") == 4]
     return {row[0]: Package(row[0], row[1], row[2], None if row[3] == "NA" else row[3]) for row in rows}

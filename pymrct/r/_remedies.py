@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import re
 import shlex
 import shutil
 import sys
@@ -15,6 +16,7 @@ from pymrct.r._diagnosis import RPY2_PARTS, SSMRCT_VERSIONS, Findings
 RPY2_BY_EXTRA = {"r": "rpy2>=3.6.7", "r-legacy": "rpy2>=3.5.17,<3.6"}
 """Commands name rpy2 and never ``pymrct[r]``, which would fetch whatever a registry has under that name."""
 
+_BARE_WORD = re.compile(r"[\w./:\\-]+")
 _INSTALL_R = {
     "apt-get": "sudo apt-get install r-base-core r-base-dev",
     "dnf": "sudo dnf install R",
@@ -44,13 +46,19 @@ def remedies(found: Findings) -> Iterator[Remedy]:
     """What stands between this machine and live comparisons, in the order in which to mend it."""
     if found.stale_r_home:
         problem = f"R_HOME is {found.stale_r_home}, where no R runs. Mend it and run `pymrct doctor` again."
-        yield Remedy(problem, ('set "R_HOME="' if os.name == "nt" else "unset R_HOME",))
+        yield Remedy(problem, ("Remove-Item Env:R_HOME" if os.name == "nt" else "unset R_HOME",))
     elif found.r_version is None or _release(found.r_version) < (4, 0):
         commands = [command for manager, command in _INSTALL_R.items() if shutil.which(manager)]
+        places = "on PATH, at R_HOME or in the registry" if os.name == "nt" else "on PATH or at R_HOME"
         yield Remedy(
-            "No R 4.0 or later was found on PATH or at R_HOME. Install R, then run `pymrct doctor` again: "
+            f"No R 4.0 or later was found {places}. Install R, then run `pymrct doctor` again: "
             "which rpy2 is right depends on R's version.",
             tuple(commands[:1]),
+        )
+    elif found.profile_error:
+        yield Remedy(
+            f"R stops in a start-up profile ({found.profile_error}). Mend the .Rprofile in this folder or in "
+            "your home folder, or R's Rprofile.site."
         )
     elif found.bridge_error:
         yield _rpy2_remedy(found, found.r_version)
@@ -64,24 +72,34 @@ def remedies(found: Findings) -> Iterator[Remedy]:
         )
 
 
-def _quoted(word: str) -> str:
-    return word if shlex.quote(word) == word else f'"{word}"' if os.name == "nt" else shlex.quote(word)
+def command_line(*words: str) -> str:
+    """The words as one command: for PowerShell on Windows, and for a POSIX shell elsewhere."""
+    if os.name != "nt":
+        return shlex.join(words)
+    # PowerShell takes curly quotes for straight ones, and a quoted first word for mere text.
+    line = " ".join(
+        word if _BARE_WORD.fullmatch(word) else "'" + re.sub("['‘’‚‛]", r"\g<0>\g<0>", word) + "'"
+        for word in words
+    )
+    return f"& {line}" if line.startswith("'") else line
 
 
 def _rpy2_remedy(found: Findings, r_version: str) -> Remedy:
-    python, requirement = _quoted(sys.executable), RPY2_BY_EXTRA[suitable_extra(r_version)]
-    steps, remove, install = [], f"{python} -m pip uninstall -y", f"{python} -m pip install --no-cache-dir"
+    python, requirement = sys.executable, RPY2_BY_EXTRA[suitable_extra(r_version)]
+    steps = []
+    remove, install = (
+        [python, "-m", "pip", "uninstall", "-y"],
+        [python, "-m", "pip", "install", "--no-cache-dir"],
+    )
     if find_spec("pip") is None and shutil.which("uv"):
-        remove, install = (
-            f"uv pip uninstall --python {python}",
-            f"uv pip install --python {python} --no-cache",
-        )
+        remove = ["uv", "pip", "uninstall", "--python", python]
+        install = ["uv", "pip", "install", "--python", python, "--no-cache"]
     elif find_spec("pip") is None:
-        steps.append(f"{python} -m ensurepip")
+        steps.append(command_line(python, "-m", "ensurepip"))
     # The parts of 3.6 share their files with 3.5, and a cached wheel may have been built for another R.
     if found.rpy2:
-        steps.append(f"{remove} {' '.join(name for name in RPY2_PARTS if name in found.rpy2)}")
-    steps.append(f"{install} {_quoted(requirement)}")
+        steps.append(command_line(*remove, *(name for name in RPY2_PARTS if name in found.rpy2)))
+    steps.append(command_line(*install, requirement))
     state = f"The installed rpy2 cannot start R {r_version}" if found.rpy2 else "rpy2 is not installed"
     return Remedy(
         f"{state}. This R takes {requirement}. Building it needs a C compiler, and an R that has its headers "

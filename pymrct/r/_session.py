@@ -1,7 +1,7 @@
 """The embedded R: started once, entered by one thread at a time.
 
 Only rpy2's low-level interface is used. It has no converters to set up per thread, and it is the same in
-rpy2 3.5 and 3.6. No rpy2 object leaves this module except inside an ``RObject``.
+rpy2 3.5 and 3.6. No rpy2 object leaves this module except as the handle of an ``RObject``.
 """
 
 from __future__ import annotations
@@ -9,15 +9,20 @@ from __future__ import annotations
 import os
 import sys
 import threading
-import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from pymrct._streams import legible
 from pymrct.r._errors import RError, RUnavailableError
-from pymrct.r._values import Formula, Kind, RObject, Value, Vector
+from pymrct.r._interrupts import interrupted, interruptible
+from pymrct.r._stack import usable_stack
+from pymrct.r._startup import start
+from pymrct.r._values import Formula, Kind, RObject, Value, Vector, dropped, held
 
 _KINDS: dict[int, Kind] = {
     10: "logical",
@@ -35,24 +40,49 @@ class _Embedded:
     """R, with the functions of ``_bridge.R``."""
 
     def __init__(self) -> None:
-        with warnings.catch_warnings():
-            # rpy2 remarks on the thread that starts R, and on each variable that R's start-up script sets.
-            warnings.simplefilter("ignore")
-            from rpy2 import rinterface
-
-            if not rinterface.embedded.isinitialized():
-                rinterface.initr()
-        self.api = rinterface
-        self.lock = rinterface.openrlib.rlock
+        self.api, by_others = start()
+        self.lock = self.api.openrlib.rlock
         source = Path(__file__).with_name("_bridge.R").read_text(encoding="utf-8")
-        with self.lock:
-            base = rinterface.baseenv
+        with self._entered():
+            base = self.api.baseenv
             self.functions = base["new.env"](parent=base["asNamespace"]("utils"))
-            rinterface.evalr(source, envir=self.functions)
+            self.api.evalr(source, envir=self.functions)
+        failure = self.run("share" if by_others else "settle", ())
+        if isinstance(failure, Vector):
+            raise RError(f"R's start-up profile stops, as it does in Rscript. {failure.data[0].strip()}")
+
+    @contextmanager
+    def _entered(self) -> Iterator[None]:
+        """R as in Rscript, on this thread's stack. Other users of rpy2 find it again as they left it."""
+        library, callbacks = self.api.openrlib.rlib, self.api.embedded.callbacks
+
+        def interrupt_once() -> None:
+            """R calls this as it computes, and stops if it raises. Its tidying up is then left in peace."""
+            if interrupted():
+                callbacks.processevents = lambda: None
+                raise KeyboardInterrupt
+
+        with self.lock:
+            write = callbacks.consolewrite_print
+            changes = [
+                (library, "R_Interactive", False),
+                (callbacks, "processevents", interrupt_once),
+                (callbacks, "consolewrite_print", lambda text: write(legible(text))),
+            ]
+            if stack := usable_stack():
+                changes += [(library, "R_CStackStart", stack[0]), (library, "R_CStackLimit", stack[1])]
+            before = [(owner, name, getattr(owner, name)) for owner, name, _ in changes]
+            try:
+                for change in changes:
+                    setattr(*change)
+                yield
+            finally:
+                for change in before:
+                    setattr(*change)
 
     def run(self, function: str, arguments: tuple[Value, ...]) -> Value:
-        with self.lock:
-            RObject._dropped.clear()
+        with self._entered():
+            dropped.clear()
             try:
                 return self._read(self.functions[function](*map(self._write, arguments)))
             except self.api.embedded.RRuntimeError as error:
@@ -63,7 +93,7 @@ class _Embedded:
         if value is None:
             return self.api.NULL
         if isinstance(value, RObject):
-            return value._sexp
+            return held[id(value)]
         if isinstance(value, Formula):
             value = Vector("character", [value.text], {"class": Vector("character", ["pymrct_formula"])})
         sexp = self._write_data(value)
@@ -120,12 +150,16 @@ class _State:
 _state = _State()
 _lock = threading.RLock()
 
+
+def _renew_lock() -> None:
+    global _lock
+    _lock = threading.RLock()
+
+
 if hasattr(os, "register_at_fork"):
     # A child must not inherit an R that another thread is half-way through.
     os.register_at_fork(
-        before=_lock.acquire,
-        after_in_parent=_lock.release,
-        after_in_child=_lock._at_fork_reinit,  # type: ignore[attr-defined]
+        before=lambda: _lock.acquire(), after_in_parent=lambda: _lock.release(), after_in_child=_renew_lock
     )
 
 
@@ -138,7 +172,8 @@ def _start() -> _Embedded:
         )
     if _state.embedded is None and _state.failure is None:
         try:
-            _state.embedded, _state.seeded_in = _Embedded(), os.getpid()
+            with interruptible(at_once=False):
+                _state.embedded, _state.seeded_in = _Embedded(), os.getpid()
         except Exception as error:  # A mismatched rpy2 raises anything from ffi.error to AttributeError.
             _state.failure = error
     if _state.embedded is None:
@@ -153,8 +188,10 @@ def run(function: str, *arguments: Value) -> Any:
     """Call a function of ``_bridge.R``, starting R if need be."""
     with _lock:
         embedded = _start()
-        if _state.seeded_in != os.getpid():
-            # Forked children would otherwise all draw the same random numbers.
-            _state.seeded_in = os.getpid()
-            embedded.run("reseed", ())
-        return embedded.run(function, arguments)
+        # An exception in the middle of rpy2 would leave R's memory in disorder.
+        with interruptible(at_once=False):
+            if _state.seeded_in != os.getpid():
+                # Forked children would otherwise all draw the same random numbers.
+                _state.seeded_in = os.getpid()
+                embedded.run("reseed", ())
+            return embedded.run(function, arguments)

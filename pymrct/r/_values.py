@@ -38,16 +38,23 @@ class Formula:
 
     def __post_init__(self) -> None:
         if not isinstance(self.text, str) or "~" not in self.text:
-            raise InputError(f"A formula is text with a tilde, such as 'y ~ x', but this is {self.text!r}.")
+            raise InputError(
+                f"A formula is text with a tilde, such as 'y ~ x', but this is {self.text!r}.", field="text"
+            )
+
+
+held: dict[int, Any] = {}
+"""rpy2's handle for each living :class:`RObject`, by its ``id``."""
+
+dropped: deque[Any] = deque()
+"""Handles that wait to be freed under R's lock."""
 
 
 class RObject:
     """A value that stays in R, such as a fitted model or a function. Pass it to later calls."""
 
-    _dropped: deque[Any] = deque()  # noqa: RUF012
-
     def __init__(self, sexp: Any, r_class: str) -> None:
-        self._sexp = sexp
+        held[id(self)] = sexp
         self._r_class = r_class
 
     def __repr__(self) -> str:
@@ -58,7 +65,7 @@ class RObject:
 
     def __del__(self) -> None:
         # rpy2 frees R's memory without taking a lock, and another thread may be inside R just now.
-        self._dropped.append(self.__dict__.pop("_sexp", None))
+        dropped.append(held.pop(id(self), None))
 
 
 Value = Vector | Formula | RObject | None

@@ -1,9 +1,12 @@
 import dataclasses
 import json
+import os
+import re
 import shlex
 import sys
 import tomllib
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -21,7 +24,8 @@ def advice(**changes):
 
 @pytest.fixture
 def programs(monkeypatch):
-    """Say which programs and modules the machine has."""
+    """Say which programs and modules a machine with a POSIX shell has."""
+    monkeypatch.setattr(_remedies, "os", SimpleNamespace(name="posix"))
 
     def have(*names):
         monkeypatch.setattr(_remedies.shutil, "which", lambda name: name if name in names else None)
@@ -64,6 +68,7 @@ def test_a_broken_rpy2_is_survived(cli, monkeypatch, tmp_path, code, symptom):
     assert "Provenance: a stand-in" in text
 
 
+@pytest.mark.skipif(os.name == "nt", reason="The registry would still know of R.")
 def test_a_machine_without_r(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.delenv("R_HOME", raising=False)
@@ -75,7 +80,7 @@ def test_a_machine_without_r(cli, monkeypatch, tmp_path):
 def test_a_stale_r_home_is_blamed_and_not_rpy2(cli, monkeypatch, tmp_path):
     monkeypatch.setenv("R_HOME", str(tmp_path))
     text = cli("doctor").out
-    assert "\n    unset R_HOME\n" in text
+    assert re.search(r"\n    (unset |Remove-Item Env:)R_HOME\n", text)
     assert "pip" not in text.split()
 
 
@@ -84,7 +89,7 @@ def test_a_stale_r_home_is_blamed_and_not_rpy2(cli, monkeypatch, tmp_path):
 )
 def test_the_command_installs_what_the_suitable_extra_would(programs, version, extra):
     programs("pip")
-    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text("utf-8"))["project"]
     (remedy,) = advice(r_version=version, rpy2={}, bridge_error="No module named 'rpy2'")
     expected = [
         sys.executable,
@@ -126,3 +131,31 @@ def test_the_packages_and_versions_are_those_that_validation_compares():
     assert set(REFERENCE_PACKAGES) == live
     assert registry().tied_versions() == {"ssMRCT": set(SSMRCT_VERSIONS)}
     assert advice(packages={"ssMRCT": r.Package("ssMRCT", "0.2.0", "lib", None)}) == []
+
+
+@pytest.mark.needs_r
+@pytest.mark.parametrize(("profile", "works"), [("cat('Welcome')", True), ("stop('no licence')", False)])
+def test_a_profile_may_print_and_is_blamed_if_it_stops(cli, monkeypatch, tmp_path, profile, works):
+    version = r.package("R").version
+    (tmp_path / ".Rprofile").write_text(profile + "\n")
+    monkeypatch.chdir(tmp_path)
+    found = cli("doctor", "--json").json()
+    problems = " ".join(remedy["problem"] for remedy in found["remedies"])
+    assert (found["bridge_works"], found["r_version"]) == (works, version)
+    assert ("no licence" in problems, "rpy2" in problems) == (not works, False)
+
+
+def test_commands_are_for_powershell_on_imitated_windows(programs, monkeypatch):
+    """No PowerShell runs here: the expected lines follow its rules for quoting and for the call operator."""
+    programs("pip")
+    monkeypatch.setattr(_remedies, "os", SimpleNamespace(name="nt"))
+    broken = {"rpy2": {}, "bridge_error": "No module named 'rpy2'"}
+    install = "-m pip install --no-cache-dir 'rpy2>=3.5.17,<3.6'"
+    for python, start in [
+        (r"C:\env\python.exe", r"C:\env\python.exe"),
+        (r"C:\Program Files\Python\python.exe", r"& 'C:\Program Files\Python\python.exe'"),
+        (r"C:\Users\O'Neil’s$\python.exe", r"& 'C:\Users\O''Neil’’s$\python.exe'"),
+    ]:
+        monkeypatch.setattr(sys, "executable", python)
+        assert advice(**broken)[0].commands == (f"{start} {install}",)
+    assert advice(stale_r_home=r"C:\gone")[0].commands == ("Remove-Item Env:R_HOME",)

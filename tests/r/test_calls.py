@@ -206,7 +206,7 @@ class TestWithR:
         libraries = r.call("base::.libPaths")
         r.call("base::.libPaths", str(tmp_path))
         try:
-            assert r.package("copied") == r.Package("copied", "1.0-2", str(tmp_path), "typed again")
+            assert r.package("copied") == r.Package("copied", "1.0-2", tmp_path.as_posix(), "typed again")
         finally:
             r.call("base::.libPaths", libraries)
 

@@ -33,7 +33,7 @@ cat("Bridge available:", mrct$r$available(), "\\n")
 @pytest.mark.needs_r("survival")
 def test_the_example_runs_and_r_s_data_frames_are_understood(examples, tmp_path):
     script = tmp_path / "from_r.R"
-    script.write_text((examples / "from_r.R").read_text() + AFTERWARDS)
+    script.write_text((examples / "from_r.R").read_text("utf-8") + AFTERWARDS, "utf-8")
     done = subprocess.run(
         [Path(r.call("base::R.home", "bin"), "Rscript"), script],
         env={**os.environ, "RETICULATE_PYTHON": sys.executable},
