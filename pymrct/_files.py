@@ -1,5 +1,6 @@
 """What the layers share about files: writing one whole, and what a table remembers of its own."""
 
+import errno
 import secrets
 from contextlib import suppress
 from os import PathLike
@@ -13,8 +14,21 @@ NOTES = "pymrct_notes"
 CAPTIONS = "pymrct_captions"
 """The text above and below the table."""
 
+_CAUSES = {
+    errno.ENOSPC: "the disk is full. Free some space, or write to another disk",
+    errno.EDQUOT: "your disk quota is used up. Free some space, or write to another disk",
+    errno.ENOMEM: "there is not enough memory. Close other programs",
+    # Windows says no more than this of a file that is open in Excel or Word.
+    errno.EACCES: "permission is denied. Close the file if it is open elsewhere, or choose another path",
+}
 
-def write_whole(path: str | PathLike[str], content: str | bytes) -> Path:
+
+def why_unwritten(error: OSError) -> str:
+    """The cause of a failure to write, and the way out."""
+    return _CAUSES.get(error.errno or 0, f"{error.strerror or error}. Choose another path") + "."
+
+
+def write_whole(path: str | PathLike[str], content: str | bytes, *, field: str = "path") -> Path:
     """Write ``content`` (text as UTF-8) so that ``path`` holds either its old content or all of the new."""
     target = Path(path)
     draft = target.parent / f".pymrct-{secrets.token_hex(6)}.tmp"
@@ -23,7 +37,7 @@ def write_whole(path: str | PathLike[str], content: str | bytes) -> Path:
         draft.write_bytes(content.encode() if isinstance(content, str) else content)
         draft.replace(target)
     except OSError as error:
-        raise InputError(f"Cannot write {target}: {error.strerror}. Choose another path.") from error
+        raise InputError(f"Cannot write {target}: {why_unwritten(error)}", field=field) from error
     finally:
         with suppress(OSError):
             draft.unlink()
