@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 from pymrct import _checks
 from pymrct.errors import InputError
 from pymrct.r._calls import locate
+from pymrct.r._interrupts import interruptible, stop_if_interrupted
 from pymrct.validation._recording import Answer, Recording
 from pymrct.validation.engine._calls import python_call, r_call
 from pymrct.validation.engine._codec import key
@@ -30,7 +31,7 @@ _RECORD_AGAIN = "Run pytest with --r-answers=record where R is installed."
 
 
 class RegressionFailure(AssertionError):
-    """Python and R disagree, or the comparison proves nothing."""
+    """Python and R disagree, the comparison proves nothing, or it cannot be recorded."""
 
 
 @dataclass(frozen=True)
@@ -51,9 +52,13 @@ class Regression:
 
     def __post_init__(self) -> None:
         if not callable(self.python):
-            raise InputError(f"The first argument must be a Python function, but is {self.python!r}.")
+            raise InputError(
+                f"The first argument must be a Python function, but is {self.python!r}.", field="python"
+            )
         if isinstance(self.packages, str):
-            raise InputError(f"packages must be a list, as in packages=[{self.packages!r}].")
+            raise InputError(
+                f"packages must be a list, as in packages=[{self.packages!r}].", field="packages"
+            )
         _checks.whole("examples", self.examples)
         _checks.whole("seed", self.seed, 0)
 
@@ -69,7 +74,8 @@ class Regression:
             return st.tuples(*self.cases.values()).map(lambda drawn: dict(zip(names, drawn, strict=True)))
         raise InputError(
             f"cases is {self.cases!r}, but must be a dict of hypothesis strategies by argument name, or one "
-            "strategy of dicts. For a constant, write st.just(value)."
+            "strategy of dicts. For a constant, write st.just(value).",
+            field="cases",
         )
 
     @cached_property
@@ -80,13 +86,18 @@ class Regression:
             if item is not None and not isinstance(item, Tolerance):
                 raise InputError(
                     f"A tolerance is {item!r}. Say which kind is meant: Tolerance(absolute=...) or "
-                    "Tolerance(relative=...), from pymrct.validation."
+                    "Tolerance(relative=...), from pymrct.validation.",
+                    field="tolerance",
                 )
         return {name: item or ignored("") for name, item in fields.items()}
 
     @cached_property
     def _location(self) -> tuple[str | Path, str]:
-        return locate(self.r, self.folder)
+        try:
+            return locate(self.r, self.folder)
+        except InputError as error:
+            error.field = "r"
+            raise
 
     @property
     def _script(self) -> Path | None:
@@ -120,10 +131,13 @@ class Regression:
         tolerances = self._tolerances
         try:
             ours = attempt(self.python, answer.case, self.refuses)
+        except MemoryError:
+            raise
         except Exception as error:
             return Comparison([f"Python raised {type(error).__name__}: {error}"])
         return compare(answer.case, ours, answer.value, tolerances)
 
+    @interruptible()
     def run_live(self, record_to: Path | None) -> str:
         """Search for a disagreement with R. A recording also keeps the simplest one that was found."""
         drawn: dict[str, Answer] = {}
@@ -144,11 +158,12 @@ class Regression:
             drawn[key(simplest)] = judged[key(simplest)][0]
         if record_to:
             checksum = {"sha256": self._checksum()} if self._script else {}
-            Recording(self.r, origin | checksum, list(drawn.values())).write(record_to)
+            _record(Recording(self.r, origin | checksum, list(drawn.values())), record_to)
         if simplest is not None:
             raise self._disagreement(*judged[key(simplest)], f"live, shrunk. {describe(origin)}")
         return f"{len(judged)} cases. {describe(origin)}"
 
+    @interruptible()
     def replay(self, path: Path) -> str:
         """Compare with the cases in the file. Nothing is drawn, so hypothesis has no say in the result."""
         recording = Recording.read(path)
@@ -181,11 +196,15 @@ class Regression:
             if pattern not in applied and any(reach(pattern, path) for path in paths):
                 raise InputError(
                     f"tolerance names {pattern!r}, but each field that it fits has a more specific key, so "
-                    "it never applies. Remove it."
+                    "it never applies. Remove it.",
+                    field="tolerance",
                 )
             if pattern not in applied:
                 hint = _checks.suggestion(pattern, {name for path in paths for name in path})
-                raise InputError(f"tolerance names {pattern!r}, but R's answers have no such field.{hint}")
+                raise InputError(
+                    f"tolerance names {pattern!r}, but R's answers have no such field.{hint}",
+                    field="tolerance",
+                )
 
     def _disagreement(self, answer: Answer, comparison: Comparison, how: str) -> RegressionFailure:
         lines = [
@@ -199,10 +218,21 @@ class Regression:
         return RegressionFailure("\n".join(lines))
 
 
+def _record(recording: Recording, path: Path) -> None:
+    stop_if_interrupted()
+    try:
+        recording.write(path)
+    except InputError as error:
+        if not isinstance(error.__cause__, OSError):
+            raise
+        raise RegressionFailure(f"R's answers were not recorded. {error}") from error
+
+
 def _keywords(case: Any) -> Case:
     if not isinstance(case, Mapping) or not all(isinstance(name, str) for name in case):
         raise InputError(
             f"cases drew a {type(case).__name__}, but must draw dicts of keyword arguments. Name the "
-            "argument, as in cases={'data': strategy}."
+            "argument, as in cases={'data': strategy}.",
+            field="cases",
         )
     return case

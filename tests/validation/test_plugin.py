@@ -250,8 +250,8 @@ def test_a_required_package_is_missed_when_r_is(project, lose_r, monkeypatch):
 
 
 def test_the_example_in_the_manual_runs_with_and_without_r(project, examples, lose_r):
-    source = (examples / "regression" / "test_port.py").read_text()
-    page = (examples.parent / "docs" / "regression-tests.md").read_text()
+    source = (examples / "regression" / "test_port.py").read_text("utf-8")
+    page = (examples.parent / "docs" / "regression-tests.md").read_text("utf-8")
     excerpts = re.findall(r"```py\n(.*?)```", page, re.DOTALL)
     assert len(excerpts) == 2
     assert all(excerpt[excerpt.index("def test_") :] in source for excerpt in excerpts)

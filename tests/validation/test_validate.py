@@ -52,7 +52,7 @@ def test_a_passing_run_writes_every_file_and_a_true_manifest(adds, cli, tmp_path
     printed = cli("validate", "--out", out, "--json", "--seed", 7).json()
     assert (printed["verdict"], printed["schema_version"]) == ("passed", 1)
     assert printed["command"] == f"pymrct validate --out '{out}' --examples 50 --seed 7"
-    assert printed == json.loads((out / "report.json").read_text())
+    assert printed == json.loads((out / "report.json").read_text("utf-8"))
     manifest = dict(line.split("  ")[::-1] for line in (out / "manifest.sha256").read_text().splitlines())
     files = [path for path in out.iterdir() if path.name != "manifest.sha256"]
     assert manifest == {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in files}

@@ -17,7 +17,7 @@ import numpy as np
 import pandas as pd
 
 from pymrct._result import Result
-from pymrct.validation.engine._tolerance import Ignored, Place, Tolerances, select
+from pymrct.validation.engine._tolerance import Ignored, Place, Tolerances, allowance, select
 
 Case = Mapping[str, Any]
 """The keyword arguments of one call."""
@@ -207,7 +207,7 @@ class _Walk:
             return
         self.found.values += 1
         if all(isinstance(value, (int, float)) and math.isfinite(value) for value in (actual, expected)):
-            allowed = tolerance._allowed(Place(self.case, expected, self.reference, self.ours, path))
+            allowed = allowance(tolerance, Place(self.case, expected, self.reference, self.ours, path))
             gap = Gap(_spelt(path), actual, expected, allowed)
             self.found.gaps.append((pattern, gap))
             if gap.size > allowed:

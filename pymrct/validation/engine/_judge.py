@@ -8,6 +8,7 @@ from functools import partial
 from typing import Any
 
 from pymrct.errors import InputError
+from pymrct.r._interrupts import stop_if_interrupted
 from pymrct.validation._recording import outcome_json
 from pymrct.validation.engine._codec import compact, encode
 from pymrct.validation.engine._compare import Case, Comparison, Refusal, attempt, compare, nested
@@ -60,6 +61,7 @@ def reference_answer(check: Check, case: Case) -> Any:
 
 def judge(check: Check, label: str, case: Case, reference: Callable[[], Any] | None = None) -> Judgement:
     """Compare pymrct with ``reference()``, or with the check's own reference. A crash is a disagreement."""
+    stop_if_interrupted()
     ours = theirs = None
     try:
         theirs = (reference or partial(reference_answer, check, case))()
@@ -68,6 +70,8 @@ def judge(check: Check, label: str, case: Case, reference: Callable[[], Any] | N
         if not found.comparison.values and found.comparison.agrees:
             return replace(found, comparison=Comparison(["The reference's answer holds nothing to compare."]))
         return found if found.comparison.agrees else _explained(check, found)
+    except MemoryError:
+        raise
     except Exception as error:
         return Judgement(
             label, case, ours, theirs, Comparison([f"{type(error).__name__} was raised: {error}"])

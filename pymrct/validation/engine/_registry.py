@@ -36,7 +36,8 @@ class Registry:
                 prefixes = ", ".join(dict.fromkeys(item.prefix for item in self.requirements))
                 raise InputError(
                     f"No check fits {pattern!r}.{suggestion(pattern, ids)} Give a requirement's id, or one "
-                    f"of the prefixes {prefixes}. {' '.join(self.faults)}".strip()
+                    f"of the prefixes {prefixes}. {' '.join(self.faults)}".strip(),
+                    field="only",
                 )
         return [check for check in self.checks if any(_fits(check, item) for item in patterns or ["*"])]
 

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from pymrct.errors import InputError
 from pymrct.r._adapters import reference_directory
+from pymrct.r._interrupts import interruptible
 from pymrct.validation._recording import Answer, Recording
 from pymrct.validation.engine._compare import compare
 from pymrct.validation.engine._declare import Check, RSide
@@ -21,12 +22,14 @@ def record(check: Check, side: RSide) -> bool:
     cases = check.fixed_cases()
     if check.cases is not None and side.recorded:
         cases += [("", case) for case in draw(check.cases, side.recorded, check.seed("recording"))]
-    answers = [Answer(case, ask(side.address, side.to_r(case)), label) for label, case in cases]
+    with interruptible():
+        answers = [Answer(case, ask(side.address, side.to_r(case)), label) for label, case in cases]
     path = Recording(side.function, provenance(side.packages), answers).write(check.recording)
     print(f"recorded  {check.id}: {len(answers)} answers, {path.stat().st_size / 1000:.0f} kB, in {path}")
     return True
 
 
+@interruptible()
 def drift(check: Check, side: RSide) -> bool:
     """Put the recorded cases to R again, and say whether its answers still agree within the tolerances."""
     steady = True

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 
 from pymrct.errors import InputError
+from pymrct.r._interrupts import interruptible
 from pymrct.r._packages import why_unavailable
 from pymrct.validation._recording import Recording
 from pymrct.validation.engine._calls import python_call, r_call
@@ -50,7 +51,7 @@ def obstacle(side: RSide, require: Collection[str] = ()) -> tuple[str, bool] | N
 
 
 def execute(run: Run, options: Options) -> Outcome:
-    """Compare every case of a run. Whatever goes wrong is in the outcome, and is not raised."""
+    """Compare every case of a run. Whatever goes wrong is in the outcome, but for a lack of memory."""
     outcome, side = Outcome(run), run.check.r
     if side and run.evidence == "live":
         if not side.live and side.packages[0] not in options.require:
@@ -60,11 +61,14 @@ def execute(run: Run, options: Options) -> Outcome:
         outcome.provenance = provenance(side.packages)
     start = time.perf_counter()
     try:
-        _compare_all(outcome, options)
+        with interruptible():
+            _compare_all(outcome, options)
         if run.evidence == "invariant" and outcome.cases and outcome.refusals == len(outcome.cases):
             outcome.error = "pymrct refused every case, so the property was never put to the test."
     except InputError as error:
         outcome.error = str(error)
+    except MemoryError:
+        raise
     except Exception as error:
         outcome.error = f"The check broke off with {type(error).__name__}: {error}"
     outcome.seconds = time.perf_counter() - start

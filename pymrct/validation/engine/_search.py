@@ -11,6 +11,7 @@ from hypothesis.errors import NoSuchExample
 from hypothesis.internal.conjecture import providers
 from hypothesis.strategies import SearchStrategy
 
+from pymrct.r._interrupts import interruptible, stop_if_interrupted
 from pymrct.validation.engine._codec import key
 from pymrct.validation.engine._compare import Case
 
@@ -47,6 +48,7 @@ def search(
 
     def fails(case: Case) -> bool:
         nonlocal deadline
+        stop_if_interrupted()
         name = key(case)
         if name not in verdicts:
             verdicts[name] = time.monotonic() > deadline or agrees(case)
@@ -63,7 +65,7 @@ def search(
         derandomize=False,
     )
     try:
-        with _seed_alone_decides():
+        with interruptible(), _seed_alone_decides():
             return find(strategy, fails, settings=options, random=Random(seed))
     except NoSuchExample:
         return None

@@ -47,9 +47,6 @@ class Tolerance:
         _checks.non_negative("absolute", self.absolute)
         _checks.non_negative("relative", self.relative)
 
-    def _allowed(self, at: Place) -> float:
-        return self.absolute + self.relative * abs(at.expected)
-
     def __str__(self) -> str:
         parts = {"absolute": self.absolute, "relative": self.relative}
         return " + ".join(f"{size:g} {name}" for name, size in parts.items() if size) or "exact"
@@ -59,12 +56,6 @@ class Tolerance:
 class _Varying(Tolerance):
     bound: Callable[[Place], float]
     rule: str
-
-    def _allowed(self, at: Place) -> float:
-        allowed = float(self.bound(at))
-        if not 0 <= allowed < math.inf:
-            raise ArithmeticError(f"The tolerance {self.rule!r} came to {allowed}.")
-        return allowed
 
     def __str__(self) -> str:
         return self.rule
@@ -78,6 +69,18 @@ class Ignored(Tolerance):
 
 
 Tolerances = Tolerance | Mapping[str, Tolerance]
+
+
+def allowance(tolerance: Tolerance, at: Place) -> float:
+    """How far a number may be from the expected one."""
+    if not isinstance(tolerance, _Varying):
+        return tolerance.absolute + tolerance.relative * abs(at.expected)
+    allowed = float(tolerance.bound(at))
+    if not 0 <= allowed < math.inf:
+        raise ArithmeticError(f"The tolerance {tolerance.rule!r} came to {allowed}.")
+    return allowed
+
+
 """One tolerance for all fields, or one for each name or path (``"regions/se"``); ``*`` is a wildcard."""
 
 _UNLISTED = Tolerance(reason="A field with no tolerance of its own must be equal.")
@@ -143,6 +146,7 @@ def select(tolerances: Tolerances, names: tuple[str, ...]) -> tuple[str, Toleran
         field = "/".join(names[:depth])
         raise InputError(
             f"The tolerances for {' and '.join(map(repr, rivals))} fit {field!r} equally well. Add one for "
-            f"{field!r} itself."
+            f"{field!r} itself.",
+            field="tolerance",
         )
     return winner or rivals[0], patterns[winner or rivals[0]]

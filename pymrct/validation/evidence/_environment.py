@@ -21,12 +21,17 @@ def checksums(files: Mapping[str, bytes]) -> str:
     return "".join(f"{hashlib.sha256(files[name]).hexdigest()}  {name}\n" for name in sorted(files))
 
 
+def _as_committed(content: bytes) -> bytes:
+    """Text without the CRLF line ends that Git may give it on Windows. To Git, a NUL marks a binary file."""
+    return content if b"\0" in content else content.replace(b"\r\n", b"\n")
+
+
 def source_checksums() -> str:
     """The checksums of pymrct's own files, named as in a wheel so that a checkout gives the same."""
     homes = {"pymrct": Path(pymrct.__file__).parent, "pymrct/_r_reference": reference_directory()}
     return checksums(
         {
-            f"{name}/{path.relative_to(home).as_posix()}": path.read_bytes()
+            f"{name}/{path.relative_to(home).as_posix()}": _as_committed(path.read_bytes())
             for name, home in homes.items()
             for path in home.rglob("*")
             if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith(".")

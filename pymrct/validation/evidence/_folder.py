@@ -1,13 +1,16 @@
 """The files that a validation leaves."""
 
 import json
+from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
-from pymrct._files import write_whole
+from pymrct._files import why_unwritten, write_whole
 from pymrct._result import SCHEMA_VERSION, printable
 from pymrct.errors import InputError
 from pymrct.validation.engine._codec import compact
+from pymrct.validation.engine._outcome import Outcome
 from pymrct.validation.evidence._environment import checksums
 from pymrct.validation.evidence._page import render
 from pymrct.validation.evidence._result import Evidence
@@ -20,7 +23,7 @@ def prepare(folder: Path) -> Path | None:
 
     The files of an earlier run move to a new subfolder, which is returned.
     """
-    write_whole(folder / ".writable", "").unlink()
+    write_whole(folder / ".writable", "A full disk still takes an empty file.", field="out").unlink()
     if not (stale := [name for name in _FILES if (folder / name).is_file()]):
         return None
     numbers = [path.name.removeprefix("earlier-") for path in folder.glob("earlier-*")]
@@ -31,29 +34,35 @@ def prepare(folder: Path) -> Path | None:
             (folder / name).rename(aside / name)
     except OSError as error:
         raise InputError(
-            f"Cannot move the earlier report to {aside}: {error.strerror}. Choose another folder."
+            f"Cannot move the earlier report to {aside}: {why_unwritten(error)}", field="out"
         ) from error
     return aside
 
 
-def write_folder(evidence: Evidence, folder: Path, sources: str) -> None:
-    """Write every file, and last the manifest, so a folder without one is unfinished."""
+def write_folder(evidence: Evidence, outcomes: Sequence[Outcome], folder: Path, sources: str) -> None:
+    """Write every file or none. The manifest comes last, so a folder without one is unfinished."""
+    fields = evidence.to_dict()
     head = compact({"schema_version": SCHEMA_VERSION, "started": evidence.started})
-    cases = [line for outcome in evidence._outcomes for line in outcome.cases]
+    cases = [line for outcome in outcomes for line in outcome.cases]
     texts = {
         "report.html": render(evidence),
-        "report.json": json.dumps(evidence.to_dict(), indent=2, allow_nan=False) + "\n",
-        "junit.xml": junit(evidence),
+        "report.json": json.dumps(fields, indent=2, allow_nan=False) + "\n",
+        "junit.xml": junit(evidence, outcomes, fields["reasons"]),
         "cases.jsonl": "\n".join([head, *cases, ""]),
         "pymrct-files.txt": sources,
     }
     files = {name: text.encode(errors="backslashreplace") for name, text in texts.items()}
-    for name, content in files.items():
-        write_whole(folder / name, content)
-    write_whole(folder / "manifest.sha256", checksums(files))
+    try:
+        for name, content in [*files.items(), ("manifest.sha256", checksums(files).encode())]:
+            write_whole(folder / name, content, field="out")
+    except BaseException:
+        for name in _FILES:
+            with suppress(OSError):
+                (folder / name).unlink()
+        raise
 
 
-def junit(evidence: Evidence) -> str:
+def junit(evidence: Evidence, outcomes: Sequence[Outcome], reasons: Sequence[str]) -> str:
     """A test case for each run, and one for the verdict, so that a CI server fails what is incomplete."""
     suite = ElementTree.Element("testsuite", name="pymrct validate", timestamp=evidence.started)
 
@@ -63,12 +72,12 @@ def junit(evidence: Evidence) -> str:
             note = ElementTree.SubElement(case, tag, message=printable(message))
             note.text = "\n".join(map(printable, detail.splitlines()))
 
-    for outcome in evidence._outcomes:
+    for outcome in outcomes:
         group, _, name = outcome.run.id.partition("/")
         tag = {"passed": None, "failed": "failure", "skipped": "skipped"}[outcome.status]
         add(group, name, outcome.seconds, tag, outcome.finding, str(outcome.example or ""))
     tag = {"passed": None, "failed": "failure", "incomplete": "error"}[evidence.verdict]
-    add("validation", "verdict", 0, tag, evidence.verdict, "\n".join(evidence._reasons()))
+    add("validation", "verdict", 0, tag, evidence.verdict, "\n".join(reasons))
     counted = {"tests": "*", "failures": "*/failure", "errors": "*/error", "skipped": "*/skipped"}
     suite.attrib |= {name: str(len(suite.findall(path))) for name, path in counted.items()}
     suite.set("time", f"{evidence.seconds:.3f}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import shlex
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -12,6 +11,7 @@ from typing import Any, Literal
 import pandas as pd
 
 from pymrct._result import Result, Summary, Table
+from pymrct.r._remedies import command_line
 from pymrct.validation.engine._declare import Requirement
 from pymrct.validation.engine._outcome import EVIDENCE, Outcome
 
@@ -67,7 +67,7 @@ class Evidence(Result):
         }
         for option, value in optional.items():
             words += [option, value] if value else []
-        return shlex.join(words)
+        return command_line(*words)
 
     def _status(self, requirement: Requirement) -> str:
         outcomes = [outcome for outcome in self._outcomes if outcome.run.check.requirement is requirement]
@@ -127,7 +127,7 @@ class Evidence(Result):
                     origins.setdefault(subject, Counter())[text] += 1
         more = " Some checks used other copies: the report gives the provenance of each."
         return [
-            f'Provenance of the {subject}: "{texts.most_common(1)[0][0]}".{more * (len(texts) > 1)}'
+            f'Provenance of the {subject}: "{texts.most_common(1)[0][0]}".{more if len(texts) > 1 else ""}'
             for subject, texts in origins.items()
         ]
 

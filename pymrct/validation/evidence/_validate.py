@@ -16,6 +16,7 @@ from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
 from pymrct import _checks
 from pymrct._result import printable
 from pymrct.errors import InputError
+from pymrct.r._interrupts import interruptible, stop_if_interrupted
 from pymrct.validation.engine._outcome import Outcome, Run, runs
 from pymrct.validation.engine._registry import registry
 from pymrct.validation.engine._runner import Options, execute
@@ -25,6 +26,7 @@ from pymrct.validation.evidence._result import Evidence
 from pymrct.validation.evidence._traceability import matrix
 
 
+@interruptible()
 def validate(
     out: str | PathLike[str] | None = None,
     *,
@@ -84,8 +86,9 @@ def validate(
         _faults=registry().faults,
         _matrix=matrix(registry().requirements),
     )
+    stop_if_interrupted()
     if folder:
-        write_folder(evidence, folder, sources)
+        write_folder(evidence, outcomes, folder, sources)
     return evidence
 
 
@@ -93,7 +96,7 @@ def _names(argument: str, value: str | Iterable[str]) -> tuple[str, ...]:
     """Names given one by one, or separated by commas or spaces."""
     items = list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
     if not all(isinstance(item, str) for item in items):
-        raise InputError(f"{argument} is {value!r}, but must be a name or a list of names.")
+        raise InputError(f"{argument} is {value!r}, but must be a name or a list of names.", field=argument)
     return tuple(dict.fromkeys(" ".join(items).replace(",", " ").split()))
 
 
@@ -115,6 +118,7 @@ def _execute_all(planned: Sequence[Run], options: Options, progress: bool) -> li
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task("", total=len(planned))
         for done, run in enumerate(planned):
+            stop_if_interrupted()
             requirement = run.check.requirement
             if not console.is_terminal and (
                 not done or planned[done - 1].check.requirement is not requirement
