@@ -14,8 +14,8 @@ concurrency:
 
 jobs:
   tox:
-    name: ${{ matrix.tox }}
-    runs-on: ubuntu-24.04
+    name: ${{ matrix.tox }} ${{ matrix.os }}
+    runs-on: ${{ matrix.os || 'ubuntu-24.04' }}
     timeout-minutes: 45
     strategy:
       fail-fast: false
@@ -29,6 +29,11 @@ jobs:
           - { tox: r-rpy35, python: "3.11", r: ubuntu }
           - { tox: r-rpy36, python: "3.12", r: ubuntu }
           - { tox: r-latest, python: "3.13", r: release }
+          - { tox: py312, python: "3.12", os: windows-2025 }
+          - { tox: r-rpy35, python: "3.11", r: "4.4", os: windows-2025 }
+          - { tox: r-latest, python: "3.13", r: release, os: windows-2025 }
+          - { tox: py312, python: "3.12", os: macos-15 }
+          - { tox: r-latest, python: "3.13", r: release, os: macos-15 }
     steps:
       - uses: actions/checkout@v6
         with:
@@ -41,15 +46,19 @@ jobs:
         run: |
           sudo apt-get update
           sudo apt-get install -y --no-install-recommends r-base-dev r-cran-{survival,metafor,reticulate,rpact}
-      - if: matrix.r == 'release'
+      - if: matrix.r && matrix.r != 'ubuntu'
         uses: r-lib/actions/setup-r@v2
         with:
+          r-version: ${{ matrix.r }}
           use-public-rspm: true
-      - name: Give the current R its packages
-        if: matrix.r == 'release'
+      - name: Give that R its packages
+        if: matrix.r && matrix.r != 'ubuntu'
+        shell: Rscript {0}
+        run: install.packages(c("metafor", "reticulate"))
+      - name: Give rpy2 the libraries of that R
+        if: matrix.r == 'release' && runner.os == 'Linux'
         run: |
           sudo apt-get install -y libtirpc-dev libdeflate-dev libzstd-dev
-          Rscript -e 'install.packages(c("metafor", "reticulate"))'
           echo "LD_LIBRARY_PATH=$(R RHOME)/lib:$LD_LIBRARY_PATH" >> "$GITHUB_ENV"
       - run: python -m pip install tox
       - run: tox run
