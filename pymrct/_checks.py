@@ -20,10 +20,10 @@ def number(name: str, value: Any) -> float:
                 raise TypeError
             value = float(value)
         except (TypeError, ValueError, OverflowError):
-            raise InputError(f"{name} must be a number, but is {value!r}.") from None
+            raise InputError(f"{name} must be a number, but is {value!r}.", field=name) from None
     if not math.isfinite(value):
         shown = "NaN (a missing value)" if math.isnan(value) else value
-        raise InputError(f"{name} is {shown}. Give a finite number.")
+        raise InputError(f"{name} is {shown}. Give a finite number.", field=name)
     return float(value)
 
 
@@ -31,7 +31,7 @@ def positive(name: str, value: Any) -> float:
     """A finite number above 0."""
     checked = number(name, value)
     if checked <= 0:
-        raise InputError(f"{name} must be above 0, but is {checked:g}.")
+        raise InputError(f"{name} must be above 0, but is {checked:g}.", field=name)
     return checked
 
 
@@ -39,7 +39,7 @@ def non_negative(name: str, value: Any) -> float:
     """A finite number that is 0 or more."""
     checked = number(name, value)
     if checked < 0:
-        raise InputError(f"{name} must be 0 or more, but is {checked:g}.")
+        raise InputError(f"{name} must be 0 or more, but is {checked:g}.", field=name)
     return checked
 
 
@@ -48,7 +48,7 @@ def probability(name: str, value: Any) -> float:
     checked = number(name, value)
     if not 0 < checked < 1:
         hint = f" For {checked:g}%, write {checked / 100:g}." if 1 < checked < 100 else ""
-        raise InputError(f"{name} must lie strictly between 0 and 1, but is {checked:g}.{hint}")
+        raise InputError(f"{name} must lie strictly between 0 and 1, but is {checked:g}.{hint}", field=name)
     return checked
 
 
@@ -58,7 +58,8 @@ def one_sided_alpha(value: Any, name: str = "alpha") -> float:
     if not 0 < checked < 0.5:
         raise InputError(
             f"{name} is the one-sided significance level and must lie between 0 and 0.5, but is "
-            f"{checked:g}. For a two-sided 5% test, write 0.025."
+            f"{checked:g}. For a two-sided 5% test, write 0.025.",
+            field=name,
         )
     return checked
 
@@ -69,7 +70,8 @@ def retention(value: Any, name: str = "retention") -> float:
     if not 0 <= checked < 1:
         raise InputError(
             f"{name} is the share of the overall effect that a region must retain, from 0 to below 1, "
-            f"but is {checked:g}. The usual value is 0.5."
+            f"but is {checked:g}. The usual value is 0.5.",
+            field=name,
         )
     return checked
 
@@ -78,14 +80,16 @@ def whole(name: str, value: Any, minimum: int = 1) -> int:
     """A whole number of at least ``minimum``."""
     checked = number(name, value)
     if not checked.is_integer() or checked < minimum:
-        raise InputError(f"{name} must be a whole number of at least {minimum}, but is {checked:g}.")
+        raise InputError(
+            f"{name} must be a whole number of at least {minimum}, but is {checked:g}.", field=name
+        )
     return int(value)
 
 
 def flag(name: str, value: Any) -> bool:
     """True or False, and nothing that merely converts to one."""
     if not isinstance(value, (bool, np.bool_)):
-        raise InputError(f"{name} must be True or False, but is {value!r}.")
+        raise InputError(f"{name} must be True or False, but is {value!r}.", field=name)
     return bool(value)
 
 
@@ -113,4 +117,6 @@ def choice(name: str, value: object, options: Iterable[_Option]) -> _Option:
     if isinstance(value, str) and value in known:
         return known[known.index(value)]
     listed = ", ".join(map(repr, known))
-    raise InputError(f"{name} is {value!r}, but must be one of {listed}.{suggestion(value, known)}")
+    raise InputError(
+        f"{name} is {value!r}, but must be one of {listed}.{suggestion(value, known)}", field=name
+    )

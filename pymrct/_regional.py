@@ -22,7 +22,9 @@ def checked(name: str, value: Any, check: Check) -> Any:
         entries = [(str(key), item) for key, item in value.items()]
         by_region = ByRegion({key: check(f"{name}[{key!r}]", item) for key, item in entries})
         if len(by_region) < len(entries):
-            raise InputError(f"{name} names a region twice: {[key for key, _ in entries]}. Give each once.")
+            raise InputError(
+                f"{name} names a region twice: {[key for key, _ in entries]}. Give each once.", field=name
+            )
         return by_region
     if isinstance(value, (list, tuple, range)) or getattr(value, "ndim", False):
         return tuple([check(f"{name}[{position}]", item) for position, item in enumerate(value)])
@@ -46,7 +48,8 @@ def per_region(name: str, value: Any, regions: Sequence[str], default: Any = ...
         if len(value) != len(regions):
             raise InputError(
                 f"{name} has {len(value)} values, but there are {len(regions)} regions "
-                f"({', '.join(regions)}). Give one value for each region, or a single value for all."
+                f"({', '.join(regions)}). Give one value for each region, or a single value for all.",
+                field=name,
             )
         return list(value)
     if not isinstance(value, dict):
@@ -55,12 +58,13 @@ def per_region(name: str, value: Any, regions: Sequence[str], default: Any = ...
         if key not in regions:
             raise InputError(
                 f"{name} names the region {key!r}, but the regions are {', '.join(map(repr, regions))}."
-                f"{suggestion(key, regions)}"
+                f"{suggestion(key, regions)}",
+                field=name,
             )
     missing = [region for region in regions if region not in value]
     if missing and default is ...:
         raise InputError(
-            f"{name} has no value for {', '.join(map(repr, missing))}. Give one for each region."
+            f"{name} has no value for {', '.join(map(repr, missing))}. Give one for each region.", field=name
         )
     return [value.get(region, default) for region in regions]
 

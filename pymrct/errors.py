@@ -1,6 +1,7 @@
 """Exceptions and warnings."""
 
 import inspect
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -18,7 +19,8 @@ class InputError(ValueError):
 
     def __init__(self, *args: object, field: str | None = None) -> None:
         super().__init__(*args)
-        self.field = field
+        # A check may name a part of its argument, as in "sd['Japan']".
+        self.field = field and re.split(r"[^\w.]", field)[0]
 
 
 class InfeasibleDesignError(InputError):

@@ -31,7 +31,8 @@ def procedure_for(request: Request) -> Procedure:
         if bound < usual / 2:
             raise InputError(
                 f"{option('critical_value', bound)} is far below the usual {usual:.3g}. Give the bound for "
-                "the test statistic that calibration found, not a significance level."
+                "the test statistic that calibration found, not a significance level.",
+                field="critical_value",
             )
         success = replace(success, calibrated=bound)
     criteria = Criteria(_checks.retention(request.retention))
@@ -69,7 +70,9 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
         fit, q = random.fit(estimate, variance), float(cochran_q(estimate, variance))
     tau2 = float(fit.tau2)
     if not math.isfinite(q + tau2 + float(variance.max())):
-        raise InputError("The estimates or their variances are too extreme to compute with. Change the unit.")
+        raise InputError(
+            "The estimates or their variances are too extreme to compute with. Change the unit.", field="data"
+        )
     shrunk_se, prediction_se = np.sqrt(shrunk_variances(variance, tau2, fit.overall.variance))
     regional = {
         "estimate": estimate,

@@ -109,7 +109,7 @@ def _from_patients(reading: Patients, request: Request) -> Estimates:
         if (empty := [one.region for one in samples if not (one.treated == code).any()])
     ]
     if lacking:
-        raise InputError(" ".join([*lacking, "Each region needs both arms.", _pool_hint()]))
+        raise InputError(" ".join([*lacking, "Each region needs both arms.", _pool_hint()]), field="pool")
     options = definition.settle(samples, request.given(Group.ENDPOINT), reading.notes)
     settings |= options
     simpler = (

@@ -166,10 +166,13 @@ class Request:
         if not isinstance(self.data, pd.DataFrame):
             raise InputError(
                 f"data must be a DataFrame, but is of type {type(self.data).__name__}. Read a file with "
-                "pymrct.io.read_table."
+                "pymrct.io.read_table.",
+                field="data",
             )
         if self.data.empty:
-            raise InputError("data has no rows. Give a row for each region, or for each patient.")
+            raise InputError(
+                "data has no rows. Give a row for each region, or for each patient.", field="data"
+            )
         for name, (option, default) in declared().items():
             if option.form in (Form.SWITCH, Form.DIRECTION) and getattr(self, name) is not default:
                 object.__setattr__(self, name, _checks.flag(name, getattr(self, name)))

@@ -47,7 +47,9 @@ def command(
     """
     higher, lower, adsl = typed.pop("higher_is_better"), typed.pop("lower_is_better"), typed.pop("adsl")
     if higher and lower:
-        raise InputError("Give either --higher-is-better or --lower-is-better, not both.")
+        raise InputError(
+            "Give either --higher-is-better or --lower-is-better, not both.", field="higher_is_better"
+        )
     options = {
         name: _FORMS[declared()[name][0].form][2](value) for name, value in typed.items() if value is not None
     }
@@ -75,7 +77,9 @@ def _assignments(
     for text in texts:
         name, _, value = map(str.strip, text.partition("="))
         if not name or not value:
-            raise InputError(f"{flag} is {text!r}, but must have the form {flag} {example!r}.")
+            raise InputError(
+                f"{flag} is {text!r}, but must have the form {flag} {example!r}.", field=flag.lstrip("-")
+            )
         values.setdefault(name, []).append(value)
     return values or None
 

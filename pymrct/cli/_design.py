@@ -59,7 +59,9 @@ def command(
         result = pymrct.fraction_curve(trial.plan(), vary, **bounds)
         warn_if_uncalibrated(trial.calibration, "--vary")
     elif any(bound is not None for bound in bounds.values()):
-        raise InputError("The --min options apply to one region's fraction. Name the region with --vary.")
+        raise InputError(
+            "The --min options apply to one region's fraction. Name the region with --vary.", field="vary"
+        )
     elif trial.calibration is not None:
         plan: Any = trial.plan()  # calibrate refuses a plan of the wrong model itself
         result = pymrct.calibrate(plan, **trial.calibration)

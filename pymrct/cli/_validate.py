@@ -37,6 +37,7 @@ def command(
     Exits with 0 if the verdict is passed, and with 1 if it is incomplete or failed.
     """
     from pymrct.validation import validate
+    from pymrct.validation.evidence._result import disagreements
 
     evidence = validate(
         out,
@@ -48,7 +49,7 @@ def command(
         progress=True,
     )
     if not as_json:
-        for outcome in [item for item in evidence._outcomes if item.example][:_DISAGREEMENTS_SHOWN]:
+        for outcome in disagreements(evidence)[:_DISAGREEMENTS_SHOWN]:
             lines = [f"{outcome.run.id} disagrees:", *str(outcome.example).splitlines()]
             print("\n  ".join(map(printable, lines)), end="\n\n")
     _output.show(evidence, as_json)

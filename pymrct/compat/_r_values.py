@@ -45,10 +45,10 @@ def scalar(name: str, value: Any, allowed: Range = FINITE) -> float:
     if type(value) is int and allowed.low < value < min(allowed.high, 1e300) and value > -1e300:
         return float(value)
     if value is None:
-        raise InputError(f"{name} is missing, and has no default. Give it by name.")
+        raise InputError(f"{name} is missing, and has no default. Give it by name.", field=name)
     number = _checks.number(name, single(value))
     if not allowed.low < number < allowed.high:
-        raise InputError(f"{name} must be {allowed.words}, but is {number:g}.")
+        raise InputError(f"{name} must be {allowed.words}, but is {number:g}.", field=name)
     return number
 
 
@@ -75,7 +75,7 @@ def vector(name: str, value: Any, allowed: Range) -> list[float]:
     if not _is_vector(value):
         return [scalar(name, value, allowed)]
     if not len(value):
-        raise InputError(f"{name} is empty. Give a value for each region.")
+        raise InputError(f"{name} is empty. Give a value for each region.", field=name)
     low, high, _ = allowed
     return [x if type(x) is float and low < x < high else scalar(name, x, allowed) for x in value]
 
@@ -89,7 +89,8 @@ def regional(name: str, value: Any, count: int, allowed: Range, recycle: bool = 
         return values * count
     raise InputError(
         f"{name} has {len(values)} value(s), but there are {count} regions. Give one for each region"
-        f"{', or one for all' if recycle else ''}."
+        f"{', or one for all' if recycle else ''}.",
+        field=name,
     )
 
 
@@ -98,7 +99,9 @@ def fractions(name: str, value: Any, tolerance: float = 1e-10) -> list[float]:
     shares = vector(name, value, FRACTION)
     total = math.fsum(shares)
     if abs(total - 1) > tolerance:
-        raise InputError(f"{name} must sum to 1, but sums to {total!r}. Adjust one of the fractions.")
+        raise InputError(
+            f"{name} must sum to 1, but sums to {total!r}. Adjust one of the fractions.", field=name
+        )
     return shares
 
 
@@ -106,7 +109,7 @@ def whole(name: str, value: Any, most: int) -> int:
     """A whole number from 1 to ``most``."""
     number = scalar(name, value)
     if not (1 <= number <= most and number.is_integer()):
-        raise InputError(f"{name} must be a whole number from 1 to {most}, but is {number:g}.")
+        raise InputError(f"{name} must be a whole number from 1 to {most}, but is {number:g}.", field=name)
     return int(number)
 
 

@@ -42,7 +42,9 @@ def _as_character(label: Any) -> str:
 def _threshold(config: Any) -> float:
     settings = {} if isinstance(config, (list, tuple)) and not config else config
     if not isinstance(settings, Mapping) or set(settings) - {"check_p_threshold"}:
-        raise InputError(f"config is {config!r}. Give {{'check_p_threshold': level}}, or leave it out.")
+        raise InputError(
+            f"config is {config!r}. Give {{'check_p_threshold': level}}, or leave it out.", field="config"
+        )
     return _checks.probability("check_p_threshold", single(settings.get("check_p_threshold", 0.05)))
 
 
@@ -51,7 +53,9 @@ def _probabilities(name: str, value: Any, rows: int) -> FloatArray | None:
         return None
     values = np.ravel(value)
     if values.size not in (1, rows):
-        raise InputError(f"{name} has {values.size} values. Give one, or one for each of the {rows} rows.")
+        raise InputError(
+            f"{name} has {values.size} values. Give one, or one for each of the {rows} rows.", field=name
+        )
     usable = (values > 0) & (values < 1) if values.dtype.kind == "f" else np.zeros(values.size, bool)
     for doubtful in values[~usable].tolist():
         _checks.probability(name, doubtful)
@@ -69,18 +73,25 @@ def _columns(dat: pd.DataFrame) -> dict[Any, pd.Series[Any]]:
     """The columns by name, once it is sure that each is there and complete."""
     if dat.columns.has_duplicates:
         raise InputError(
-            f"dat has two columns named {dat.columns[dat.columns.duplicated()][0]!r}. Rename one."
+            f"dat has two columns named {dat.columns[dat.columns.duplicated()][0]!r}. Rename one.",
+            field="dat",
         )
     columns = {name: column.infer_objects() for name, column in dat.items()}
     if absent := [name for name in _ROLES if name not in columns]:
-        raise InputError(f"dat has no column {absent[0]!r}. It needs y, trt, region and numeric covariates.")
+        raise InputError(
+            f"dat has no column {absent[0]!r}. It needs y, trt, region and numeric covariates.", field="dat"
+        )
     for name, column in columns.items():
         if column.hasnans or (column.dtype.kind == "f" and np.isinf(column.to_numpy(float)).any()):
-            raise InputError(f"dat[{name!r}] has missing or infinite values. Mend them or remove their rows.")
+            raise InputError(
+                f"dat[{name!r}] has missing or infinite values. Mend them or remove their rows.", field="dat"
+            )
     if columns["y"].dtype.kind not in "iuf":
-        raise InputError(f"dat['y'] must hold numbers, but its type is {columns['y'].dtype}.")
+        raise InputError(f"dat['y'] must hold numbers, but its type is {columns['y'].dtype}.", field="dat")
     if columns["trt"].dtype.kind not in "iufb" or not np.isin(columns["trt"].to_numpy(float), (0, 1)).all():
-        raise InputError("dat['trt'] must hold the numbers 1 for treatment and 0 for control, and no others.")
+        raise InputError(
+            "dat['trt'] must hold the numbers 1 for treatment and 0 for control, and no others.", field="dat"
+        )
     return columns
 
 
@@ -89,12 +100,15 @@ def _covariates(columns: Mapping[Any, pd.Series[Any]]) -> list[FloatArray]:
     others = [name for name in columns if name not in _ROLES]
     names = [name for name in others if columns[name].dtype.kind in "iuf"]
     if not names:
-        raise InputError("dat has no numeric column besides y, trt and region. Add a baseline covariate.")
+        raise InputError(
+            "dat has no numeric column besides y, trt and region. Add a baseline covariate.", field="dat"
+        )
     for name in names:
         if name in _TAKEN_NAMES or not _R_NAME.fullmatch(str(name)):
             raise InputError(
                 f"ssMRCT does not allow {name!r} as a covariate's name. Rename it, or use "
-                "pymrct.regional_effect_dr, which takes any name."
+                "pymrct.regional_effect_dr, which takes any name.",
+                field="dat",
             )
     if unused := [name for name in others if name not in names]:
         message = f"As in R, these columns are not adjusted for, because they are not numeric: {unused}."
@@ -109,12 +123,18 @@ def _regions(column: pd.Series[Any], treated: Any, target_region: Any) -> tuple[
     texts = [_as_character(label) for label in labels]
     wanted = _as_character(single(target_region))
     if wanted not in texts:
-        raise InputError(f"target_region is {target_region!r}, but must be one of {labels}.")
+        raise InputError(
+            f"target_region is {target_region!r}, but must be one of {labels}.", field="target_region"
+        )
     if len(labels) < 2:
-        raise InputError(f"dat holds only the region {labels[0]!r}. Add the regions to borrow from.")
+        raise InputError(
+            f"dat holds only the region {labels[0]!r}. Add the regions to borrow from.", field="dat"
+        )
     share = np.bincount(codes, treated) / np.bincount(codes)
     if (one_armed := np.flatnonzero((share == 0) | (share == 1))).size:
-        raise InputError(f"Region {labels[one_armed[0]]!r} has one arm only. Pool it with another region.")
+        raise InputError(
+            f"Region {labels[one_armed[0]]!r} has one arm only. Pool it with another region.", field="dat"
+        )
     return codes, labels, texts.index(wanted)
 
 
@@ -156,7 +176,7 @@ def regATE_dr(
     import pandas as pd
 
     if not isinstance(dat, pd.DataFrame):
-        raise InputError(f"dat must be a pandas DataFrame, but is of type {type(dat).__name__}.")
+        raise InputError(f"dat must be a pandas DataFrame, but is of type {type(dat).__name__}.", field="dat")
     compute_se = _checks.flag("compute_se", single(compute_se))
     region_wise = _checks.flag("region_wise", single(region_wise))
     threshold = _threshold(config)

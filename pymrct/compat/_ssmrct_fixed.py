@@ -52,7 +52,9 @@ def error_rates(version: Version, alpha: Any, power: Any, name: str = "power") -
     """The level, and a power above it."""
     level, wanted = scalar("alpha", alpha, version.alpha), scalar(name, power, r.PROBABILITY)
     if wanted <= level:
-        raise InputError(f"{name} is {wanted:g}, but must exceed alpha ({level:g}). A usual power is 0.8.")
+        raise InputError(
+            f"{name} is {wanted:g}, but must exceed alpha ({level:g}). A usual power is 0.8.", field=name
+        )
     return level, wanted
 
 
@@ -111,7 +113,9 @@ def normal_trial(
     scale = z / effect if effect else math.inf
     size = Definition.omega(variances[1], variances[0], ratio) * scale * scale
     if size == 0:
-        raise InputError(f"The sample size comes to 0 for d{suffix} = {effect:g}. Check the two SDs.")
+        raise InputError(
+            f"The sample size comes to 0 for d{suffix} = {effect:g}. Check the two SDs.", field="d" + suffix
+        )
     n_control = r.ceiling(size)
     return Trial(
         critical_value(alpha),
@@ -186,7 +190,9 @@ def fraction_pair(rF1: Any, rF2: Any, tolerance: float) -> tuple[list[float], li
     """All regions' fractions in two trials."""
     first, second = r.fractions("rF1", rF1, tolerance), r.fractions("rF2", given(rF2, rF1), tolerance)
     if len(first) != len(second):
-        raise InputError(f"rF1 has {len(first)} regions and rF2 has {len(second)}. List the same in both.")
+        raise InputError(
+            f"rF1 has {len(first)} regions and rF2 has {len(second)}. List the same in both.", field="rF2"
+        )
     return first, second
 
 
@@ -208,12 +214,15 @@ def binary_trial(
     if p1 == p0 or (p1 < p0 and version is NEW):
         raise InputError(
             f"pTrt{suffix} is {p1:g}, but must exceed pCtrl{suffix} ({p0:g}). For a harmful outcome, give "
-            "the rates of its absence."
+            "the rates of its absence.",
+            field="pTrt" + suffix,
         )
     sds = math.sqrt(BinaryDefinition.variance(p1)), math.sqrt(BinaryDefinition.variance(p0))
     trial = normal_trial(version, alpha, power, p1 - p0, sds, ratio, suffix)
     if trial.n_total > 2**31:
-        raise InputError(f"{trial.n_total} patients are too many to simulate. Check pTrt and pCtrl.")
+        raise InputError(
+            f"{trial.n_total} patients are too many to simulate. Check pTrt and pCtrl.", field="pTrt" + suffix
+        )
     total = math.fsum(fractions)
     treated, control = (
         [r.ceiling(f / total * n) for f in fractions] for n in (trial.n_treatment, trial.n_control)

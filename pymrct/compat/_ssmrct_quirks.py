@@ -31,7 +31,8 @@ def is_binary(responseType: Any) -> bool:
     if responseType is None or responseType is fixed.RESPONSE_TYPES:
         raise InputError(
             "responseType is required, because ssMRCT 0.1.0 stops at its own default. Give "
-            "responseType='continuous' or responseType='binary'."
+            "responseType='continuous' or responseType='binary'.",
+            field="responseType",
         )
     return _checks.choice("responseType", r.single(responseType), fixed.RESPONSE_TYPES) == "binary"
 
@@ -60,7 +61,9 @@ def finite(L: Any) -> Any:
 def non_zero(name: str, value: Any) -> float:
     """An effect of either sign."""
     if (number := r.scalar(name, value)) == 0:
-        raise InputError(f"{name} is 0, so no sample size gives power. Give the effect that is expected.")
+        raise InputError(
+            f"{name} is 0, so no sample size gives power. Give the effect that is expected.", field=name
+        )
     return number
 
 
@@ -138,7 +141,7 @@ def fewest_patients(trials: Sequence[fixed.Trial], pi: float, target: float) -> 
         if min(trial.effect for trial in trials) < 0:
             cause, remedy = pooling_fault(trials), "Give d1 and d2 as positive benefits."
         raise InfeasibleDesignError(
-            f"CP is {target:g}, but ssMRCT 0.1.0 {cause}, which reaches only {most:.4f}. {remedy}"
+            f"CP is {target:g}, but ssMRCT 0.1.0 {cause}, which reaches only {most:.4f}. {remedy}", field="CP"
         )
     larger = crossing(consistency, target, 0, 1)
     return {"rF1": larger * one, "rF2": larger * two}

@@ -71,7 +71,9 @@ class Design(NamedTuple):
 def require_regions(count: int) -> None:
     """Refuse a single region."""
     if count < 2:
-        raise InputError("f has one region, but at least two are needed. Give a fraction for each region.")
+        raise InputError(
+            "f has one region, but at least two are needed. Give a fraction for each region.", field="f"
+        )
 
 
 def beta_rates(version: Version, alpha: Any, beta: Any) -> tuple[float, float]:
@@ -136,7 +138,8 @@ def censoring(version: Version, unimin: Any, unimax: Any, eta: float, count: int
         if high <= low or high < eta or (high == eta and version is NEW):
             raise InputError(
                 f"unimax is {high:g}, but must exceed both unimin ({low:g}) and eta ({eta:g}). Shorten eta "
-                "or lengthen the follow-up."
+                "or lengthen the follow-up.",
+                field="unimax",
             )
     return list(map(FollowUp, lows, highs))
 

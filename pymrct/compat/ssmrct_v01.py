@@ -66,7 +66,9 @@ def ssCPnorm(
     answer, cause = quirks.solved(design, delta, tau, omega), "takes the CP at the rounded n0"
     if omega[1:] and quirks.has_one_value(sigma1r, sigma0r):
         if design.target:
-            raise InputError("sigma1r and sigma0r have one value each. Give one of them for each region.")
+            raise InputError(
+                "sigma1r and sigma0r have one value each. Give one of them for each region.", field="sigma1r"
+            )
         answer["CP"], cause = quirks.without_others(design.pi), "ignores regions that have no SD of their own"
     return quirks.warn_if_wrong(answer, cause, lambda: quirks.corrected(design, delta, tau, omega))
 
@@ -85,7 +87,9 @@ def ssCPbinary(
     design = random.Design.checked(OLD, alpha, beta, pi, randRatio, target, f)
     random.require_regions(len(design.fractions))
     if quirks.has_one_value(p0r, p1r):
-        raise InputError("p0r and p1r have one value each, so tau is unknown. Give a rate for each region.")
+        raise InputError(
+            "p0r and p1r have one value each, so tau is unknown. Give a rate for each region.", field="p1r"
+        )
     effects, control, treatment = random.binary_moments(OLD, p0r, p1r, len(design.fractions))
     delta, tau = mean_and_sd(effects)
     one, zero = ([r.round_to(math.sqrt(v), 2) ** 2 for v in arm] for arm in (treatment, control))

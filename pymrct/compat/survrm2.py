@@ -109,7 +109,9 @@ def _adjusted(
     regression = RestrictedRegression(time, event, arm, x, ["arm", *map(str, frame.columns)], tau)
     survived = regression.restricted
     if min(np.ptp(survived[arm]), np.ptp(survived[~arm])) == 0:
-        raise InputError(f"All patients of one arm have the same time up to tau. {remedy}, or raise tau.")
+        raise InputError(
+            f"All patients of one arm have the same time up to tau. {remedy}, or raise tau.", field="tau"
+        )
 
     fits = [regression.fit(survived, log_link=False), regression.fit(survived, log_link=True)]
     try:

@@ -14,7 +14,7 @@ from pymrct._regional import checked
 from pymrct._result import ByRegion, by_region
 from pymrct.endpoints._definition import Definition, Endpoint, Moments, definition_of
 from pymrct.endpoints._survival import SurvivalDefinition
-from pymrct.errors import InputError
+from pymrct.errors import InputError, _within
 from pymrct.inference._success import SuccessRule
 
 Fractions: TypeAlias = Mapping[str, float | str] | Sequence[float | str] | FloatArray
@@ -122,7 +122,9 @@ def share(name: str, value: Any) -> float:
         try:
             value = float(Fraction(value.replace(" ", "")) if "/" in value else value)
         except (ValueError, ZeroDivisionError, OverflowError):
-            raise InputError(f'{name} is {value!r}. Write a number such as 0.25, or "1/3".') from None
+            raise InputError(
+                f'{name} is {value!r}. Write a number such as 0.25, or "1/3".', field=name
+            ) from None
     return _checks.positive(name, value)
 
 
@@ -139,7 +141,8 @@ def check_fractions(fractions: Fractions, name: str = "fractions") -> ByRegion[f
     if not isinstance(shares, ByRegion) or len(shares) < 2:
         raise InputError(
             f"{name} is {fractions!r}, but a multi-regional trial needs at least two regions. "
-            'Give a share for each, such as {"Japan": 0.2, "Others": 0.8}.'
+            'Give a share for each, such as {"Japan": 0.2, "Others": 0.8}.',
+            field=name,
         )
     total = math.fsum(shares.values())
     if abs(total - 1) > SUM_TOLERANCE:
@@ -148,7 +151,7 @@ def check_fractions(fractions: Fractions, name: str = "fractions") -> ByRegion[f
             way_out = "Write shares, not percentages: 0.25 for 25%."
         elif abs(total - 1) < 0.02:
             way_out = 'Adjust one of them, or write exact shares as text, such as "1/3".'
-        raise InputError(f"{name} must sum to 1, but sum to {total:.10g}. {way_out}")
+        raise InputError(f"{name} must sum to 1, but sum to {total:.10g}. {way_out}", field=name)
     return shares
 
 
@@ -156,7 +159,9 @@ def check_error_rates(alpha: float, power: float) -> tuple[float, float]:
     """A one-sided level, and a power above it."""
     alpha, power = _checks.one_sided_alpha(alpha), _checks.probability("power", power)
     if power <= alpha:
-        raise InputError(f"power is {power:g}, but must exceed alpha ({alpha:g}). Give 1 − β, such as 0.8.")
+        raise InputError(
+            f"power is {power:g}, but must exceed alpha ({alpha:g}). Give 1 − β, such as 0.8.", field="power"
+        )
     return alpha, power
 
 
@@ -164,7 +169,7 @@ def check_size(n_control: int) -> int:
     """A control arm whose size the user gave."""
     size = _checks.whole("n_control", n_control)
     if size > MOST_PATIENTS:
-        raise InputError(f"n_control is {size:g}, but can be at most {MOST_PATIENTS:g}.")
+        raise InputError(f"n_control is {size:g}, but can be at most {MOST_PATIENTS:g}.", field="n_control")
     return size
 
 
@@ -184,9 +189,11 @@ def assume(
     alpha, power = check_error_rates(alpha, power)
     definition.scale.shift(margin)
     end = None
-    if isinstance(definition, SurvivalDefinition) and (schedule := definition.schedule) is not None:
-        # A trial that waits for its events has no duration yet: any admissible one will do until it is timed.
-        end = schedule.end or 2 * definition.earliest_end() or 1.0
+    with _within("endpoint"):
+        if isinstance(definition, SurvivalDefinition) and (schedule := definition.schedule) is not None:
+            # A trial that waits for its events has no duration yet: any admissible one will do for now.
+            end = schedule.end or 2 * definition.earliest_end() or 1.0
+        moments = definition.moments(end)
     assumptions = Assumptions(
         endpoint,
         shares,
@@ -197,13 +204,14 @@ def assume(
         None if margin is None else float(margin),
         end,
         definition,
-        definition.moments(end),
+        moments,
     )
     for region, omega in zip(shares, assumptions.omegas(), strict=True):
         if not 1e-200 < omega < 1e200:
             raise InputError(
                 f"The assumptions give {region} a variance of {omega:g} per patient, which cannot be used. "
-                "Check the endpoint's units, and that events can occur while patients are still followed."
+                "Check the endpoint's units, and that events can occur while patients are still followed.",
+                field="endpoint",
             )
     return assumptions
 
@@ -218,6 +226,7 @@ def check_benefit(assumptions: Assumptions, effect: float) -> float:
             f"The assumed overall effect ({name} {scale.sign * effect + 0.0:.4g}, where "
             f"{scale.direction} is better) is {place}, so no sample size "
             "gives power. Check the effect's direction and higher_is_better, or give a "
-            f"{'non-inferiority' if assumptions.margin is None else 'wider'} margin."
+            f"{'non-inferiority' if assumptions.margin is None else 'wider'} margin.",
+            field="endpoint",
         )
     return distance

@@ -8,6 +8,8 @@ from pymrct._numerics.rounding import round_up
 from pymrct.design._assumptions import Assumptions, check_size
 from pymrct.errors import InfeasibleDesignError, InputError
 
+_EVENTS = "endpoint.schedule.events"
+
 
 @dataclass(frozen=True)
 class Timeline:
@@ -58,7 +60,8 @@ def settle_timing(
         raise InputError(
             "A trial that ends at a number of events needs exactly one of the schedule's end (the date to "
             "aim at, which sets the sample size) and n_control (which sets the duration), but "
-            f"{'neither is' if n_control is None else 'both are'} given."
+            f"{'neither is' if n_control is None else 'both are'} given.",
+            field=_EVENTS,
         )
     if isinstance(schedule.events, int):
         events = schedule.events
@@ -95,7 +98,8 @@ def _required_events(
     if end is None:
         raise InfeasibleDesignError(
             f"With n_control = {n_control}, no length of follow-up reaches {assumptions.target_power:.4g} "
-            "power. Enrol more patients or lower the power."
+            "power. Enrol more patients or lower the power.",
+            field="n_control",
         )
     return round_up(sum(expected_events(assumptions, *assumptions.counts(n_control), end)))
 
@@ -110,14 +114,16 @@ def _time_of(events: int, assumptions: Assumptions, n_control: int) -> float:
     if end is None:
         raise InfeasibleDesignError(
             f"{sum(map(sum, counts))} patients are not expected to have {events} observed events however "
-            "long they are followed. Enrol more patients, or stop at fewer events."
+            "long they are followed. Enrol more patients, or stop at fewer events.",
+            field=_EVENTS,
         )
     # Rounding the regional counts up can bring a few events forward; more than that is a wrong input.
     if shortfall(end) < -2 * (len(counts[0]) + 1):
         raise InfeasibleDesignError(
             f"{events} events are expected before time {end:.4g}, the earliest at which enrolment has closed "
             f"and every region can be analysed; by then {events - shortfall(end):.0f} are expected. "
-            "Enrol fewer patients, or wait for more events."
+            "Enrol fewer patients, or wait for more events.",
+            field=_EVENTS,
         )
     return end
 

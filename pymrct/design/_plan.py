@@ -151,7 +151,8 @@ def assumptions_of(plan: Plan) -> Assumptions:
     if not isinstance(plan, Plan):
         raise InputError(
             "plan must be the plan of one trial, from design_random_effects, design_fixed_effects or "
-            f"allocate, but is of type {type(plan).__name__}."
+            f"allocate, but is of type {type(plan).__name__}.",
+            field="plan",
         )
     return plan._assumptions  # noqa: SLF001
 

@@ -178,7 +178,7 @@ def definition_of(endpoint: object) -> type[Definition[Any]]:
         if kind in _BY_CLASS:
             return _BY_CLASS[kind]
     names = ", ".join(definition.assumptions.__name__ for definition in definitions().values())
-    raise InputError(f"endpoint must be one of {names}, not {endpoint!r}.")
+    raise InputError(f"endpoint must be one of {names}, not {endpoint!r}.", field="endpoint")
 
 
 def scale_named(endpoint: str | None, higher_is_better: bool, settings: Mapping[str, Any]) -> Scale:

@@ -62,7 +62,8 @@ def _check_censoring(name: str, value: Any) -> Any:
     if value is not None and not isinstance(value, (UniformCensoring, ExponentialCensoring)):
         raise InputError(
             f"{name} must be None, UniformCensoring or ExponentialCensoring, or one Schedule for the whole "
-            f"trial, but is {value!r}."
+            f"trial, but is {value!r}.",
+            field=name,
         )
     return value
 
@@ -131,7 +132,8 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
             if follow_up.high < horizon:
                 raise InputError(
                     f"horizon is {horizon:g}, but nobody in {region} is followed beyond "
-                    f"{follow_up.high:g}. Shorten the horizon or lengthen the follow-up."
+                    f"{follow_up.high:g}. Shorten the horizon or lengthen the follow-up.",
+                    field="horizon",
                 )
         control, treatment = self.curves()
         return self.moments_at(control + treatment, follow_ups, horizon, self.scale.sign)

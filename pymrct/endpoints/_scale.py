@@ -61,9 +61,12 @@ class Scale(NamedTuple):
             shift = _checks.number("margin", margin)
             rule = "the size of the largest acceptable loss and must be above 0"
         if shift <= 0:
-            raise InputError(f"margin is {margin:g}, but is {rule}. Leave it out for a superiority trial.")
+            raise InputError(
+                f"margin is {margin:g}, but is {rule}. Leave it out for a superiority trial.", field="margin"
+            )
         if shift >= self.widest:
             raise InputError(
-                f"margin is {margin:g}, but the {self.noun} cannot reach {self.widest:g}. {self.unit_hint}"
+                f"margin is {margin:g}, but the {self.noun} cannot reach {self.widest:g}. {self.unit_hint}",
+                field="margin",
             )
         return shift

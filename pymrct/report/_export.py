@@ -93,7 +93,9 @@ def _workbook(tables: Mapping[str, pd.DataFrame]) -> bytes:
     from openpyxl.utils import get_column_letter
 
     if (rows := max(map(len, tables.values()))) >= _SHEET_ROWS:
-        raise InputError(f"A table of {rows:,} rows does not fit on an Excel sheet. Export it as .csv.")
+        raise InputError(
+            f"A table of {rows:,} rows does not fit on an Excel sheet. Export it as .csv.", field="path"
+        )
     book = Workbook(write_only=True)
     for name, table in tables.items():
         sheet = book.create_sheet(name)

@@ -12,7 +12,8 @@ def check_result(result: object) -> None:
     """Refuse what is not one of pymrct's results."""
     if not isinstance(result, Result):
         raise InputError(
-            f"result must be what a function such as analyze returns, but is a {type(result).__name__}."
+            f"result must be what a function such as analyze returns, but is a {type(result).__name__}.",
+            field="result",
         )
 
 
@@ -21,5 +22,7 @@ def check_target(result: object, path: str | PathLike[str], suffixes: Sequence[s
     check_result(result)
     target = Path(path)
     if target.suffix.lower() not in suffixes:
-        raise InputError(f"Cannot write {target}: the name must end in {' or '.join(suffixes)}.")
+        raise InputError(
+            f"Cannot write {target}: the name must end in {' or '.join(suffixes)}.", field="path"
+        )
     return target

@@ -96,7 +96,8 @@ def calibrated_rule(calibration: Calibration, tau2: str | float | None, test: st
         raise InputError(
             f"The critical value was calibrated for {option('tau2', own.tau2)} and "
             f"{option('test', own.test)}, and holds for no other analysis. Leave tau2 and test out, or "
-            "calibrate for the analysis that you want."
+            "calibrate for the analysis that you want.",
+            field="tau2",
         )
     return rule
 
@@ -207,7 +208,8 @@ def _out_of_reach(tried: list[_Point]) -> InfeasibleDesignError:
         f"{len(plan.regions)} regions and the type I error is held at {100 * plan.alpha:g}%. The highest "
         f"power found is {percent(best.power)}, at n_control = {best.plan.n_control} with a critical value "
         f"of {best.critical:.3g} (sizes from {tried[0].plan.n_control} to {plan.n_control} were simulated). "
-        "Add regions or lower the power."
+        "Add regions or lower the power.",
+        field="power",
     )
 
 
@@ -251,14 +253,16 @@ def calibrate(
     if assumptions_of(plan).random is None:
         raise InputError(
             "Calibration allows for τ² being estimated, and a fixed-effects plan has no τ². Simulate the "
-            "plan as it is, or give a random-effects plan."
+            "plan as it is, or give a random-effects plan.",
+            field="plan",
         )
     rule, workers = rule_for(plan, tau2, test), Workers.checked(jobs, progress)
     trials, seed = check_trials(trials), check_seed(seed)
     if trials < (fewest := round_up(_TAIL_TRIALS / plan.alpha)):
         raise InputError(
             f"trials is {trials}, too few to find a critical value for alpha = {plan.alpha:g}. Give at least "
-            f"{fewest}, and many more for a protocol."
+            f"{fewest}, and many more for a protocol.",
+            field="trials",
         )
     found, tried = _search(
         lambda size: _evaluate(resized(plan, size), rule, trials, seed, workers),

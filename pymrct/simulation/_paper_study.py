@@ -105,11 +105,14 @@ class ThreeStepStudy(Result):
 
 def _check_plan(plan: Any) -> RandomEffectsPlan:
     if (schedule := assumptions_of(plan).definition.schedule) is not None and schedule.events is not None:
-        raise InputError("The three-step study varies the sample size: give the schedule an end, not events.")
+        raise InputError(
+            "The three-step study varies the sample size: give the schedule an end, not events.", field="plan"
+        )
     if not isinstance(plan, RandomEffectsPlan) or plan.tau_source != "regional effects" or plan.size_given:
         raise InputError(
             "The three-step study estimates δ and τ from regions whose true effects differ. Give it a plan "
-            "from design_random_effects with an effect for each region, and without tau or n_control."
+            "from design_random_effects with an effect for each region, and without tau or n_control.",
+            field="plan",
         )
     return plan
 
@@ -156,7 +159,8 @@ def _designs(candidates: Iterator[Design | None], count: int) -> tuple[list[Desi
             return found, seen - count
     raise InfeasibleDesignError(
         f"Only {len(found)} of {seen} training sets gave a design with at most {LARGEST_SIZE:,} patients "
-        "per arm. Raise training, or study a plan whose tau/delta is further from its limit."
+        "per arm. Raise training, or study a plan whose tau/delta is further from its limit.",
+        field="training",
     )
 
 
@@ -237,7 +241,8 @@ def three_step_study(
     if designs > _MOST_DESIGNS or sum(map(sum, arms)) > MOST_DRAWN:
         raise InputError(
             f"designs is {designs} and training is {training}, but there can be at most {_MOST_DESIGNS:,} "
-            f"designs, and {MOST_DRAWN:,} patients in a training set."
+            f"designs, and {MOST_DRAWN:,} patients in a training set.",
+            field="designs",
         )
     rule = rule_for(plan, tau2, test)
     model, floor = sampler_for(plan, "study"), None

@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from pymrct import _checks
 from pymrct._regional import RegionalNumber, check_fields, describe, per_region
-from pymrct.errors import InputError
+from pymrct.errors import InputError, _within
 
 
 class FollowUp(NamedTuple):
@@ -39,7 +39,9 @@ class UniformCensoring:
         object.__setattr__(self, "low", _checks.non_negative("low", self.low))
         object.__setattr__(self, "high", _checks.positive("high", self.high))
         if self.high < self.low:
-            raise InputError(f"Censoring runs from low = {self.low:g} to high = {self.high:g}. Swap them.")
+            raise InputError(
+                f"Censoring runs from low = {self.low:g} to high = {self.high:g}. Swap them.", field="high"
+            )
 
     def _fields(self) -> dict[str, Any]:
         return {"type": "uniform", **vars(self)}
@@ -99,13 +101,16 @@ class Schedule:
         elif self.events is not None:
             object.__setattr__(self, "events", _checks.whole("events", self.events))
         if self.end is None and self.events is None:
-            raise InputError("A schedule must say when the study ends: give end (a time) or events.")
+            raise InputError(
+                "A schedule must say when the study ends: give end (a time) or events.", field="end"
+            )
         if self.end is not None:
             object.__setattr__(self, "end", _checks.positive("end", self.end))
             if self.end < self.accrual:
                 raise InputError(
                     f"end is {self.end:g}, before enrolment closes at {self.accrual:g}. Count end from the "
-                    "opening of the study: it is the accrual period plus the shortest follow-up."
+                    "opening of the study: it is the accrual period plus the shortest follow-up.",
+                    field="end",
                 )
 
     def _fields(self) -> dict[str, Any]:
@@ -125,6 +130,7 @@ class Schedule:
         return ", ".join(parts)
 
 
+@_within("schedule")
 def starts(schedule: Schedule, regions: Sequence[str]) -> list[float]:
     """When each region opens."""
     opening = per_region("start", schedule.start, regions, default=0.0)
@@ -132,14 +138,16 @@ def starts(schedule: Schedule, regions: Sequence[str]) -> list[float]:
         if start > 0 and start >= schedule.accrual:
             raise InputError(
                 f"{region} starts at {start:g}, but enrolment closes at {schedule.accrual:g}. "
-                "Start it earlier or lengthen accrual."
+                "Start it earlier or lengthen accrual.",
+                field="start",
             )
     return opening
 
 
 def follow_ups(schedule: Schedule, regions: Sequence[str], end: float) -> list[FollowUp]:
     """How each region's patients are followed in a study that lasts until ``end``."""
-    dropouts = per_region("dropout", schedule.dropout, regions)
+    with _within("schedule"):
+        dropouts = per_region("dropout", schedule.dropout, regions)
     return [
         FollowUp(end - schedule.accrual, end - start, dropout)
         for start, dropout in zip(starts(schedule, regions), dropouts, strict=True)

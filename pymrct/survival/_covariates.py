@@ -23,7 +23,9 @@ def as_frame(name: str, values: Any, unnamed: str) -> pd.DataFrame:
     except (TypeError, ValueError):
         frame = pd.DataFrame()
     if frame.empty:
-        raise InputError(f"{name} must be a vector, a matrix or a DataFrame with a row for each patient.")
+        raise InputError(
+            f"{name} must be a vector, a matrix or a DataFrame with a row for each patient.", field=name
+        )
     if isinstance(frame.columns, pd.RangeIndex):
         count = frame.shape[1]
         frame = frame.set_axis(
@@ -48,7 +50,8 @@ def design_matrix(covariates: pd.DataFrame) -> tuple[list[str], FloatArray]:
         if len(names) + len(levels) > _MOST_TERMS:
             raise InputError(
                 f"The covariate {name!r} has {len(levels):,} categories, and a model may have {_MOST_TERMS} "
-                "terms. If it is a measurement, convert it to numbers; otherwise group its categories."
+                "terms. If it is a measurement, convert it to numbers; otherwise group its categories.",
+                field="covariates",
             )
         # A lone level keeps its column, so that the fit can report it as constant.
         for code in range(min(1, len(levels) - 1), len(levels)):

@@ -62,16 +62,19 @@ class PiecewiseExponential(Curve):
             values = checked(name, getattr(self, name), check)
             if isinstance(values, dict):
                 raise InputError(
-                    f"{name} is a list over time. For regions that differ, give a curve for each."
+                    f"{name} is a list over time. For regions that differ, give a curve for each.", field=name
                 )
             object.__setattr__(self, name, values if isinstance(values, tuple) else (values,))
         if len(self.hazards) != len(self.breaks) + 1:
             raise InputError(
                 f"{len(self.hazards)} hazards need {max(len(self.hazards) - 1, 0)} breaks between them, but "
-                f"breaks has {len(self.breaks)}. List only the times at which the hazard changes."
+                f"breaks has {len(self.breaks)}. List only the times at which the hazard changes.",
+                field="breaks",
             )
         if any(later <= earlier for earlier, later in pairwise(self.breaks)):
-            raise InputError(f"breaks must increase, but are {describe(self.breaks)}. Put them in order.")
+            raise InputError(
+                f"breaks must increase, but are {describe(self.breaks)}. Put them in order.", field="breaks"
+            )
 
     def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
         edges = np.array([0, *self.breaks, np.inf])
@@ -98,7 +101,8 @@ class Weibull(Curve):
         if not 0.01 <= self.shape <= 1000:
             raise InputError(
                 f"shape must lie between 0.01 and 1000, but is {self.shape:g}. "
-                "Check that shape and scale are not swapped."
+                "Check that shape and scale are not swapped.",
+                field="shape",
             )
 
     def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
@@ -116,6 +120,7 @@ def check_curve(name: str, value: Any) -> Curve:
     """One of the curves above."""
     if not isinstance(value, (Exponential, PiecewiseExponential, Weibull)):
         raise InputError(
-            f"{name} must be an Exponential, PiecewiseExponential or Weibull curve, but is {value!r}."
+            f"{name} must be an Exponential, PiecewiseExponential or Weibull curve, but is {value!r}.",
+            field=name,
         )
     return value

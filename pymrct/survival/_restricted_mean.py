@@ -68,12 +68,15 @@ def longest_horizon(time: FloatArray, event: BoolArray, treated: BoolArray) -> f
 def checked_horizon(horizon: object, longest: float, name: str = "horizon", of: str = "") -> float:
     """The horizon, which is ``longest`` by default and may not exceed it."""
     if longest == 0:
-        raise InputError(f"Follow-up{of} ends at time 0, so there is no area to estimate. Check the times.")
+        raise InputError(
+            f"Follow-up{of} ends at time 0, so there is no area to estimate. Check the times.", field="time"
+        )
     checked = longest if horizon is None else _checks.positive(name, horizon)
     if checked > longest:
         raise InputError(
             f"{name} is {checked!r}, which is past the end of follow-up{of}. The largest value allowed is "
-            f"{longest!r}."
+            f"{longest!r}.",
+            field=name,
         )
     return checked
 

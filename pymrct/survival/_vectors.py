@@ -16,7 +16,7 @@ def refuse_where(faulty: BoolArray, name: str, fault: str, remedy: str) -> None:
     """Raise, with the positions, if anything is faulty."""
     if faulty.any():
         positions = abridged(np.flatnonzero(faulty).tolist())
-        raise InputError(f"{name} is {fault} at position {positions} (counting from 0). {remedy}")
+        raise InputError(f"{name} is {fault} at position {positions} (counting from 0). {remedy}", field=name)
 
 
 def vector(name: str, values: ArrayLike) -> FloatArray:
@@ -27,9 +27,13 @@ def vector(name: str, values: ArrayLike) -> FloatArray:
             raise TypeError
         array = given.astype(np.float64, copy=False)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must hold numbers only, with no text, dates or missing values.") from None
+        raise InputError(
+            f"{name} must hold numbers only, with no text, dates or missing values.", field=name
+        ) from None
     if array.ndim != 1 or not array.size:
-        raise InputError(f"{name} must hold one value per patient, but has the shape {array.shape}.")
+        raise InputError(
+            f"{name} must hold one value per patient, but has the shape {array.shape}.", field=name
+        )
     refuse_where(~np.isfinite(array), name, "missing or infinite", "Complete or remove those patients.")
     return array
 
@@ -70,7 +74,9 @@ def two_arms(name: str, treated: ArrayLike, **others: Sized) -> BoolArray:
     arms = indicator(name, treated, "1 for treatment and 0 for control")
     same_length(**others, **{name: arms})
     if arms.all() or not arms.any():
-        raise InputError(f"{name} is {int(arms[0])} for every patient. A comparison needs both arms.")
+        raise InputError(
+            f"{name} is {int(arms[0])} for every patient. A comparison needs both arms.", field=name
+        )
     return arms
 
 

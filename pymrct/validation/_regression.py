@@ -15,10 +15,10 @@ from pymrct import _checks
 from pymrct.errors import InputError
 from pymrct.r._calls import locate
 from pymrct.r._interrupts import interruptible, stop_if_interrupted
-from pymrct.validation._recording import Answer, Recording
 from pymrct.validation.engine._calls import python_call, r_call
 from pymrct.validation.engine._codec import key
 from pymrct.validation.engine._compare import Case, Comparison, Refusal, attempt, compare, leaves, nested
+from pymrct.validation.engine._recording import Answer, Recording
 from pymrct.validation.engine._rside import ask, describe, provenance
 from pymrct.validation.engine._search import draw, search
 from pymrct.validation.engine._tolerance import Tolerance, Tolerances, by_pattern, ignored, reach, select

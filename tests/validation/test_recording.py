@@ -9,10 +9,10 @@ import pandas as pd
 import pytest
 
 from pymrct import InputError, r
-from pymrct.validation._recording import Answer, Recording
 from pymrct.validation.engine._calls import python_call, r_call
 from pymrct.validation.engine._codec import key
 from pymrct.validation.engine._compare import Refusal, nested
+from pymrct.validation.engine._recording import Answer, Recording
 
 CASE = {
     "lambda": 0.1 + 0.2,

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from pymrct.validation._recording import Recording
 from pymrct.validation.engine import _declare, _rerecord
+from pymrct.validation.engine._recording import Recording
 from pymrct.validation.engine._registry import registry
 
 ROOT = Path(__file__).parents[2]

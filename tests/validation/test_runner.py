@@ -10,10 +10,10 @@ from hypothesis import strategies as st
 
 from pymrct import InputError, r
 from pymrct.validation import checks
-from pymrct.validation._recording import Answer, Recording
 from pymrct.validation.checks import Cell, KnownDifference, Refusal, absolute, exact, ignored
 from pymrct.validation.engine import _registry, _rerecord
 from pymrct.validation.engine._outcome import runs
+from pymrct.validation.engine._recording import Answer, Recording
 from pymrct.validation.engine._runner import Options, execute
 from pymrct.validation.engine._search import draw
 

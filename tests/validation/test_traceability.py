@@ -7,8 +7,8 @@ import sys
 import pytest
 
 from pymrct import InputError
-from pymrct.validation._recording import Recording
 from pymrct.validation.engine._compare import attempt
+from pymrct.validation.engine._recording import Recording
 from pymrct.validation.engine._registry import registry
 from pymrct.validation.engine._search import sample
 from pymrct.validation.evidence._traceability import matrix

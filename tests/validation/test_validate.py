@@ -10,9 +10,9 @@ from hypothesis import strategies as st
 
 from pymrct import InputError, r
 from pymrct.validation import validate
-from pymrct.validation._recording import Answer, Recording
 from pymrct.validation.checks import Cell, absolute
 from pymrct.validation.engine import _runner
+from pymrct.validation.engine._recording import Answer, Recording
 from pymrct.validation.evidence import _traceability
 
 CLOSE = absolute(1e-9, "Rounding.")

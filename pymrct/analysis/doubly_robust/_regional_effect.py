@@ -61,7 +61,8 @@ def _check_roles(settings: Mapping[str, Any]) -> None:
         if settings[role] in settings.get("covariates", ()):
             raise InputError(
                 f"{option('covariates')} names {settings[role]!r}, which is the {role}. Give baseline "
-                "covariates only."
+                "covariates only.",
+                field="covariates",
             )
 
 
@@ -71,7 +72,8 @@ def _region_sizes(regions: Labels, treated: BoolArray) -> dict[str, int]:
     if lacking := [name for name, least in zip(regions.names, np.minimum(*counts), strict=True) if not least]:
         raise InputError(
             f"Every region needs both arms, unlike {quoted(lacking)}. Merge small regions with "
-            f"{option('pool')}."
+            f"{option('pool')}.",
+            field="pool",
         )
     return dict(zip(regions.names, np.add(*counts).tolist(), strict=True))
 

@@ -54,13 +54,16 @@ def repeated(columns: Sequence[pd.Series]) -> BoolArray:
 def join(frame: pd.DataFrame, adsl: object, subject: Names, notes: list[str]) -> pd.DataFrame:
     """``frame`` with the columns of ``adsl`` that it lacks."""
     if not isinstance(adsl, pd.DataFrame):
-        raise InputError(f"adsl must be a DataFrame, but is {adsl!r}. Read a file with pymrct.io.read_table.")
+        raise InputError(
+            f"adsl must be a DataFrame, but is {adsl!r}. Read a file with pymrct.io.read_table.", field="adsl"
+        )
     ours, adsl = subject_columns(frame, subject), _columns.citable(adsl)
     theirs = [column for key in ours for column in _columns.matching(adsl, fold(key.name))[:1]]
     if not ours or len(theirs) != len(ours):
         raise InputError(
             "The data and ADSL have no USUBJID in common. Name the column to join on with "
-            f"{option('subject')}."
+            f"{option('subject')}.",
+            field="subject",
         )
     keys, faults = subject_keys(theirs), Faults(adsl.index)
     faults.add(repeated(theirs), "ADSL repeats a subject", "It must have one row for each.", theirs[0])
@@ -85,7 +88,8 @@ def one_parameter(frame: pd.DataFrame, parameter: object, settings: dict[str, An
             return frame
         raise InputError(
             f"{option('parameter', parameter)} needs a column PARAMCD. For another column, use "
-            f"{option('where')}."
+            f"{option('where')}.",
+            field="parameter",
         )
     found, faults = _columns.labels(_columns.named(frame, "parameter", "PARAMCD")), Faults(frame.index)
     faults.add(found.codes < 0, "PARAMCD is missing", "Fill it in, or remove those rows.")
@@ -93,14 +97,17 @@ def one_parameter(frame: pd.DataFrame, parameter: object, settings: dict[str, An
     if parameter is None and len(found.names) > 1:
         raise InputError(
             f"The data hold several parameters: {_described(frame, found)}. Choose one, as in "
-            f"{option('parameter', found.names[0])}."
+            f"{option('parameter', found.names[0])}.",
+            field="parameter",
         )
     chosen = found.names[0] if parameter is None else found.find("parameter", parameter, "PARAMCD")
     settings["parameter"] = chosen
     frame = frame[found.among([chosen])]
     units = [name for column in _columns.matching(frame, "avalu") for name in _columns.labels(column).names]
     if len(set(map(str.casefold, units))) > 1:
-        raise InputError(f"AVALU gives {chosen!r} in several units: {quoted(units)}. Convert them to one.")
+        raise InputError(
+            f"AVALU gives {chosen!r} in several units: {quoted(units)}. Convert them to one.", field="data"
+        )
     settings |= {"unit": units[0]} if units else {}
     return frame
 
@@ -137,7 +144,7 @@ def in_population(
     )
     faults.raise_any()
     if not (values == 1).any():
-        raise InputError(f"No row has {name} = Y. Choose another {option('population')}.")
+        raise InputError(f"No row has {name} = Y. Choose another {option('population')}.", field="population")
     return _keep(frame, values == 1, f"in the population {name}", notes)
 
 
@@ -146,7 +153,9 @@ def where_equal(
 ) -> pd.DataFrame:
     """The rows that have the given value, or one of the given values, in each given column."""
     if not isinstance(where, Mapping):
-        raise InputError(f"where must be a mapping such as {{'AVISIT': 'Week 24'}}, but is {where!r}.")
+        raise InputError(
+            f"where must be a mapping such as {{'AVISIT': 'Week 24'}}, but is {where!r}.", field="where"
+        )
     for name, values in where.items():
         column = _columns.named(frame, "where", name)
         found = _columns.labels(column)

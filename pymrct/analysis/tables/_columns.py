@@ -43,7 +43,7 @@ def only_one(candidates: Sequence[pd.Series], role: str, remedy: str) -> pd.Seri
     """The candidate, if there is any and all of them agree."""
     if not all(_same_cells(candidates[0], other) for other in candidates[1:]):
         names = quoted(candidate.name for candidate in candidates)
-        raise InputError(f"Several columns could give the {role}: {names}. {remedy}")
+        raise InputError(f"Several columns could give the {role}: {names}. {remedy}", field="data")
     return candidates[0] if candidates else None
 
 
@@ -52,9 +52,9 @@ def matching(frame: pd.DataFrame, pattern: str) -> list[pd.Series]:
     return [frame.iloc[:, i] for i, name in enumerate(frame.columns) if re.fullmatch(pattern, fold(name))]
 
 
-def _not_found(frame: pd.DataFrame, opening: str) -> InputError:
+def _not_found(frame: pd.DataFrame, argument: str, opening: str) -> InputError:
     hint = f" If it is in ADSL, give that too with {option('adsl')}." if matching(frame, "paramcd") else ""
-    return InputError(f"{opening} The columns are {quoted(frame.columns, 100)}.{hint}")
+    return InputError(f"{opening} The columns are {quoted(frame.columns, 100)}.{hint}", field=argument)
 
 
 def named(frame: pd.DataFrame, argument: str, name: object) -> pd.Series:
@@ -64,7 +64,9 @@ def named(frame: pd.DataFrame, argument: str, name: object) -> pd.Series:
     column = only_one(exact or candidates, argument, "Give them different headers.")
     if column is None:
         raise _not_found(
-            frame, f"{option(argument, name)} is no column.{_checks.suggestion(name, frame.columns)}"
+            frame,
+            argument,
+            f"{option(argument, name)} is no column.{_checks.suggestion(name, frame.columns)}",
         )
     return column
 
@@ -80,7 +82,7 @@ def required(frame: pd.DataFrame, argument: str, name: object, *patterns: str) -
         return named(frame, argument, name)
     column = only_one(preferred(frame, patterns), argument, f"Choose one with {option(argument)}.")
     if column is None:
-        raise _not_found(frame, f"No {argument} column was found. Name it with {option(argument)}.")
+        raise _not_found(frame, argument, f"No {argument} column was found. Name it with {option(argument)}.")
     return column
 
 
@@ -126,7 +128,8 @@ class Labels(NamedTuple):
             return wanted if wanted in self.names else alike[0]
         raise InputError(
             f"{option(argument, wanted)} does not occur in "
-            f"{where}.{_checks.suggestion(wanted, self.names[:1000])} The values are {quoted(self.names)}."
+            f"{where}.{_checks.suggestion(wanted, self.names[:1000])} The values are {quoted(self.names)}.",
+            field=argument,
         )
 
 
@@ -135,7 +138,9 @@ def labels(column: pd.Series, missing: frozenset[str] = frozenset()) -> Labels:
     try:
         codes, cells = pd.factorize(column, sort=isinstance(column.dtype, pd.CategoricalDtype))
     except TypeError:
-        raise InputError(f"The column {str(column.name)!r} must hold one number or label per row.") from None
+        raise InputError(
+            f"The column {str(column.name)!r} must hold one number or label per row.", field="data"
+        ) from None
     names = [label(cell) for cell in cells.tolist()]
     return Labels(names, codes).renamed(["" if name.casefold() in missing else name for name in names])
 
@@ -209,6 +214,8 @@ class Faults:
     def raise_any(self) -> None:
         """Raise if anything was recorded."""
         if len(self._found) > 1:
-            raise InputError("\n- ".join([f"The data have {len(self._found)} problems:", *self._found]))
+            raise InputError(
+                "\n- ".join([f"The data have {len(self._found)} problems:", *self._found]), field="data"
+            )
         if self._found:
-            raise InputError(self._found[0])
+            raise InputError(self._found[0], field="data")

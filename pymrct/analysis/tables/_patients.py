@@ -39,12 +39,14 @@ def check_options(request: Request, definition: type[Definition[Any]]) -> None:
             users = quoted(other for other, kind in definitions().items() if name in _options_of(kind))
             raise InputError(
                 f"{option(name)} does not apply to {option('endpoint', definition.name)}, only to {users}. "
-                "Leave it out."
+                "Leave it out.",
+                field=name,
             )
     if request.event is not None and request.censor is not None:
         raise InputError(
             f"Give either {option('event')} (1 for an event) or {option('censor')} (0 for an event), not "
-            "both."
+            "both.",
+            field="event",
         )
 
 
@@ -55,7 +57,8 @@ def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Lab
     if len(found.names) < 2:
         raise InputError(
             f"{where} holds {quoted(found.names) or 'nothing'}, but two arms are needed. Check "
-            f"{option('arm')}."
+            f"{option('arm')}.",
+            field="arm",
         )
     active = None if treatment is None else found.find("treatment", treatment, where)
     if control is None:
@@ -65,7 +68,8 @@ def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Lab
         )
         if len(evident) != 1:
             raise InputError(
-                f"The arms in {where} are {quoted(found.names)}. Name the control with {option('control')}."
+                f"The arms in {where} are {quoted(found.names)}. Name the control with {option('control')}.",
+                field="control",
             )
         control = evident[0]
     reference = found.find("control", control, where)
@@ -73,12 +77,14 @@ def two_arms(column: pd.Series, control: object, treatment: object) -> tuple[Lab
     if active == reference:
         raise InputError(
             f"{option('control')} and {option('treatment')} are both {reference!r}. The other arms are "
-            f"{quoted(others)}."
+            f"{quoted(others)}.",
+            field="control",
         )
     if active is None and len(others) > 1:
         raise InputError(
             f"{where} has several arms besides the control: {quoted(others)}. Choose one, as in "
-            f"{option('treatment', others[0])}."
+            f"{option('treatment', others[0])}.",
+            field="treatment",
         )
     return found, reference, active or others[0]
 
@@ -97,7 +103,8 @@ class _Reader:
         for other in ("time", "outcome"):
             if self.settings.get(other) == str(column.name):
                 raise InputError(
-                    f"{str(column.name)!r} cannot be both the {other} and the {role}. Check {option(role)}."
+                    f"{str(column.name)!r} cannot be both the {other} and the {role}. Check {option(role)}.",
+                    field=role,
                 )
         self.settings[role] = str(column.name)
         return column
@@ -131,7 +138,8 @@ class _Reader:
         if len({fold(column.name) == "cnsr" for column in usual}) > 1:
             raise InputError(
                 f"Several columns could give the event: {quoted(column.name for column in usual)}. Choose "
-                f"one with {option('event')} (1 for an event) or {option('censor')} (0 for an event)."
+                f"one with {option('event')} (1 for an event) or {option('censor')} (0 for an event).",
+                field="event",
             )
         return self._column("event")
 
@@ -204,7 +212,8 @@ class _Reader:
         declared = columns("categorical") if role == "covariates" else dict(found)
         if strays := [name for name in declared if name not in found]:
             raise InputError(
-                f"{option('categorical')} has {quoted(strays)}, which must be in {option('covariates')} too."
+                f"{option('categorical')} has {quoted(strays)}, which must be in {option('covariates')} too.",
+                field="categorical",
             )
         for name, column in found.items():
             is_linear = name not in declared and _covariates.is_measurement(column, notes)

@@ -28,13 +28,15 @@ def read(request: Request) -> Reading:
     if not has_arms and request.arm is None and is_summary(request.data):
         name = next(iter(for_patients))
         raise InputError(
-            f"{option(name)} is for patient data, but these are regional summaries. Leave it out."
+            f"{option(name)} is for patient data, but these are regional summaries. Leave it out.", field=name
         )
     for name in request.given(Group.SUMMARIES):
         raise InputError(
-            f"{option(name)} is for regional summaries, but these are patient data. Leave it out."
+            f"{option(name)} is for regional summaries, but these are patient data. Leave it out.", field=name
         )
     if asked is None:
-        raise InputError(f"Patient data need an {option('endpoint')}, one of {quoted(definitions())}.")
+        raise InputError(
+            f"Patient data need an {option('endpoint')}, one of {quoted(definitions())}.", field="endpoint"
+        )
     check_options(request, asked)
     return read_patients(request, asked, notes)

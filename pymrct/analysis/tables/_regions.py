@@ -38,7 +38,8 @@ def region_labels(column: pd.Series) -> Labels:
     if count > 2 * MOST_REGIONS or count - sum(map(is_overall, found.names)) > MOST_REGIONS:
         raise InputError(
             f"{str(column.name)!r} has {count:,} different values, and at most {MOST_REGIONS} regions can "
-            f"be analysed. Check that {option('region')} names the right column, or group its values."
+            f"be analysed. Check that {option('region')} names the right column, or group its values.",
+            field="region",
         )
     return found
 
@@ -62,7 +63,8 @@ def refuse_variants(found: Labels, subject: str) -> None:
         if len(names) > 1:
             raise InputError(
                 f"{subject} has the values {quoted(names)}, which differ only in letter case. Spell them "
-                "alike, or give them distinct names."
+                "alike, or give them distinct names.",
+                field="data",
             )
 
 
@@ -70,7 +72,8 @@ def checked_pool(pool: object) -> Pool:
     """The argument as labels, read once: its members may be an iterator."""
     if not isinstance(pool, Mapping | None):
         raise InputError(
-            f"pool must be a mapping such as {{'East Asia': ['Japan', 'China']}}, but is {pool!r}."
+            f"pool must be a mapping such as {{'East Asia': ['Japan', 'China']}}, but is {pool!r}.",
+            field="pool",
         )
 
     def labelled(value: Any) -> str | list[str]:
@@ -86,7 +89,9 @@ def _moves(found: Labels, pool: Pool) -> Iterator[tuple[str, str]]:
         if isinstance(value, list):
             yield from ((member, key) for member in value)
         elif len(pool) == 1 and key not in found.names and value in found.names:
-            raise InputError(f"pool lists a new region's members, as in {{{key!r}: [{value!r}]}}.")
+            raise InputError(
+                f"pool lists a new region's members, as in {{{key!r}: [{value!r}]}}.", field="pool"
+            )
         else:
             yield key, value
 
@@ -101,13 +106,17 @@ def pooled(found: Labels, pool: Pool, settings: dict[str, Any]) -> Labels:
     target: dict[str, str] = {}
     for member, new in _moves(found, pool):
         if not new or is_overall(new):
-            raise InputError(f"pool cannot make a region named {new!r}. Choose another name.")
+            raise InputError(f"pool cannot make a region named {new!r}. Choose another name.", field="pool")
         try:
             old = found.find("pool", member, "the regions")
         except InputError as error:
-            raise InputError(f"{error} Leave a region without patients out of the pool.") from None
+            raise InputError(
+                f"{error} Leave a region without patients out of the pool.", field="pool"
+            ) from None
         if target.setdefault(old, new) != new:
-            raise InputError(f"pool puts {old!r} into both {target[old]!r} and {new!r}. Choose one.")
+            raise InputError(
+                f"pool puts {old!r} into both {target[old]!r} and {new!r}. Choose one.", field="pool"
+            )
     after = [target.get(name, name) for name in found.names]
     pools = {
         new: [old for old, name in zip(found.names, after, strict=True) if name == new]
@@ -118,9 +127,12 @@ def pooled(found: Labels, pool: Pool, settings: dict[str, Any]) -> Labels:
     if len(result.names) < 2:
         there = f"only one region, {result.names[0]!r}" if result.names else "no region"
         if pools:
-            raise InputError(f"There is {there} after pooling, {_NEEDS_TWO} Pool fewer regions.")
+            raise InputError(
+                f"There is {there} after pooling, {_NEEDS_TWO} Pool fewer regions.", field="pool"
+            )
         raise InputError(
-            f"There is {there}, {_NEEDS_TWO} Add the other regions, or check {option('region')}."
+            f"There is {there}, {_NEEDS_TWO} Add the other regions, or check {option('region')}.",
+            field="region",
         )
     settings |= {"pool": pools} if pools else {}
     return result

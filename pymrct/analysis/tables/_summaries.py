@@ -68,7 +68,8 @@ def _chosen_layout(frame: pd.DataFrame, asked: type[Definition[Any]] | None) -> 
     layouts = _layouts(frame)
     if not layouts:
         raise InputError(
-            f"No regional effects were found among the columns {quoted(frame.columns)}. {_usual_layouts()}"
+            f"No regional effects were found among the columns {quoted(frame.columns)}. {_usual_layouts()}",
+            field="data",
         )
     role, implied, roles = layouts[0]
     if asked is None:
@@ -78,12 +79,14 @@ def _chosen_layout(frame: pd.DataFrame, asked: type[Definition[Any]] | None) -> 
         raise InputError(
             f"With {option('endpoint', asked.name)}, {str(roles[role][0].name)!r} could be the ratio, its "
             f"logarithm or minus that. Name the column {short} or log_{short}. If larger is better as it "
-            "stands, leave the endpoint out."
+            "stands, leave the endpoint out.",
+            field="endpoint",
         )
     if implied is not None and implied is not asked:
         raise InputError(
             f"{option('endpoint', asked.name)} does not suit the columns, which hold "
-            f"{option('endpoint', implied.name)}."
+            f"{option('endpoint', implied.name)}.",
+            field="endpoint",
         )
     return _Layout(role, asked, roles)
 
@@ -106,7 +109,9 @@ class _Table:
     def column(self, role: str) -> pd.Series:
         column = _columns.only_one(self.roles.get(role, []), role, "Remove or rename all but one.")
         if column is None:
-            raise InputError(f"No {role} column was found among {quoted(self.headers)}. {_usual_layouts()}")
+            raise InputError(
+                f"No {role} column was found among {quoted(self.headers)}. {_usual_layouts()}", field="data"
+            )
         self.used[role] = column
         return column
 
@@ -146,13 +151,15 @@ def _stated_level(table: _Table, level: float | None) -> float:
             raise InputError(
                 f"The text {caption[:200]!r} speaks of a confidence level other than 95%. Give the "
                 f"two-sided level of the table's own limits, as in {option('level', min(unusual))} or "
-                f"{option('level', 0.95)}."
+                f"{option('level', 0.95)}.",
+                field="level",
             )
     if len(levels) > 1:
         raise InputError(
             "The confidence level is given as both "
             f"{' and '.join(f'{100 * one:g}%' for one in sorted(levels))}. "
-            f"Make the table and {option('level')} agree."
+            f"Make the table and {option('level')} agree.",
+            field="level",
         )
     return float(table.settings.setdefault("level", levels.pop() if levels else 0.95))
 
@@ -170,7 +177,8 @@ def _refuse_ratios(parts: FloatArray, header: object) -> None:
         if linear > 0.03 + 2 * logged:
             raise InputError(
                 f"The limits of {str(header)!r} are symmetric on the log scale, like those of a ratio. Name "
-                f"the column hr or rate_ratio; or, if it is a difference, give its {option('endpoint')}."
+                f"the column hr or rate_ratio; or, if it is a difference, give its {option('endpoint')}.",
+                field="endpoint",
             )
 
 
@@ -252,7 +260,8 @@ def _variance_source(table: _Table, role: str, asked: str | None) -> tuple[str, 
             hint = f" If 'se' is the standard error of the ratio's logarithm, name it se_log_{short}."
         raise InputError(
             f"Nothing among {quoted(table.headers)} gives the precision of {header!r}.{hint} "
-            f"{_usual_layouts()}"
+            f"{_usual_layouts()}",
+            field="data",
         )
     source = sources[0] if asked is None else _checks.choice("variance_from", asked, sources)
     if asked is None and len(sources) > 1:
@@ -334,7 +343,8 @@ def read_summaries(request: Request, asked: type[Definition[Any]] | None, notes:
         if kind == "events" and request.higher_is_better is None:
             raise InputError(
                 f"The table counts events. Give {option('higher_is_better', False)} if they are harmful, "
-                f"else {option('higher_is_better', True)}."
+                f"else {option('higher_is_better', True)}.",
+                field="higher_is_better",
             )
         reading = Counts(*common, *_counts(table, kind), kind)
     else:

@@ -152,7 +152,8 @@ def intervals(column: pd.Series) -> FloatArray:
     if with_comma and all(re.fullmatch(r"[-–+]?[1-9]\d{0,2},\d{3}", part) for part in with_comma):
         raise InputError(
             f"In {str(column.name)!r}, the comma in {with_comma[0]!r} may mark decimals or thousands. Write "
-            "the numbers with a decimal point and no other mark."
+            "the numbers with a decimal point and no other mark.",
+            field="data",
         )
     values = [[float(p.replace(",", ".").replace("–", "-")) if p else np.nan for p in row] for row in parts]
     return np.array(values).reshape(-1, 3).T

@@ -74,7 +74,8 @@ def without_totals(
     if doubtful:
         raise InputError(
             f"{quoted(doubtful)}, in {cite(frame.index, found.among(doubtful))}, may be a total of other "
-            f"rows. If so, remove it. If it is a region, rename it, in the data or with {option('pool')}."
+            f"rows. If so, remove it. If it is a region, rename it, in the data or with {option('pool')}.",
+            field="pool",
         )
     unwanted = found.among(totals)
     if totals:

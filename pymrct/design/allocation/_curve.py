@@ -157,7 +157,8 @@ def fraction_curve(
     """
     if assumptions_of(plan).exact:
         raise InputError(
-            "Exact probabilities jump with the counts and have no curve. Leave exact out of the plan."
+            "Exact probabilities jump with the counts and have no curve. Leave exact out of the plan.",
+            field="exact",
         )
     along = _along(plan, _checks.choice("region", region, plan.regions))
     given = {

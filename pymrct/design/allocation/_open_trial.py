@@ -58,11 +58,12 @@ def _names(regions: Any) -> list[str]:
     if not 2 <= len(names) <= MOST_REGIONS or not all(isinstance(name, str) for name in names):
         raise InputError(
             f"regions is {regions!r}, but must list the names of 2 to {MOST_REGIONS} regions, such as "
-            '["Japan", "EU", "US"], or give their number.'
+            '["Japan", "EU", "US"], or give their number.',
+            field="regions",
         )
     for name in names:
         if names.count(name) > 1:
-            raise InputError(f"regions names {name!r} twice. Give each region once.")
+            raise InputError(f"regions names {name!r} twice. Give each region once.", field="regions")
     return names
 
 
@@ -74,21 +75,24 @@ def open_trial(
     is_random = _checks.choice("model", model, ("random", "fixed")) == "random"
     if tau is not None and not is_random:
         raise InputError(
-            "tau is given, but the fixed-effects model has none. Leave it out, or use model='random'."
+            "tau is given, but the fixed-effects model has none. Leave it out, or use model='random'.",
+            field="tau",
         )
     assumptions = assume(endpoint, dict.fromkeys(names, 1 / len(names)), **options)
     schedule = assumptions.definition.schedule
     if schedule is not None and (schedule.end is None or isinstance(schedule.events, int)):
         raise InputError(
             "An allocation solves for the patients, so the schedule needs its end. For an event-driven "
-            'trial, give end with events = "required".'
+            'trial, give end with events = "required".',
+            field="endpoint.schedule.end",
         )
     arms = Fraction(assumptions.ratio).limit_denominator(_LARGEST_BLOCK)
     if abs(arms / assumptions.ratio - 1) > 1e-15:
         raise InputError(
             f"ratio is {assumptions.ratio!r}, but patients are allocated in whole blocks. Give a ratio of "
             f"whole numbers with at most {_LARGEST_BLOCK} controls, such as "
-            f"{max(arms.numerator, 1)}/{arms.denominator} (in quotes in a trial file)."
+            f"{max(arms.numerator, 1)}/{arms.denominator} (in quotes in a trial file).",
+            field="ratio",
         )
     if is_random:
         delta, spread = random = hyperparameters(assumptions, tau)

@@ -39,16 +39,18 @@ def check_pools(pools: Any, regions: Sequence[str]) -> ByRegion[tuple[str, ...]]
     lists = isinstance(pools, Mapping) and all(isinstance(item, (list, tuple)) for item in pools.values())
     if pools is not None and not lists:
         raise InputError(
-            f'pools is {pools!r}. List the regions of each pool: {{"East Asia": ["China", "Japan"]}}.'
+            f'pools is {pools!r}. List the regions of each pool: {{"East Asia": ["China", "Japan"]}}.',
+            field="pools",
         )
     for name, members in (pools or {}).items():
         if name in regions:
-            raise InputError(f"The pool {name!r} has the name of a region. Give it another.")
+            raise InputError(f"The pool {name!r} has the name of a region. Give it another.", field="pools")
         for member in members:
-            _checks.choice(f"A member of the pool {name!r}", member, regions)
+            _checks.choice(f"pools[{name!r}] has a member that", member, regions)
         if not 0 < len(set(members)) == len(members) < len(regions):
             raise InputError(
-                f"The pool {name!r} lists {list(members)}. It must hold some regions but not all, each once."
+                f"The pool {name!r} lists {list(members)}. It must hold some regions but not all, each once.",
+                field="pools",
             )
     return ByRegion({str(name): tuple(members) for name, members in (pools or {}).items()})
 
@@ -105,14 +107,16 @@ def refuse(problem: Problem, proven: bool, power: float) -> NoReturn:
     conflict += [
         f"{bound_text(item.kind, item.name, item.bound)} ({item.kind})" for item in problem.requirements
     ]
+    culprit = problem.requirements[-1].kind if problem.requirements else "power"
     opening = "No allocation meets" if proven else "The search found no allocation that meets"
     if len(conflict) == 1:
         raise InfeasibleDesignError(
             f"{opening} this requirement with 1 to {MOST_BLOCKS:,} blocks of {problem.block} patients per "
-            f"region: {conflict[0]}. Relax it."
+            f"region: {conflict[0]}. Relax it.",
+            field=culprit,
         )
     listed = "".join(f"\n  - {line}" for line in conflict)
     cause = f"Regions enrol whole blocks of {problem.block} patients. " if _is_due_to_blocks(problem) else ""
     raise InfeasibleDesignError(
-        f"{opening} these requirements together:{listed}\n{cause}Relax at least one of them."
+        f"{opening} these requirements together:{listed}\n{cause}Relax at least one of them.", field=culprit
     )

@@ -43,7 +43,7 @@ def _fill(trial: OpenTrial, shares: FloatArray, floors: FloatArray) -> FloatArra
         lambda totals: trial.model.noncentrality(sizes(totals)) >= trial.assumptions.needed, 1, MOST_BLOCKS
     )
     if total is None:
-        raise InfeasibleDesignError("No size gives these shares the power.")
+        raise InfeasibleDesignError("No size gives these shares the power.", field="power")
     return np.asarray(sizes(np.array([total]))[0])
 
 
@@ -75,7 +75,8 @@ def _preserving(trial: OpenTrial, shares: FloatArray, focus: Sequence[str], targ
             break
         floors = np.maximum(floors, np.array(raised) @ failing)
     raise InfeasibleDesignError(
-        f"No sizes were found that give the raw estimates of {', '.join(focus)} a CP of {100 * target:g}%."
+        f"No sizes were found that give the raw estimates of {', '.join(focus)} a CP of {100 * target:g}%.",
+        field="min_raw_consistency",
     )
 
 
@@ -95,7 +96,9 @@ def _local_floors(trial: OpenTrial, power: float) -> FloatArray:
 
         floors.append(_least(powered, 1, MOST_BLOCKS))
         if floors[-1] is None:
-            raise InfeasibleDesignError(f"No size gives {region} alone {100 * power:g}% power.")
+            raise InfeasibleDesignError(
+                f"No size gives {region} alone {100 * power:g}% power.", field="local_power"
+            )
     return np.array(floors)
 
 
@@ -149,7 +152,8 @@ def compare_allocations(
     sizes = checked("population", population, _checks.positive)
     if not isinstance(sizes, (dict, tuple)):
         raise InputError(
-            f'population is {population!r}. Give a number per region: {{"Japan": 1.2, "EU": 4.5}}.'
+            f'population is {population!r}. Give a number per region: {{"Japan": 1.2, "EU": 4.5}}.',
+            field="population",
         )
     regions = list(sizes) if isinstance(sizes, dict) else len(sizes)
     trial = open_trial(
@@ -187,7 +191,7 @@ def compare_allocations(
             infeasible[name] = str(reason)
     if not plans:
         raise InfeasibleDesignError(
-            "No strategy reaches the power. Check the assumed effects and their units."
+            "No strategy reaches the power. Check the assumed effects and their units.", field="endpoint"
         )
     by_region = ByRegion(zip(names, weights.tolist(), strict=True))
     return AllocationComparison(by_region, minimum, chosen, target, local, plans, infeasible)

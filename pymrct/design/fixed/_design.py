@@ -146,13 +146,14 @@ class FixedEffectsPlan(Plan):
         position = self.regions.index(_checks.choice("region", region, self.regions))
         target = self.target if target is None else _checks.probability("target", target)
         if _checks.number("method", method) not in (1, 2):
-            raise InputError(f"method is {method!r}, but must be 1 or 2.")
+            raise InputError(f"method is {method!r}, but must be 1 or 2.", field="method")
         fraction = self._search(position, target, method, _checks.choice("kind", kind, KINDS))
         if fraction is None:
             cap = "A joint probability cannot exceed the power. " if kind == "joint" else ""
             raise InfeasibleDesignError(
                 f"No fraction gives {region} a Method {method} probability ({kind}) of {target:g}. {cap}"
-                "Lower the target, or raise the power or the sample size."
+                "Lower the target, or raise the power or the sample size.",
+                field="target",
             )
         return fraction
 
@@ -199,13 +200,15 @@ def _exact_trial(assumptions: Assumptions, n_control: int) -> ExactBinary:
     endpoint, definition = assumptions.endpoint, assumptions.definition
     if not isinstance(endpoint, Binary):
         raise InputError(
-            f"exact is for a binary endpoint, but this one is {definition.title}. Leave exact out."
+            f"exact is for a binary endpoint, but this one is {definition.title}. Leave exact out.",
+            field="exact",
         )
     counts = assumptions.counts(n_control)
     if (largest := max(map(sum, counts))) > _MOST_EXACT:
         raise InputError(
             f"exact serves up to {_MOST_EXACT} patients per arm, but this trial has {largest}. Leave exact "
-            "out: at such a size the normal approximation is close."
+            "out: at such a size the normal approximation is close.",
+            field="exact",
         )
     rates = np.array([definition.each("control_rate"), definition.each("treatment_rate")])
     control, treated = zip(counts, rates if endpoint.higher_is_better else 1 - rates, strict=True)
@@ -233,7 +236,8 @@ def fixed_plan(
     if trial.size(fractions) > MOST_PATIENTS:
         raise InfeasibleDesignError(
             f"No sample size up to {MOST_PATIENTS:g} per arm detects an effect of {distance:.3g}. Check the "
-            "units of the assumptions."
+            "units of the assumptions.",
+            field="endpoint",
         )
     size = max(1, math.ceil(trial.size(fractions)))
     if exact:

@@ -138,7 +138,9 @@ def consistency_bound(
         tuple(given.values()) if isinstance(given, dict) else given if isinstance(given, tuple) else (given,)
     )
     if omega is None and shares:
-        raise InputError("The sizes for these fractions depend on the region's variance. Give omega.")
+        raise InputError(
+            "The sizes for these fractions depend on the region's variance. Give omega.", field="omega"
+        )
     bound, weight = worst_case(tau / delta, alpha, power, retention)
     size = math.inf
     if omega is not None:

@@ -117,7 +117,8 @@ def check_reachable(distance: float, tau: float, count: int, success: SuccessRul
         raise InfeasibleDesignError(
             f"No sample size reaches {100 * power:g}% power: tau/delta is {tau / distance:.3g}, and {count} "
             f"regions allow less than {math.sqrt(count) / z:.3g}. The most that this design can reach is "
-            f"{percent(most)}. Add regions{enough} or lower the power."
+            f"{percent(most)}. Add regions{enough} or lower the power.",
+            field="power",
         )
 
 
@@ -135,7 +136,8 @@ def solve_design(
     if not 0 < root <= MOST_PATIENTS:
         raise InfeasibleDesignError(
             f"No sample size up to {MOST_PATIENTS:g} per arm reaches {100 * power:g}% power for an effect of "
-            f"{distance:.3g} with tau = {tau:.3g}. Check the units of the assumptions, or lower the power."
+            f"{distance:.3g} with tau = {tau:.3g}. Check the units of the assumptions, or lower the power.",
+            field="endpoint",
         )
     excess = kernels.excess(tau2, [cost / root for cost in scaled])
     consistency = success.consistency(excess, retention, z)
@@ -158,7 +160,8 @@ def hyperparameters(assumptions: Assumptions, tau: float | None) -> Heterogeneit
     if spread <= 1e-12 * abs(delta):
         raise InputError(
             "tau is not given, and every region has the same effect, so the variation between regions is "
-            "unknown. Give tau (0 for none) or an effect for each region, or use the fixed-effects design."
+            "unknown. Give tau (0 for none) or an effect for each region, or use the fixed-effects design.",
+            field="tau",
         )
     return Heterogeneity(delta, spread)
 

@@ -30,7 +30,9 @@ def borrow(
 ) -> tuple[Endpoint, float]:
     """The new trial's endpoint, and the earlier τ."""
     if not all(hasattr(earlier, name) for name in ("tau2", "overall", "endpoint", "higher_is_better")):
-        raise InputError(f"earlier must be a result of analyze, but is a {type(earlier).__name__}.")
+        raise InputError(
+            f"earlier must be a result of analyze, but is a {type(earlier).__name__}.", field="earlier"
+        )
     if callable(endpoint):
         effect = float(
             scale_named(earlier.endpoint, earlier.higher_is_better, {}).natural(earlier.overall.estimate)
@@ -41,12 +43,14 @@ def borrow(
                 f"The earlier analysis is of plain estimates, so its {definition_of(endpoint).title} is "
                 f"unknown: its effect of {effect:.4g} could be the ratio, its logarithm or minus that. "
                 "Analyse a column named hr, log_hr or rate_ratio, or give the endpoint itself to borrow τ "
-                "alone."
+                "alone.",
+                field="earlier",
             )
     if earlier.endpoint not in (None, name := definition_of(endpoint).name):
         raise InputError(
             f"The earlier trial's endpoint is {earlier.endpoint}, but the new one's is {name}, so its τ is "
-            "on another scale. Analyse the earlier trial with the new endpoint, or give tau yourself."
+            "on another scale. Analyse the earlier trial with the new endpoint, or give tau yourself.",
+            field="endpoint",
         )
     horizon = getattr(earlier, "horizon", None)
     if isinstance(endpoint, RMST) and horizon not in (None, endpoint.horizon):

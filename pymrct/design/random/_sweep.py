@@ -120,7 +120,9 @@ def _array(name: str, values: Any, check: Callable[[str, Any], float]) -> FloatA
             raise TypeError
         array = np.array(values, dtype=float)
     except (TypeError, ValueError):
-        raise InputError(f"{name} must be a number or a regular array of numbers, not {values!r}.") from None
+        raise InputError(
+            f"{name} must be a number or a regular array of numbers, not {values!r}.", field=name
+        ) from None
     for position in (array.argmin(), array.argmax()) if array.size else ():
         index = [int(i) for i in np.unravel_index(position, array.shape)]
         check(f"{name}{index or ''}", array.flat[position])
@@ -144,7 +146,8 @@ def _regional_arrays(omega: Any, fractions: Any) -> tuple[tuple[str, ...], Float
     if omegas.shape[-1] not in (1, len(regions)):
         raise InputError(
             f"omega's last axis has length {omegas.shape[-1]}, but runs over the {len(regions)} regions. "
-            "For one value per design, add an axis: omega[..., None]."
+            "For one value per design, add an axis: omega[..., None].",
+            field="omega",
         )
     return regions, omegas, shares
 

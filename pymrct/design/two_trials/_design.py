@@ -106,12 +106,15 @@ class TwoTrialPlan(Result, Plottable):
         _checks.choice("region", region, self.regions)
         target = self.target if target is None else _checks.probability("target", target)
         if _checks.non_negative("at_least", at_least) >= 1:
-            raise InputError(f"at_least is {at_least:g}, but is a fraction and must be below 1.")
+            raise InputError(
+                f"at_least is {at_least:g}, but is a fraction and must be below 1.", field="at_least"
+            )
         pair = self._search(region, target, float(at_least), _checks.flag("equal", equal))
         if pair is None:
             raise InfeasibleDesignError(
                 f"No pair of fractions gives {region} a probability of {target:g}. Lower the target, or "
-                "check the effect assumed for that region."
+                "check the effect assumed for that region.",
+                field="target",
             )
         return pair
 
@@ -215,24 +218,31 @@ def _arms(plan: FixedEffectsPlan, control_mean: float, pooling: Pooling) -> Floa
 def _check_pair(first: FixedEffectsPlan, second: FixedEffectsPlan) -> None:
     for name, plan in (("first", first), ("second", second)):
         if not isinstance(plan, FixedEffectsPlan):
-            raise InputError(f"{name} must be a result of design_fixed_effects, not a {type(plan).__name__}.")
+            raise InputError(
+                f"{name} must be a result of design_fixed_effects, not a {type(plan).__name__}.", field=name
+            )
         if plan.exact:
-            raise InputError(f"The {name} trial is exact, but pooling is approximate. Leave exact out.")
+            raise InputError(
+                f"The {name} trial is exact, but pooling is approximate. Leave exact out.", field="exact"
+            )
     if set(first.regions) != set(second.regions):
         raise InputError(
             f"The first trial has the regions {', '.join(first.regions)}, and the second "
-            f"{', '.join(second.regions)}. Give both the same regions, merging some if need be."
+            f"{', '.join(second.regions)}. Give both the same regions, merging some if need be.",
+            field="fractions",
         )
     one, two = (assumptions_of(plan).definition.effect_label for plan in (first, second))
     if one != two:
         raise InputError(
             f"The first trial's effect is {one!r} and the second's is {two!r}, which cannot be pooled. Give "
-            "both the same type of endpoint and the same higher_is_better."
+            "both the same type of endpoint and the same higher_is_better.",
+            field="endpoint",
         )
     if first.retention != second.retention:
         raise InputError(
             f"retention is {first.retention:g} in the first trial and {second.retention:g} in the second, "
-            "but the pooled criterion has only one. Give both the same."
+            "but the pooled criterion has only one. Give both the same.",
+            field="retention",
         )
 
 
@@ -280,15 +290,20 @@ def design_two_trials(
     if pooling == "patients" and not isinstance(first.endpoint, (Normal, Binary)):
         raise InputError(
             "pooling='patients' is for normal and binary endpoints, not "
-            f"{assumptions_of(first).definition.title}. Use pooling='trials'."
+            f"{assumptions_of(first).definition.title}. Use pooling='trials'.",
+            field="pooling",
         )
     means = None
     if control_means is not None:
         means = checked("control_means", control_means, _checks.number)
         if not isinstance(means, tuple) or len(means) != 2:
-            raise InputError(f"control_means is {control_means!r}, but must be two numbers, one per trial.")
+            raise InputError(
+                f"control_means is {control_means!r}, but must be two numbers, one per trial.",
+                field="control_means",
+            )
         if pooling != "patients" or not isinstance(first.endpoint, Normal):
             raise InputError(
-                "control_means matter only for a normal endpoint with pooling='patients'. Leave them out."
+                "control_means matter only for a normal endpoint with pooling='patients'. Leave them out.",
+                field="control_means",
             )
     return TwoTrialPlan(trials, pooling, means, _checks.probability("target", target))

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -31,8 +33,19 @@ def _pick(keys: dict[str, Any], *names: str) -> dict[str, Any]:
 
 def _need(keys: dict[str, Any], table: str, purpose: str) -> Any:
     if table not in keys:
-        raise InputError(f"The trial file has no [{table}] table. Add one with {purpose}.")
+        raise InputError(f"The trial file has no [{table}] table. Add one with {purpose}.", field=table)
     return keys[table]
+
+
+@contextmanager
+def _keys_of(table: str) -> Iterator[None]:
+    """Place the errors that are about this table's keys in it."""
+    try:
+        yield
+    except InputError as error:
+        if error.field in schema.TABLES[table].model_fields:
+            error.field = f"{table}.{error.field}"
+        raise
 
 
 def _fractions(keys: dict[str, Any]) -> Any:
@@ -42,7 +55,7 @@ def _fractions(keys: dict[str, Any]) -> Any:
     )
     for name in fractions if isinstance(fractions, dict) else ():
         if name in SETTINGS:
-            raise InputError(misplaced("[fractions]", name))
+            raise InputError(misplaced("[fractions]", name), field="fractions")
     return fractions
 
 
@@ -111,7 +124,8 @@ class Trial:
                 raise InputError(
                     f"The trial file sets {key}, but an allocation chooses the sizes of one trial by the "
                     "normal approximation. Remove "
-                    f"{key}{', or use max_total in [allocation]' if key == 'n_control' else ''}."
+                    f"{key}{', or use max_total in [allocation]' if key == 'n_control' else ''}.",
+                    field=key,
                 )
         return {"model": self._keys["model"], **self._assumptions()}
 
@@ -121,22 +135,28 @@ class Trial:
         if "regions" not in options:
             if not isinstance(self._keys.get("fractions"), (dict, list)):
                 raise InputError(
-                    'The trial file names no regions. Add regions = ["...", "..."] to [allocation].'
+                    'The trial file names no regions. Add regions = ["...", "..."] to [allocation].',
+                    field="allocation.regions",
                 )
             shares = _fractions(self._keys)
             options["regions"] = list(shares) if isinstance(shares, dict) else numbered_regions(len(shares))
-        allocation: pymrct.Allocation = self._credited(pymrct.allocate(**self._open(), **options))
+        with _keys_of("allocation"):
+            allocation: pymrct.Allocation = self._credited(pymrct.allocate(**self._open(), **options))
         return allocation
 
     def compare(self) -> pymrct.AllocationComparison:
         """The strategies of ICH E17, under the [comparison] table."""
         options = _need(self._keys, "comparison", "each region's population and a minimum number of patients")
-        return pymrct.compare_allocations(**self._open(), **options)
+        with _keys_of("comparison"):
+            return pymrct.compare_allocations(**self._open(), **options)
 
     def plan(self) -> Plan:
         """The one trial that the file describes: its design, or without fractions its allocation."""
         if "trials" in self._keys:
-            raise InputError("The file describes two trials, but this works on one. Give each its own file.")
+            raise InputError(
+                "The file describes two trials, but this works on one. Give each its own file.",
+                field="trials",
+            )
         if "allocation" in self._keys:
             if "fractions" not in self._keys:
                 return self.allocate()
@@ -156,18 +176,23 @@ def _check_combinations(keys: dict[str, Any]) -> None:
     for model, names in _ONLY_FOR.items():
         for name in _pick(keys, *names) if model != keys["model"] else ():
             raise InputError(
-                f'{name} belongs to model = "{model}", but the model is {keys["model"]}. Change one.'
+                f'{name} belongs to model = "{model}", but the model is {keys["model"]}. Change one.',
+                field=name,
             )
     if len(sources := _pick(keys, "tau", "tau2", "earlier")) > 1:
-        raise InputError(f"The trial file gives τ twice, by {' and '.join(sources)}. Keep one.")
+        raise InputError(
+            f"The trial file gives τ twice, by {' and '.join(sources)}. Keep one.", field=next(iter(sources))
+        )
     if "trials" not in keys:
         for name in _pick(keys, "pooling", "control_means"):
             raise InputError(
-                f"{name} is for two trials, but the file has no [[trials]]. Add them or remove it."
+                f"{name} is for two trials, but the file has no [[trials]]. Add them or remove it.",
+                field=name,
             )
     elif len(keys["trials"]) != 2:
         raise InputError(
-            f"The file has {len(keys['trials'])} [[trials]] tables. Give two, or none for one trial."
+            f"The file has {len(keys['trials'])} [[trials]] tables. Give two, or none for one trial.",
+            field="trials",
         )
 
 
@@ -186,7 +211,8 @@ def read_trial(path: str | PathLike[str], *, encoding: str | None = None) -> Tri
     if version > schema.FORMAT_VERSION:
         raise InputError(
             f"{path} has format_version {version}, but this release reads up to {schema.FORMAT_VERSION}. "
-            "Upgrade pymrct."
+            "Upgrade pymrct.",
+            field="format_version",
         )
     model = _checks.choice("model", fold(content.get("model", "random")), _ONLY_FOR)
     keys, tables = schema.TrialFile.read("the trial file", content | {"model": model}), dict(schema.TABLES)

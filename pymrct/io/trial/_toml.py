@@ -45,10 +45,10 @@ def read_toml(path: str | PathLike[str], encoding: str | None) -> dict[str, Any]
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path} nests its brackets too deeply to be a trial file.") from None
+        raise InputError(f"{path} nests its brackets too deeply to be a trial file.", field="path") from None
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
         advice = next((advice for pattern, advice in _SLIPS if line and re.search(pattern, line)), "")
         shown = f" The line is: {line}\n{advice}".rstrip() if line else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{shown}") from None
+        raise InputError(f"{path} is not valid TOML: {error}.{shown}", field="path") from None

@@ -52,7 +52,8 @@ class Workers:
         """By default all cores work, unless joblib is set otherwise, and a terminal shows their progress."""
         if jobs is not None and _checks.number("jobs", jobs) not in (-1, *range(1, _MOST_JOBS + 1)):
             raise InputError(
-                f"jobs is {jobs:g}. Give a number of workers from 1 to {_MOST_JOBS}, or -1 for all cores."
+                f"jobs is {jobs:g}. Give a number of workers from 1 to {_MOST_JOBS}, or -1 for all cores.",
+                field="jobs",
             )
         on_terminal = sys.stderr is not None and sys.stderr.isatty()
         return cls(

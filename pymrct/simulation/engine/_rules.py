@@ -123,6 +123,7 @@ def rule_for(plan: Plan, tau2: str | float | None, test: str | None, critical: f
         name, value = ("test", test) if tau2 is None else ("tau2", tau2)
         raise InputError(
             f"{name} is {value!r}, but a fixed-effects plan is analysed by a z test without τ². "
-            f"Leave {name} out, or simulate a random-effects plan."
+            f"Leave {name} out, or simulate a random-effects plan.",
+            field=name,
         )
     return (OverallRatesRule if assumptions.exact else FixedEffectsRule)(Procedure(success, criteria))

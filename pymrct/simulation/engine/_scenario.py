@@ -75,7 +75,7 @@ class Chunk(NamedTuple):
 def check_trials(trials: int, name: str = "trials") -> int:
     """A number of repetitions that a computer can finish."""
     if _checks.whole(name, trials) > _MOST_TRIALS:
-        raise InputError(f"{name} is {trials:g}, but can be at most {_MOST_TRIALS:g}.")
+        raise InputError(f"{name} is {trials:g}, but can be at most {_MOST_TRIALS:g}.", field=name)
     return int(trials)
 
 

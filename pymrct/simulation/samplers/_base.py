@@ -86,7 +86,9 @@ class Sampler(ABC):
 @singledispatch
 def build(definition: Definition[Any], _plan: Plan, _sizes: IntArray, _purpose: Purpose) -> Sampler:
     """Each module of this package registers its sampler here, for the endpoints that it can draw."""
-    raise InputError(f"The endpoint {definition.name} has no sampler, so it cannot be simulated.")
+    raise InputError(
+        f"The endpoint {definition.name} has no sampler, so it cannot be simulated.", field="endpoint"
+    )
 
 
 def sampler_for(plan: Plan, purpose: Purpose = "simulation") -> Sampler:
@@ -97,6 +99,7 @@ def sampler_for(plan: Plan, purpose: Purpose = "simulation") -> Sampler:
     if (plan.n_enrolled if purpose == "patients" else sampler.draws_per_trial) > MOST_DRAWN:
         raise InputError(
             f"The plan has {plan.n_enrolled:,} patients, and at most {MOST_DRAWN:,} can be drawn one by one. "
-            "Check the units of the assumptions, or simulate a smaller n_control."
+            "Check the units of the assumptions, or simulate a smaller n_control.",
+            field="plan",
         )
     return sampler

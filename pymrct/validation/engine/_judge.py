@@ -9,10 +9,10 @@ from typing import Any
 
 from pymrct.errors import InputError
 from pymrct.r._interrupts import stop_if_interrupted
-from pymrct.validation._recording import outcome_json
 from pymrct.validation.engine._codec import compact, encode
 from pymrct.validation.engine._compare import Case, Comparison, Refusal, attempt, compare, nested
 from pymrct.validation.engine._declare import Cell, Check, KnownDifference, RSide
+from pymrct.validation.engine._recording import outcome_json
 from pymrct.validation.engine._rside import ask
 
 

@@ -12,7 +12,6 @@ from importlib import import_module
 
 from pymrct._checks import suggestion
 from pymrct.errors import InputError
-from pymrct.validation import checks
 from pymrct.validation.engine._declare import Check, Requirement
 
 
@@ -65,6 +64,7 @@ def registry() -> Registry:
 def _discover() -> Registry:
     found: dict[Requirement, None] = {}
     faults = []
+    checks = import_module("pymrct.validation.checks")
     for module in pkgutil.iter_modules(checks.__path__):
         if module.name.startswith("_"):
             continue

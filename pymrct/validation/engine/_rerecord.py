@@ -7,10 +7,10 @@ from pathlib import Path
 from pymrct.errors import InputError
 from pymrct.r._adapters import reference_directory
 from pymrct.r._interrupts import interruptible
-from pymrct.validation._recording import Answer, Recording
 from pymrct.validation.engine._compare import compare
 from pymrct.validation.engine._declare import Check, RSide
 from pymrct.validation.engine._judge import from_r
+from pymrct.validation.engine._recording import Answer, Recording
 from pymrct.validation.engine._registry import registry
 from pymrct.validation.engine._rside import ask, describe, provenance
 from pymrct.validation.engine._runner import obstacle

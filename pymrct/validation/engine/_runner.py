@@ -11,13 +11,13 @@ from functools import partial
 from pymrct.errors import InputError
 from pymrct.r._interrupts import interruptible
 from pymrct.r._packages import why_unavailable
-from pymrct.validation._recording import Recording
 from pymrct.validation.engine._calls import python_call, r_call
 from pymrct.validation.engine._codec import key
 from pymrct.validation.engine._compare import Case, Refusal
 from pymrct.validation.engine._declare import Check, RSide
 from pymrct.validation.engine._judge import Judgement, from_r, judge, judge_cell
 from pymrct.validation.engine._outcome import Disagreement, Outcome, Run
+from pymrct.validation.engine._recording import Recording
 from pymrct.validation.engine._registry import registry
 from pymrct.validation.engine._rside import installed, provenance
 from pymrct.validation.engine._search import sample, shrink

@@ -186,6 +186,11 @@ class Evidence(Result):
         )
 
 
+def disagreements(evidence: Evidence) -> list[Outcome]:
+    """The runs that found a case to show."""
+    return [outcome for outcome in evidence._outcomes if outcome.example]  # noqa: SLF001
+
+
 def _added_up(outcomes: Iterable[Outcome]) -> dict[str, int]:
     totals = Counter(dict.fromkeys(["passed", "failed", "skipped"], 0))
     for outcome in outcomes:

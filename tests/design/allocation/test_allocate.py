@@ -125,7 +125,7 @@ def test_a_cap_can_conflict_with_the_power_or_by_itself():
         ({"cost": {"China": 1}}, "no value for 'Japan'"),
         ({"pools": ["China"]}, "List the regions"),
         ({"pools": {"EU": ["China"]}}, "name of a region"),
-        ({"pools": {"Asia": ["China", "Korea"]}}, "member of the pool 'Asia'"),
+        ({"pools": {"Asia": ["China", "Korea"]}}, "has a member that is 'Korea'"),
         ({"pools": {"World": REGIONS}}, "but not all"),
         (
             {"endpoint": mrct.HazardRatio(0.7, control_hazard=1, follow_up=mrct.Schedule(1, events=9))},
