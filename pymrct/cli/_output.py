@@ -36,7 +36,7 @@ def show(
     """
     files = [source for source in dict.fromkeys(sources) if source.is_file()]
     _protect(files, report, export)
-    written = []
+    written: list[Path | None] = []
     if report is not None:
         from pymrct.report import write_report
 

@@ -3,7 +3,6 @@
 import io
 import math
 from collections.abc import Iterator, Mapping
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +12,13 @@ import pandas as pd
 from pymrct._files import write_whole
 from pymrct._result import SCHEMA_VERSION, Result, plain, printable
 from pymrct.errors import InputError
-from pymrct.report._target import check_target
+from pymrct.report._target import Place, Target
 
 _SHEET_ROWS = 1_048_576
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def export_tables(result: Result, path: str | PathLike[str]) -> list[Path]:
+def export_tables(result: Result, path: Place, *, format: str | None = None) -> list[Path]:
     """Write all of a result's tables at full precision, and return the files written.
 
     Parameters
@@ -29,13 +28,16 @@ def export_tables(result: Result, path: str | PathLike[str]) -> list[Path]:
     path
         ``NAME.xlsx`` gets a sheet for each table. ``NAME.csv`` gets ``result.to_frame()``, and each other
         table goes beside it, as ``NAME.TABLE.csv``. The last table, ``values``, has the inputs and the
-        overall results. Existing files are replaced.
+        overall results. Existing files are replaced. An open stream gets the workbook, or as CSV the main
+        table alone.
+    format
+        ``"xlsx"`` or ``"csv"``. By default it is the path's suffix, or for a stream what it can hold.
     """
-    target = check_target(result, path, (".csv", ".xlsx"))
-    tables = _tables(result)
-    if target.suffix.lower() == ".xlsx":
-        return [write_whole(target, _workbook(tables))]
-    paths = [target, *(target.with_stem(f"{target.stem}.{name}") for name in list(tables)[1:])]
+    target, tables = Target.of(result, path, format, ("xlsx", "csv")), _tables(result)
+    if target.format == "xlsx" or not isinstance(file := target.place, Path):
+        written = target.write(_workbook(tables) if target.format == "xlsx" else _csv(result.to_frame()))
+        return [written] if written else []
+    paths = [file, *(file.with_stem(f"{file.stem}.{name}") for name in list(tables)[1:])]
     contents = [_csv(table) for table in tables.values()]
     return list(map(write_whole, paths, contents))
 
@@ -78,7 +80,7 @@ def _csv(table: pd.DataFrame) -> bytes:
     def inert(cell: Any) -> Any:
         if not isinstance(cell, str):
             return cell
-        return "'" * cell.lstrip().startswith(_FORMULA_STARTS) + printable(cell)
+        return ("'" if cell.lstrip().startswith(_FORMULA_STARTS) else "") + printable(cell)
 
     safe = table.rename(columns=inert)
     for name in safe:

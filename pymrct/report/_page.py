@@ -7,7 +7,6 @@ import warnings
 from collections.abc import Iterator, Mapping
 from datetime import UTC, datetime
 from importlib.metadata import version
-from os import PathLike
 from pathlib import Path
 
 import matplotlib
@@ -15,9 +14,8 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 import pymrct
-from pymrct._files import write_whole
 from pymrct._result import Result, Table, printable
-from pymrct.report._target import check_target
+from pymrct.report._target import Place, Target
 from pymrct.report._templates import environment
 from pymrct.report.plots._figures import charts
 
@@ -26,8 +24,8 @@ _LIBRARIES = ("numpy", "scipy", "pandas", "numba", "matplotlib")
 
 
 def write_report(
-    result: Result, path: str | PathLike[str], *, inputs: Mapping[str, str] | None = None
-) -> Path:
+    result: Result, path: Place, *, inputs: Mapping[str, str] | None = None, format: str | None = None
+) -> Path | None:
     """Write a page with a result's inputs, tables, plots, methods paragraph and software versions.
 
     The page needs no other file and no network, and is laid out for printing.
@@ -37,11 +35,14 @@ def write_report(
     result
         What any of pymrct's design, analysis or simulation functions returned.
     path
-        A file name that ends in ``.html``. An existing file is replaced.
+        A file name that ends in ``.html``. An existing file is replaced. Or an open stream, such as
+        ``io.BytesIO()``, for which no path is returned.
     inputs
         Further lines for the list of inputs, such as ``{"Study": "LEADER"}``.
+    format
+        ``"html"``, where the path does not say so.
     """
-    target = check_target(result, path, (".html", ".htm"))
+    target = Target.of(result, path, format, ("html", "htm"))
     summary = result._summary()
     pages = environment(finalize=lambda value: printable(value) if type(value) is str else value)
     with warnings.catch_warnings():
@@ -60,7 +61,7 @@ def write_report(
             **{name: version(name) for name in _LIBRARIES},
         },
     )
-    return write_whole(target, page)
+    return target.write(page.encode())
 
 
 def _narrow(table: Table) -> Iterator[Table]:

@@ -30,7 +30,13 @@ class FollowUp(NamedTuple):
 
 @dataclass(frozen=True)
 class UniformCensoring:
-    """Censoring at a time that is uniform between ``low`` and ``high``."""
+    """Censoring at a time that is uniform over a range.
+
+    Parameters
+    ----------
+    low, high
+        The earliest and the latest time of censoring.
+    """
 
     low: float
     high: float
@@ -52,7 +58,13 @@ class UniformCensoring:
 
 @dataclass(frozen=True)
 class ExponentialCensoring:
-    """Censoring at a constant ``rate`` per patient and unit of time."""
+    """Censoring at a constant rate.
+
+    Parameters
+    ----------
+    rate
+        Patients censored per patient and unit of time.
+    """
 
     rate: float
 

@@ -29,7 +29,13 @@ class Curve(ABC):
 
 @dataclass(frozen=True)
 class Exponential(Curve):
-    """A constant ``hazard``, in events per patient and unit of time. A median m is a hazard of ln 2 / m."""
+    """Survival with a constant hazard.
+
+    Parameters
+    ----------
+    hazard
+        Events per patient and unit of time. A median m is a hazard of ln 2 / m.
+    """
 
     hazard: float
 
@@ -48,8 +54,17 @@ class Exponential(Curve):
 
 @dataclass(frozen=True)
 class PiecewiseExponential(Curve):
-    """``hazards`` that change at the times ``breaks``, so there is one more hazard than there are breaks.
+    """Survival with a hazard that changes in steps.
 
+    Parameters
+    ----------
+    hazards
+        The hazard in each period.
+    breaks
+        The times at which it changes, which are one fewer.
+
+    Examples
+    --------
     >>> round(float(PiecewiseExponential([0.07, 0.03], breaks=[10]).survival(20)), 4)
     0.3679
     """
@@ -90,7 +105,15 @@ class PiecewiseExponential(Curve):
 
 @dataclass(frozen=True)
 class Weibull(Curve):
-    """S(t) = exp(−(t / ``scale``) ^ ``shape``), as in R's ``pweibull``."""
+    """S(t) = exp(−(t / ``scale``) ^ ``shape``), as in R's ``pweibull``.
+
+    Parameters
+    ----------
+    shape
+        Above 1 the hazard rises with time, and below 1 it falls.
+    scale
+        The time by which 63% have had the event.
+    """
 
     shape: float
     scale: float

@@ -3,6 +3,7 @@
 from functools import cache
 from typing import Any
 
+import pandas as pd
 from pydantic import Field, create_model
 
 import pymrct
@@ -53,7 +54,9 @@ def borrow_earlier(source: Any, earlier: dict[str, Any], table: Any) -> tuple[En
     options = {key: value for key, value in earlier.items() if key != "file"}
     reading = {key: options.pop(key) for key in ("encoding", "table") if key in options}
     with _within("earlier", "In the [earlier] trial: "):
-        analysis = pymrct.analyze(pymrct.io.read_table(source, **reading), **options)
+        analysis = pymrct.analyze(
+            source if isinstance(source, pd.DataFrame) else pymrct.io.read_table(source, **reading), **options
+        )
     keys = folded("[endpoint]", table)
     definition = definitions().get(str(fold(keys.get("type"))))
     if (

@@ -72,6 +72,7 @@ def table_for(cls: type, name: str | None = None) -> type[Table]:
     """The table that stands for a class. A schedule, whichever argument takes it, is under ``schedule``."""
     meanings = _meanings(cls)
     unchecked: Any = SkipValidation
+    borrowed = [kind.effect_key for kind in definitions().values() if kind.assumptions is cls]
     keys: dict[str, Any] = (
         {"type": (Literal[name], Field(description="What the table describes."))} if name else {}
     )
@@ -83,9 +84,10 @@ def table_for(cls: type, name: str | None = None) -> type[Table]:
                 Field(None, description=f"In place of {key}."),
             )
             default = None
+        written = [*_file_types(field.type), *([Literal["earlier"]] if key in borrowed else [])]
         # The classes check their own values, in words that name the region at fault.
         keys[key] = (
-            unchecked[reduce(operator.or_, _file_types(field.type))],
+            unchecked[reduce(operator.or_, written)],
             Field(default, description=meanings.get(key)),
         )
     summary = (inspect.getdoc(cls) or "").partition("\n")[0].replace("`", "")

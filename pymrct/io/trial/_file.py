@@ -2,23 +2,26 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import IO, TYPE_CHECKING, Any, cast
 
 import pymrct
 from pymrct import _checks
+from pymrct._options import option
 from pymrct.design._assumptions import numbered_regions, share
 from pymrct.errors import InputError, _warn, _within
+from pymrct.io.files._bytes import read_bytes
 from pymrct.io.trial import _schema as schema
 from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.io.trial._tables import SETTINGS, fold, folded, misplaced
-from pymrct.io.trial._toml import read_toml
+from pymrct.io.trial._toml import parse_toml
 
 if TYPE_CHECKING:
     from pymrct.design._plan import Plan
@@ -63,8 +66,20 @@ def _fractions(keys: dict[str, Any]) -> Any:
 class Trial:
     """A trial file whose keys have been checked. :func:`read_trial` makes one."""
 
-    path: Path
+    path: Path | None
+    """``None`` for a trial that came from memory."""
     _keys: dict[str, Any] = field(repr=False)
+    _files: dict[str, Any] = field(repr=False, compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that the trial sets, as :func:`read_trial` takes them."""
+        return copy.deepcopy(self._keys)
+
+    def to_toml(self) -> str:
+        """The text of a trial file with those keys."""
+        import tomli_w
+
+        return tomli_w.dumps(self._keys)
 
     @property
     def simulation(self) -> dict[str, Any]:
@@ -76,6 +91,18 @@ class Trial:
         """The file's keyword arguments for :func:`pymrct.calibrate`, if it has a [calibration] table."""
         return dict(self._keys["calibration"]) if "calibration" in self._keys else None
 
+    def _earlier_data(self) -> Any:
+        name = self._keys["earlier"]["file"]
+        if name in self._files:
+            return self._files[name]
+        if self.path is None:
+            raise InputError(
+                f"The [earlier] trial is in {name!r}, which was not given. A trial that is not read from a "
+                f"path takes its data only from {option('files')}.",
+                field="earlier.file",
+            )
+        return self.path.parent / name
+
     def _assumptions(self) -> dict[str, Any]:
         """The endpoint, the error rates and τ, as keyword arguments."""
         keys = self._keys
@@ -86,7 +113,7 @@ class Trial:
         if "earlier" in keys:
             from pymrct.io.trial._earlier import borrow_earlier
 
-            endpoint, tau = borrow_earlier(sources_of(self)[-1], keys["earlier"], table)
+            endpoint, tau = borrow_earlier(self._earlier_data(), keys["earlier"], table)
             return {"endpoint": endpoint, "tau": tau, **rates}
         arguments = {"endpoint": read_endpoint(table), **rates, **_pick(keys, "tau")}
         if "tau2" in keys:
@@ -114,7 +141,7 @@ class Trial:
             endpoint = {key: value for table in endpoints for key, value in table.items()}
             keys = {name: value for name, value in self._keys.items() if name != "trials"}
             with _within(opening=f"In trial {number}: "):
-                plans.append(Trial(self.path, keys | own | {"endpoint": endpoint}).design())
+                plans.append(dataclasses.replace(self, _keys=keys | own | {"endpoint": endpoint}).design())
         return pymrct.design_two_trials(*plans, **_pick(self._keys, "pooling", "control_means", "target"))
 
     def _open(self) -> dict[str, Any]:
@@ -167,9 +194,20 @@ class Trial:
 
 
 def sources_of(trial: Trial) -> list[Path]:
-    """The files that a trial's results depend on."""
-    earlier = trial._keys.get("earlier")  # noqa: SLF001
+    """The files on disk that a trial's results depend on."""
+    if trial.path is None:
+        return []
+    earlier = trial.to_dict().get("earlier")
     return [trial.path, trial.path.parent / earlier["file"]] if earlier else [trial.path]
+
+
+def _as_in_a_file(value: Any) -> Any:
+    """A copy in TOML's own types, in which a key whose value is ``None`` is absent."""
+    if isinstance(value, Mapping):
+        return {str(key): _as_in_a_file(item) for key, item in value.items() if item is not None}
+    if isinstance(value, (list, tuple)):
+        return list(map(_as_in_a_file, value))
+    return value.tolist() if hasattr(value, "tolist") else value
 
 
 def _check_combinations(keys: dict[str, Any]) -> None:
@@ -196,21 +234,47 @@ def _check_combinations(keys: dict[str, Any]) -> None:
         )
 
 
-def read_trial(path: str | PathLike[str], *, encoding: str | None = None) -> Trial:
+def read_trial(
+    path: str | PathLike[str] | bytes | IO[Any] | Mapping[str, Any],
+    *,
+    encoding: str | None = None,
+    files: Mapping[str, Any] | None = None,
+) -> Trial:
     """Read a trial file. The format is described in docs/trial-files.md.
 
     Parameters
     ----------
     path
-        A TOML file.
+        A TOML file: its path, its bytes or a stream, such as ``io.StringIO(text)``. Or a dict of its keys.
     encoding
         Its text encoding, needed only if that cannot be told from the file.
+    files
+        The data that ``[earlier]`` may name, by file name: a DataFrame, or whatever :func:`read_table` takes.
+        A trial that does not come from a path reads no other file.
+
+    Examples
+    --------
+    >>> endpoint = {"type": "normal", "effect": 1, "sd": 4}
+    >>> read_trial({"model": "fixed", "endpoint": endpoint, "fractions": [0.2, 0.8]}).design().n_total
+    504
     """
-    content = folded("The trial file", read_toml(path, encoding))
+    file = Path(path) if isinstance(path, (str, PathLike)) else None
+    name = "The trial" if file is None else file.name
+    if isinstance(path, Mapping):
+        content = _as_in_a_file(path)
+    elif file is not None or isinstance(path, bytes):
+        content = parse_toml(name, read_bytes(file) if file else cast(bytes, path), encoding)
+    elif hasattr(path, "read"):
+        content = parse_toml(name, path.read(), encoding)
+    else:
+        raise InputError(
+            f"path must be a file's path, bytes, a stream or a dict, but is {path!r}.", field="path"
+        )
+    content = folded("The trial file", content)
     version = _checks.whole("format_version", content.get("format_version", schema.FORMAT_VERSION))
     if version > schema.FORMAT_VERSION:
         raise InputError(
-            f"{path} has format_version {version}, but this release reads up to {schema.FORMAT_VERSION}. "
+            f"{name} has format_version {version}, but this release reads up to {schema.FORMAT_VERSION}. "
             "Upgrade pymrct.",
             field="format_version",
         )
@@ -220,11 +284,11 @@ def read_trial(path: str | PathLike[str], *, encoding: str | None = None) -> Tri
         from pymrct.io.trial._earlier import earlier_table
 
         tables["earlier"] = earlier_table()
-    for name in _pick(keys, *tables):
-        with _within(name):
-            keys[name] = tables[name].read(f"[{name}]", keys[name])
+    for key in _pick(keys, *tables):
+        with _within(key):
+            keys[key] = tables[key].read(f"[{key}]", keys[key])
     if "trials" in keys:
         with _within("trials"):
             keys["trials"] = [schema.OneTrial.read("[[trials]]", own) for own in keys["trials"]]
     _check_combinations(keys)
-    return Trial(Path(path), keys)
+    return Trial(file, keys, dict(files or {}))

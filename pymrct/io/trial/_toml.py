@@ -3,12 +3,10 @@
 import re
 import tomllib
 from contextlib import suppress
-from os import PathLike
 from typing import Any
 
 from pymrct.errors import InputError
-from pymrct.io.files._bytes import read_bytes
-from pymrct.io.files._encoding import read_text
+from pymrct.io.files._encoding import check_encoding, decode
 
 _SLIPS = (
     (r"[“”‘’]", 'Replace the curly quotation marks by straight ones (").'),
@@ -27,28 +25,31 @@ _SLIPS = (
 _SPACES = dict.fromkeys(map(ord, "\u00a0\u202f\u3000"), " ")
 
 
-def _text(path: str | PathLike[str], encoding: str | None) -> str:
+def _text(name: str, content: bytes, encoding: str | None) -> str:
     """Comments play no part, so an unknown encoding is no obstacle if only they go beyond ASCII."""
+    if encoding is not None:
+        check_encoding(encoding)
     try:
-        return read_text(path, encoding=encoding)
+        return decode(name, content, encoding)
     except InputError:
-        text = read_bytes(path).decode("ascii", "replace")
+        text = content.decode("ascii", "replace")
         with suppress(ValueError, RecursionError):
             if encoding is None and "\ufffd" not in repr(tomllib.loads(text)):
                 return text
         raise
 
 
-def read_toml(path: str | PathLike[str], encoding: str | None) -> dict[str, Any]:
-    """The file's content. The kinds of space that word processors insert count as plain ones."""
-    text = _text(path, encoding).translate(_SPACES)
+def parse_toml(name: str, content: bytes | str, encoding: str | None) -> dict[str, Any]:
+    """A file's keys. The kinds of space that word processors insert count as plain ones."""
+    text = content.removeprefix("\ufeff") if isinstance(content, str) else _text(name, content, encoding)
+    text = text.translate(_SPACES)
     try:
         return tomllib.loads(text)
     except RecursionError:
-        raise InputError(f"{path} nests its brackets too deeply to be a trial file.", field="path") from None
+        raise InputError(f"{name} nests its brackets too deeply to be a trial file.", field="path") from None
     except ValueError as error:
         place = re.search(r"at line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1 if place else -1].strip()[:200]
         advice = next((advice for pattern, advice in _SLIPS if line and re.search(pattern, line)), "")
         shown = f" The line is: {line}\n{advice}".rstrip() if line else ""
-        raise InputError(f"{path} is not valid TOML: {error}.{shown}", field="path") from None
+        raise InputError(f"{name} is not valid TOML: {error}.{shown}", field="path") from None
