@@ -33,6 +33,7 @@ from .endpoints._normal import Normal as Normal
 from .endpoints._normal import mean_difference as mean_difference
 from .endpoints._rate_ratio import RateRatio as RateRatio
 from .endpoints._rate_ratio import rate_ratio as rate_ratio
+from .endpoints._risk_ratio import RiskRatio as RiskRatio
 from .endpoints._rmst import RMST as RMST
 from .endpoints._rmst import rmst_difference as rmst_difference
 from .errors import InfeasibleDesignError as InfeasibleDesignError

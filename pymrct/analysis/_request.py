@@ -72,7 +72,7 @@ class Request:
         Option(
             DATA,
             Form.DIRECTION,
-            "By default higher differences are better, and lower hazard and rate ratios.",
+            "Risk and odds ratios need it. Other ratios are by default better when lower.",
         ),
     ] = None
     tau2: Annotated[

@@ -111,7 +111,7 @@ class RateRatioDefinition(Definition[RateRatio]):
     name, assumptions, effect_key = "rate_ratio", RateRatio, "rate_ratio"
     title = noun = "rate ratio"
     effect, is_ratio, higher_is_better = "log rate ratio", True, False
-    headers = "rate_ratio|irr|incidence_rate_ratio"
+    headers = "rate_ratio|rr|irr|incidence_rate_ratio"
     columns = {"outcome": Column.COUNT, "exposure": Column.EXPOSURE}
     options, counted = ("variance",), "events"
 

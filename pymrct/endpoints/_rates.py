@@ -104,3 +104,29 @@ class RatesDefinition(Definition[Rates]):
     def estimate(cls, sample: Sample, _options: Mapping[str, Any], notes: list[str]) -> Estimate:
         responders = np.bincount(sample.treated[sample.values["outcome"] == 1], minlength=2)
         return cls.from_counts(responders, np.bincount(sample.treated), sample.region, notes)
+
+
+class RatioOfRates(RatesDefinition):
+    """A ratio, whose direction of benefit depends on whether a response is good or bad.
+
+    Where one of a region's four counts is 0, each gets ½ more, as in metafor.
+    """
+
+    is_ratio, higher_is_better = True, None
+
+    @classmethod
+    def compare(cls, responders: Any, patients: Any) -> tuple[FloatArray, FloatArray]:
+        empty = _has_empty_cell(responders, patients)[..., None]
+        return super().compare(responders + empty / 2, patients + empty)
+
+    @classmethod
+    def from_counts(cls, responders: IntArray, patients: IntArray, region: str, notes: list[str]) -> Estimate:
+        if _has_empty_cell(responders, patients):
+            notes.append(
+                f"In {region!r}, all or none of an arm responded, so ½ was added to the region's four counts."
+            )
+        return super().from_counts(responders, patients, region, notes)
+
+
+def _has_empty_cell(responders: IntArray, patients: IntArray) -> Any:
+    return ((responders == 0) | (responders == patients)).any(axis=-1)

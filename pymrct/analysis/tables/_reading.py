@@ -4,9 +4,11 @@ from dataclasses import dataclass
 from typing import Any
 
 from pymrct._numerics.arrays import FloatArray, IntArray
+from pymrct._options import option
 from pymrct.analysis.tables._columns import Labels
 from pymrct.endpoints._definition import Definition
 from pymrct.endpoints._sample import Sample
+from pymrct.errors import InputError
 
 
 @dataclass(frozen=True)
@@ -51,5 +53,13 @@ class Patients(Reading):
 
 def direction(definition: type[Definition[Any]] | None, given: bool | None) -> bool:
     """Whether higher is better: as the user said, or as the endpoint implies."""
-    implied = True if definition is None else definition.higher_is_better
-    return bool(implied if given is None else given)
+    if given is not None or definition is None:
+        return given is not False
+    if definition.higher_is_better is None:
+        raise InputError(
+            f"The {definition.noun} does not say which way the benefit lies. Give "
+            f"{option('higher_is_better', False)} if it is that of a bad outcome, such as death, or "
+            f"{option('higher_is_better', True)} for a good one, such as a response.",
+            field="higher_is_better",
+        )
+    return definition.higher_is_better

@@ -19,10 +19,10 @@ from pymrct.analysis.tables._reading import Counts, Reading, ReportedEffects, di
 from pymrct.endpoints._binary import BinaryDefinition
 from pymrct.endpoints._definition import Definition, definitions
 from pymrct.endpoints._hazard_ratio import HazardRatioDefinition
+from pymrct.endpoints._rates import RatesDefinition
 from pymrct.errors import InputError
 
 _ARMS = ("treatment", "control")
-_SOURCES = ("se", "interval", "events")
 
 
 def _usual_layouts() -> str:
@@ -43,29 +43,45 @@ class _Layout(NamedTuple):
     roles: dict[str, list[pd.Series]]
 
 
-def _layouts(frame: pd.DataFrame) -> list[_Layout]:
+def _layouts(frame: pd.DataFrame, asked: type[Definition[Any]] | None = None) -> list[_Layout]:
     """Every way that the headers allow, in order of preference."""
     ratios = [kind for kind in definitions().values() if kind.headers]
-    found = []
-    for kind in ratios:
+    published: dict[object, _Layout] = {}
+    # A header that fits two ratios, as RR does, goes to the one named, or else to the one that asks.
+    for kind in sorted(ratios, key=lambda kind: (kind is asked, kind.higher_is_better is None)):
         roles = _summary_cells.recognise(frame, kind.headers)
-        found += [_Layout(role, kind, roles) for role in ("ratio", "log_ratio") if role in roles][:1]
+        for role in [role for role in ("ratio", "log_ratio") if role in roles][:1]:
+            published[roles[role][0].name] = _Layout(role, kind, roles)
     roles = _summary_cells.recognise(frame, "|".join(kind.headers for kind in ratios))
-    if "estimate" in roles:
-        found.append(_Layout("estimate", None, roles))
-    if "n_treatment" in roles:
-        found.append(_Layout("counts", BinaryDefinition, roles))
-    return found
+    found = [*published.values(), *([_Layout("estimate", None, roles)] if "estimate" in roles else [])]
+    has_outcomes = not roles.keys().isdisjoint(["responders_control", "events_control"])
+    if "n_treatment" in roles and (has_outcomes or not found):
+        found.append(
+            _Layout(
+                "counts", asked if asked and issubclass(asked, RatesDefinition) else BinaryDefinition, roles
+            )
+        )
+
+    def rank(layout: _Layout) -> tuple[bool, bool]:
+        """A ratio that was asked for comes first, and any other that does not imply its direction last."""
+        if (kind := layout.definition) is None or not kind.is_ratio:
+            return True, False
+        return kind is not asked, kind is not asked and kind.higher_is_better is None
+
+    return sorted(found, key=rank)
 
 
 def is_summary(frame: pd.DataFrame) -> bool:
-    """Whether any header names a regional effect or count."""
-    return bool(_layouts(frame))
+    """Whether the headers name counts, or an effect with its precision. A patient can have an RR too."""
+    return any(
+        layout.role == "counts" or _Table(frame, layout, [], ()).sources(layout.role)
+        for layout in _layouts(frame)
+    )
 
 
 def _chosen_layout(frame: pd.DataFrame, asked: type[Definition[Any]] | None) -> _Layout:
     """The preferred layout, which must suit the endpoint that was asked for."""
-    layouts = _layouts(frame)
+    layouts = _layouts(frame, asked)
     if not layouts:
         raise InputError(
             f"No regional effects were found among the columns {quoted(frame.columns)}. {_usual_layouts()}",
@@ -131,8 +147,27 @@ class _Table:
         )
         return values
 
+    def direct(self, role: str) -> list[str]:
+        """The roles that give an effect's precision as it stands."""
+        # Beside a ratio, a plain "se" may be that of the ratio or of its logarithm.
+        names = ("log_se", "log_variance", *(() if role == "ratio" else ("se", "variance")))
+        return [name for name in names if self.has(name)]
+
+    def sources(self, role: str) -> list[str]:
+        """The values of ``variance_from`` that the table allows."""
+        has_events = self.has("events") or self.has("events_treatment", "events_control")
+        present = {
+            "se": self.direct(role),
+            "interval": self.has("lower", "upper") or self.has("interval") or self.holds_intervals(role),
+            "events": has_events and self.definition is not None and self.definition.counts_events,
+        }
+        return [source for source, is_there in present.items() if is_there]
+
     def holds_intervals(self, role: str) -> bool:
-        return bool(np.isfinite(_summary_cells.intervals(self.column(role))[0]).any())
+        column = self.column(role)
+        return not pd.api.types.is_numeric_dtype(column) and bool(
+            np.isfinite(_summary_cells.intervals(column)[0]).any()
+        )
 
     def intervals(self, role: str, first: int, example: str) -> FloatArray:
         column = self.column(role)
@@ -241,17 +276,7 @@ def _from_events(table: _Table, ratio: float | None) -> FloatArray:
 
 def _variance_source(table: _Table, role: str, asked: str | None) -> tuple[str, str]:
     """Which of the sources to use, and the role of the column if that is ``se``."""
-    direct = [name for name in ("log_se", "log_variance") if table.has(name)]
-    # Beside a ratio, a plain "se" may be that of the ratio or of its logarithm.
-    direct += [name for name in ("se", "variance") if table.has(name) and role != "ratio"]
-    present = {
-        "se": bool(direct),
-        "interval": table.has("lower", "upper") or table.has("interval") or table.holds_intervals(role),
-        "events": table.definition is not None
-        and table.definition.counts_events
-        and (table.has("events") or table.has("events_treatment", "events_control")),
-    }
-    sources = [source for source in _SOURCES if present[source]]
+    sources = table.sources(role)
     if not sources:
         header = str(table.column(role).name)
         hint = ""
@@ -268,7 +293,7 @@ def _variance_source(table: _Table, role: str, asked: str | None) -> tuple[str, 
         table.notes.append(
             f"Variances were taken from the {source}. {option('variance_from', sources[1])} is possible too."
         )
-    return source, direct[0] if direct else ""
+    return source, next(iter(table.direct(role)), "")
 
 
 def _reported_effects(table: _Table, role: str, options: Request) -> tuple[FloatArray, FloatArray, str]:
@@ -335,6 +360,10 @@ def read_summaries(request: Request, asked: type[Definition[Any]] | None, notes:
     table = _Table(frame, layout, notes, request.data.attrs.get(CAPTIONS, ()))
     if table.has("log_ratio") and (table.has("se") or table.has("variance")) and not request.variance_from:
         role = "log_ratio"
+    for _, other, _ in _layouts(frame) if asked is None else ():
+        if other is not None and other is not definition and other.is_ratio:
+            advice = f"{option('endpoint', other.name)} analyses it"
+            _columns.caution(f"The table's {other.noun} was not used. {advice}.", notes)
     settings: dict[str, Any] = {}
     common = definition, direction(definition, request.higher_is_better), regions, settings, notes
     reading: Reading

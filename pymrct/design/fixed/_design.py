@@ -288,7 +288,7 @@ def design_fixed_effects(
     Parameters
     ----------
     endpoint
-        :class:`Normal`, :class:`Binary`, :class:`HazardRatio`, :class:`RMST` or :class:`RateRatio`.
+        Such as :class:`Normal`, :class:`Binary` or :class:`HazardRatio`.
         Regions may differ in their true effects.
     fractions
         Each region's share of the patients, by name or in order. ``"1/3"`` is accepted.

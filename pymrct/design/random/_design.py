@@ -188,7 +188,7 @@ def design_random_effects(
     Parameters
     ----------
     endpoint
-        :class:`Normal`, :class:`Binary`, :class:`HazardRatio`, :class:`RMST` or :class:`RateRatio`.
+        Such as :class:`Normal`, :class:`Binary` or :class:`HazardRatio`.
         δ is the mean of its regional effects.
     fractions
         Each region's share of the patients, by name or in order. ``"1/3"`` is accepted.
