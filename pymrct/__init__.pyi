@@ -31,6 +31,7 @@ from .endpoints._contrast import Contrast as Contrast
 from .endpoints._hazard_ratio import HazardRatio as HazardRatio
 from .endpoints._normal import Normal as Normal
 from .endpoints._normal import mean_difference as mean_difference
+from .endpoints._odds_ratio import OddsRatio as OddsRatio
 from .endpoints._rate_ratio import RateRatio as RateRatio
 from .endpoints._rate_ratio import rate_ratio as rate_ratio
 from .endpoints._risk_ratio import RiskRatio as RiskRatio
