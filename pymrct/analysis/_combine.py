@@ -55,7 +55,8 @@ def _overall(procedure: Procedure, fit: Fit, regions: list[str], shift: float) -
 
     estimate, se = float(overall.estimate), math.sqrt(overall.variance)
     limits = estimate - critical * se, estimate + critical * se
-    return OverallEffect(estimate, se, *limits, overall.df, claim(0.0), claim(shift) if shift > 0 else None)
+    margins = (claim(shift) if applies else None for applies in (shift > 0, shift < 0))
+    return OverallEffect(estimate, se, *limits, overall.df, claim(0.0), *margins)
 
 
 def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
@@ -63,7 +64,7 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
     reading, fixed = data.reading, Procedure(SuccessRule(random.success.alpha), random.criteria)
     regions, endpoint = reading.regions.names, reading.definition.name if reading.definition else None
     scale = scale_named(endpoint, reading.higher_is_better, reading.settings)
-    shift = scale.shift(request.margin)
+    shift = scale.shift(request.margin, request.superiority_margin)
     # Adding 0 turns a negated zero into an ordinary one.
     estimate, variance = scale.sign * data.effect + 0.0, data.variance
     with np.errstate(all="ignore"):
@@ -86,6 +87,7 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
         endpoint=endpoint,
         higher_is_better=scale.higher_is_better,
         margin=None if request.margin is None else float(request.margin),
+        superiority_margin=None if request.superiority_margin is None else float(request.superiority_margin),
         alpha=random.success.alpha,
         retention=random.criteria.retention,
         tau2_method=tau2_source(request.tau2).name,

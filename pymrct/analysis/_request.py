@@ -94,6 +94,10 @@ class Request:
         float | None,
         Option(MODEL, Form.NUMBER, "For non-inferiority, on the endpoint's own scale, such as 1.3."),
     ] = None
+    superiority_margin: Annotated[
+        float | None,
+        Option(MODEL, Form.NUMBER, "The effect to beat, such as a ratio of 0.7 for an efficacy above 30%."),
+    ] = None
     alpha: Annotated[float, Option(MODEL, Form.NUMBER, "One-sided. Intervals have the level 1 − 2α.")] = 0.025
     retention: Annotated[
         float, Option(MODEL, Form.NUMBER, "The share π of the overall effect that a region must retain.")

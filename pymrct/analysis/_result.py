@@ -29,7 +29,7 @@ class Claim:
 
 @dataclass(frozen=True)
 class OverallEffect:
-    """The overall effect under one model. ``non_inferiority`` is ``None`` without a margin."""
+    """The overall effect under one model. The last two claims are ``None`` without their margins."""
 
     estimate: float
     se: float
@@ -38,11 +38,12 @@ class OverallEffect:
     df: int | None
     superiority: Claim
     non_inferiority: Claim | None
+    superiority_by_margin: Claim | None
 
     @property
     def primary(self) -> Claim:
-        """Non-inferiority if there is a margin, otherwise superiority."""
-        return self.non_inferiority or self.superiority
+        """The claim that has a margin, or else superiority."""
+        return self.non_inferiority or self.superiority_by_margin or self.superiority
 
 
 @dataclass(frozen=True, repr=False)
@@ -75,6 +76,7 @@ class Analysis(Result, Plottable):
     endpoint: str | None
     higher_is_better: bool
     margin: float | None
+    superiority_margin: float | None
     alpha: float
     retention: float
     tau2_method: str
@@ -104,7 +106,7 @@ class Analysis(Result, Plottable):
 
     @property
     def consistent(self) -> ByRegion[bool]:
-        """Method 1 on the shrunken estimates: for non-inferiority if there is a margin, else superiority."""
+        """Method 1 on the shrunken estimates: for the claim that has a margin, or else superiority."""
         return self.overall.primary.method1
 
     @property
@@ -173,6 +175,7 @@ class Analysis(Result, Plottable):
         findings = ("settings", "tau2", "q", "interaction_p", "i2", "overall", "fixed")
         return {
             **{name: getattr(self, name) for name in inputs + findings},
+            "superiority_margin": self.superiority_margin,
             "critical_value": self.critical_value,
             "scale": scale_of(self).benefit_label,
             "regions": self._rows(),

@@ -37,7 +37,9 @@ class Inputs:
     ratio: float
     """Treatment over control."""
     margin: float | None
-    """On the endpoint's own scale."""
+    """For non-inferiority, on the endpoint's own scale."""
+    superiority_margin: float | None
+    """The effect that the trial must beat, on the endpoint's own scale."""
     duration: float | None
     """The expected length of a study that has a schedule."""
 
@@ -73,7 +75,7 @@ class Assumptions(Inputs):
     @property
     def shift(self) -> float:
         """The paper's M, which is added to every effect."""
-        return self.definition.scale.shift(self.margin)
+        return self.definition.scale.shift(self.margin, self.superiority_margin)
 
     @property
     def success(self) -> SuccessRule:
@@ -91,7 +93,7 @@ class Assumptions(Inputs):
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that design the same trial again."""
-        names = ("margin", "alpha", "retention", "ratio")
+        names = ("margin", "superiority_margin", "alpha", "retention", "ratio")
         return {"power": self.target_power, **{name: getattr(self, name) for name in names}}
 
     def by_region(self, values: Any) -> ByRegion[Any]:
@@ -182,12 +184,13 @@ def assume(
     retention: float,
     ratio: float,
     margin: float | None,
+    superiority_margin: float | None,
 ) -> Assumptions:
     """Check a design's inputs, and reduce its endpoint to an effect and an Ω per region."""
     kind, shares = definition_of(endpoint), check_fractions(fractions)
     definition = kind(endpoint, tuple(shares))
     alpha, power = check_error_rates(alpha, power)
-    definition.scale.shift(margin)
+    definition.scale.shift(margin, superiority_margin)
     end = None
     with _within("endpoint"):
         if isinstance(definition, SurvivalDefinition) and (schedule := definition.schedule) is not None:
@@ -202,6 +205,7 @@ def assume(
         _checks.retention(retention),
         _checks.positive("ratio", ratio),
         None if margin is None else float(margin),
+        None if superiority_margin is None else float(superiority_margin),
         end,
         definition,
         moments,
@@ -221,12 +225,15 @@ def check_benefit(assumptions: Assumptions, effect: float) -> float:
     distance = effect + assumptions.shift
     if distance <= 0:
         name, scale = assumptions.definition.effect, assumptions.definition.scale
-        place = "no benefit" if assumptions.margin is None else "a loss at or beyond the margin"
+        place, remedy = "no benefit", "give a non-inferiority margin"
+        if assumptions.shift > 0:
+            place, remedy = "a loss at or beyond the margin", "give a wider margin"
+        elif assumptions.shift < 0:
+            place, remedy = "no better than the superiority_margin", "ask for less"
         raise InputError(
-            f"The assumed overall effect ({name} {scale.sign * effect + 0.0:.4g}, where "
-            f"{scale.direction} is better) is {place}, so no sample size "
-            "gives power. Check the effect's direction and higher_is_better, or give a "
-            f"{'non-inferiority' if assumptions.margin is None else 'wider'} margin.",
+            f"The assumed overall effect ({name} {scale.sign * effect + 0.0:.4g}, where {scale.direction} is "
+            f"better) is {place}, so no sample size gives power. Check the effect's direction and "
+            f"higher_is_better, or {remedy}.",
             field="endpoint",
         )
     return distance

@@ -135,6 +135,7 @@ class Plan(Inputs, Result, Plottable):
         names = (
             *("model", "n_control", "n_treatment", "n_total", "n_enrolled", "power", "achieved_power"),
             *("size_given", "endpoint", "alpha", "target_power", "retention", "ratio", "margin"),
+            "superiority_margin",
         )
         fields = {name: getattr(self, name) for name in names} | self._model_fields()
         if self.timeline is not None:

@@ -48,25 +48,46 @@ class Scale(NamedTuple):
         with np.errstate(over="ignore"):
             return np.exp(self.sign * benefit) if self.is_ratio else self.sign * benefit
 
-    def shift(self, margin: float | None) -> float:
-        """The paper's M: a non-inferiority margin as a distance on the scale of analysis, or else 0."""
-        if margin is None:
-            return 0.0
+    def shift(self, margin: float | None, superiority_margin: float | None = None) -> float:
+        """The paper's M: how far the null hypothesis lies below no effect, on the scale of analysis."""
+        if superiority_margin is None:
+            return 0.0 if margin is None else self._distance("margin", margin, benefit=False)
+        if margin is not None:
+            raise InputError(
+                "Give margin for non-inferiority or superiority_margin for superiority, not both.",
+                field="superiority_margin",
+            )
+        return -self._distance("superiority_margin", superiority_margin, benefit=True)
+
+    def _distance(self, name: str, value: float, benefit: bool) -> float:
+        """How far from no effect a margin lies, on the side of benefit or of harm."""
         if self.is_ratio:
-            shift = -self.sign * math.log(_checks.positive("margin", margin))
-            side, example = ("below", 0.8) if self.higher_is_better else ("above", 1.3)
-            rule = f"the worst acceptable {self.noun} and must be {side} 1"
-            rule += f" (such as {example}, not its logarithm)"
+            above = self.higher_is_better == benefit
+            distance = math.log(_checks.positive(name, value)) * (1 if above else -1)
+            meaning = f"the {self.noun} to beat" if benefit else f"the worst acceptable {self.noun}"
+            limit = "above 1 (such as 1.3" if above else "below 1 (such as 0.8"
+            rule = f"{meaning} and must be {limit}, not its logarithm)"
         else:
-            shift = _checks.number("margin", margin)
-            rule = "the size of the largest acceptable loss and must be above 0"
-        if shift <= 0:
-            raise InputError(
-                f"margin is {margin:g}, but is {rule}. Leave it out for a superiority trial.", field="margin"
+            distance = _checks.number(name, value)
+            meaning = "the benefit to beat" if benefit else "the largest acceptable loss"
+            rule = f"the size of {meaning} and must be above 0"
+        if distance <= 0:
+            other = "Give margin for non-inferiority." if benefit else "Leave it out for a superiority trial."
+            hint = (
+                " For superiority by a margin, give superiority_margin." if distance and not benefit else ""
             )
-        if shift >= self.widest:
+            raise InputError(f"{name} is {value:g}, but is {rule}. {other}{hint}", field=name)
+        if distance >= self.widest:
             raise InputError(
-                f"margin is {margin:g}, but the {self.noun} cannot reach {self.widest:g}. {self.unit_hint}",
-                field="margin",
+                f"{name} is {value:g}, but the {self.noun} cannot reach {self.widest:g}. {self.unit_hint}",
+                field=name,
             )
-        return shift
+        return distance
+
+    def to_beat(self, superiority_margin: float) -> str:
+        """What superiority by a margin claims, in words that show a margin given in the wrong way."""
+        if not self.is_ratio:
+            return f"a benefit of more than {superiority_margin:g} in the {self.noun}"
+        side, change = ("above", "an increase") if self.higher_is_better else ("below", "a reduction")
+        share = 100 * abs(superiority_margin - 1)
+        return f"a true {self.noun} {side} {superiority_margin:g} ({change} of more than {share:.4g}%)"

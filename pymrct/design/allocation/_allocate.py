@@ -25,6 +25,7 @@ def allocate(
     model: Literal["random", "fixed"] = "random",
     tau: float | None = None,
     margin: float | None = None,
+    superiority_margin: float | None = None,
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
@@ -49,7 +50,7 @@ def allocate(
 
     Parameters
     ----------
-    endpoint, tau, margin, alpha, power, retention, ratio
+    endpoint, tau, margin, superiority_margin, alpha, power, retention, ratio
         As in :func:`design_random_effects`.
     regions
         The regions' names, or their number.
@@ -87,6 +88,7 @@ def allocate(
         model,
         tau,
         margin=margin,
+        superiority_margin=superiority_margin,
         alpha=alpha,
         power=power,
         retention=retention,

@@ -113,6 +113,7 @@ def compare_allocations(
     model: Literal["random", "fixed"] = "random",
     tau: float | None = None,
     margin: float | None = None,
+    superiority_margin: float | None = None,
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
@@ -137,7 +138,7 @@ def compare_allocations(
         The CP that preservation of effect asks of those regions' raw estimates.
     local_power
         The power of each region's own test at ``alpha``, for local significance. By default, ``power``.
-    endpoint, model, tau, margin, alpha, power, retention, ratio
+    endpoint, model, tau, margin, superiority_margin, alpha, power, retention, ratio
         As in :func:`allocate`.
 
     Examples
@@ -162,6 +163,7 @@ def compare_allocations(
         model,
         tau,
         margin=margin,
+        superiority_margin=superiority_margin,
         alpha=alpha,
         power=power,
         retention=retention,

@@ -270,6 +270,7 @@ def design_fixed_effects(
     fractions: Fractions,
     *,
     margin: float | None = None,
+    superiority_margin: float | None = None,
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
@@ -294,6 +295,9 @@ def design_fixed_effects(
         Each region's share of the patients, by name or in order. ``"1/3"`` is accepted.
     margin
         The non-inferiority margin on the endpoint's own scale, such as 1.3 for a hazard ratio.
+    superiority_margin
+        The effect to beat, on the endpoint's own scale: a risk ratio of 0.7 for a vaccine efficacy above 30%,
+        or the size of a benefit for a difference. Consistency is then measured from this margin.
     alpha
         The one-sided significance level.
     power
@@ -320,7 +324,14 @@ def design_fixed_effects(
     0.229
     """
     assumptions = assume(
-        endpoint, fractions, alpha=alpha, power=power, retention=retention, ratio=ratio, margin=margin
+        endpoint,
+        fractions,
+        alpha=alpha,
+        power=power,
+        retention=retention,
+        ratio=ratio,
+        margin=margin,
+        superiority_margin=superiority_margin,
     )
     return fixed_plan(
         assumptions, n_control, _checks.probability("target", target), _checks.flag("exact", exact)

@@ -172,6 +172,7 @@ def design_random_effects(
     *,
     tau: float | None = None,
     margin: float | None = None,
+    superiority_margin: float | None = None,
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
@@ -197,6 +198,9 @@ def design_random_effects(
         sample standard deviation of the endpoint's regional effects.
     margin
         The non-inferiority margin on the endpoint's own scale, such as 1.3 for a hazard ratio.
+    superiority_margin
+        The effect to beat, on the endpoint's own scale: a risk ratio of 0.7 for a vaccine efficacy above 30%,
+        or the size of a benefit for a difference. Consistency is then measured from this margin.
     alpha
         The one-sided significance level.
     power
@@ -222,7 +226,14 @@ def design_random_effects(
     (6942, 0.995)
     """
     assumptions = assume(
-        endpoint, fractions, alpha=alpha, power=power, retention=retention, ratio=ratio, margin=margin
+        endpoint,
+        fractions,
+        alpha=alpha,
+        power=power,
+        retention=retention,
+        ratio=ratio,
+        margin=margin,
+        superiority_margin=superiority_margin,
     )
     delta, spread = random = hyperparameters(assumptions, tau)
     distance, success = check_benefit(assumptions, delta), assumptions.success

@@ -72,6 +72,7 @@ def design_from_analysis(
     fractions: Fractions,
     *,
     margin: float | None = None,
+    superiority_margin: float | None = None,
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
@@ -88,7 +89,7 @@ def design_from_analysis(
         An endpoint, to borrow τ alone. To borrow the effect too, a function that makes the endpoint from the
         earlier overall effect on its own scale: a hazard ratio, say, and not its logarithm. An analysis of
         plain estimates has no ratio to lend, and its τ is taken to be on the scale of the new effect.
-    fractions, margin, alpha, power, retention, ratio, n_control
+    fractions, margin, superiority_margin, alpha, power, retention, ratio, n_control
         As in :func:`design_random_effects`. The regions need not be the earlier ones.
 
     Examples
@@ -110,6 +111,7 @@ def design_from_analysis(
         fractions,
         tau=tau,
         margin=margin,
+        superiority_margin=superiority_margin,
         alpha=alpha,
         power=power,
         retention=retention,

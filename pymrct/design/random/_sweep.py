@@ -33,7 +33,14 @@ if TYPE_CHECKING:
 
 _CHUNK = 8192
 """Designs solved together: few enough for their temporaries to stay in the processor's cache."""
-_SCALARS = ("effect", "tau", "margin", "alpha", "power", "retention")
+_SCALARS = {
+    "effect": "Effect (δ)",
+    "tau": "Regional SD (τ)",
+    "margin": "Margin",
+    "alpha": "Alpha, one-sided",
+    "power": "Power",
+    "retention": "Retention (π)",
+}
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -50,6 +57,7 @@ class Sweep(Result, Plottable):
     alpha: FloatArray
     power: FloatArray
     retention: FloatArray
+    superiority_margin: FloatArray
     omega: FloatArray
     fractions: FloatArray
     feasible: BoolArray
@@ -58,6 +66,13 @@ class Sweep(Result, Plottable):
     """Whole numbers, held as floats so that NaN can mark an infeasible design."""
     consistency: FloatArray
     _root: FloatArray
+
+    @property
+    def _scalars(self) -> dict[str, str]:
+        """The labels of the assumptions that are not regional."""
+        return _SCALARS | (
+            {"superiority_margin": "Superiority margin"} if self.superiority_margin.any() else {}
+        )
 
     @property
     def _variances(self) -> FloatArray:
@@ -80,7 +95,7 @@ class Sweep(Result, Plottable):
         """A row per design, with a column per region for each regional value."""
         import pandas as pd
 
-        columns = {name: getattr(self, name).ravel() for name in (*_SCALARS, "feasible", "n_control")}
+        columns = {name: getattr(self, name).ravel() for name in (*self._scalars, "feasible", "n_control")}
         for name in ("fractions", "omega", "consistency"):
             values = getattr(self, name).reshape(-1, len(self.regions))
             columns |= {f"{name}[{region}]": values[:, i] for i, region in enumerate(self.regions)}
@@ -100,10 +115,9 @@ class Sweep(Result, Plottable):
             [region, span(self.fractions[..., i]), span(self.consistency[..., i][self.feasible], percent)]
             for i, region in enumerate(self.regions)
         ]
-        labels = ("Effect (δ)", "Regional SD (τ)", "Margin", "Alpha, one-sided", "Power", "Retention (π)")
         return Summary(
             title=f"Sweep of {self.feasible.size:,} random-effects designs",
-            inputs=[(label, span(getattr(self, name))) for label, name in zip(labels, _SCALARS, strict=True)],
+            inputs=[(label, span(getattr(self, name))) for name, label in self._scalars.items()],
             findings=[
                 ("Feasible", f"{int(self.feasible.sum()):,}"),
                 ("Control arm (n₀)", span(self.n_control[self.feasible], "{:.0f}".format)),
@@ -177,6 +191,7 @@ def sweep(
     fractions: Fractions | ArrayLike,
     *,
     margin: ArrayLike = 0.0,
+    superiority_margin: ArrayLike = 0.0,
     alpha: ArrayLike = 0.025,
     power: ArrayLike = 0.8,
     retention: ArrayLike = 0.5,
@@ -196,6 +211,8 @@ def sweep(
         The regions' shares, by name or along the last axis.
     margin
         The non-inferiority margin on the scale of ``effect``: ln 1.3, not 1.3, since a sweep has no endpoint.
+    superiority_margin
+        The effect to beat, on the same scale: −ln 0.7 for a ratio that must be below 0.7.
     alpha, power, retention
         As in :func:`design_random_effects`.
 
@@ -210,6 +227,7 @@ def sweep(
         "effect": _array("effect", effect, _checks.number),
         "tau": _array("tau", tau, _checks.non_negative),
         "margin": _array("margin", margin, _checks.non_negative),
+        "superiority_margin": _array("superiority_margin", superiority_margin, _checks.non_negative),
         "alpha": _array("alpha", alpha, lambda name, value: _checks.one_sided_alpha(value, name)),
         "power": _array("power", power, _checks.probability),
         "retention": _array("retention", retention, lambda name, value: _checks.retention(value, name)),
@@ -235,7 +253,10 @@ def sweep(
     critical = -ndtri(inputs["alpha"])
     common = [critical, critical + ndtri(inputs["power"]), inputs["retention"]]
     common = [flat(array) if array.ndim else array for array in common]
-    distance, spread = flat(inputs["effect"] + inputs["margin"]), flat(inputs["tau"])
+    distance, spread = (
+        flat(inputs["effect"] + inputs["margin"] - inputs["superiority_margin"]),
+        flat(inputs["tau"]),
+    )
     costs = flat(omegas / shares, len(regions))
     root, size, consistency = np.empty(len(costs)), np.empty(len(costs)), np.empty(costs.shape)
     with np.errstate(all="ignore"):

@@ -26,7 +26,7 @@ from pymrct.io.trial._toml import parse_toml
 if TYPE_CHECKING:
     from pymrct.design._plan import Plan
 
-_RATES = ("alpha", "power", "retention", "ratio", "margin")
+_RATES = ("alpha", "power", "retention", "ratio", "margin", "superiority_margin")
 _ONLY_FOR = {"random": ("tau", "tau2", "earlier", "calibration"), "fixed": ("target", "exact", "trials")}
 
 

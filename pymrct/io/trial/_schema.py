@@ -24,6 +24,9 @@ class OneTrial(Table):
     power: float = Field(0.8, description="The power to reach.")
     ratio: Share = Field(1, description='Patients on treatment per patient on control, such as 2 or "2/3".')
     margin: float | None = Field(None, description="The non-inferiority margin, on the endpoint's own scale.")
+    superiority_margin: float | None = Field(
+        None, description="The effect to beat, on the endpoint's own scale."
+    )
     n_control: Whole | None = Field(
         None, description="The control arm, if the size is given and not solved for."
     )

@@ -15,7 +15,7 @@ Whole = Annotated[float, WithJsonSchema({"type": "integer"})]
 """A count, which may be written as 1e5."""
 
 SETTINGS = (
-    *("model", "alpha", "power", "retention", "ratio", "margin"),
+    *("model", "alpha", "power", "retention", "ratio", "margin", "superiority_margin"),
     *("n_control", "tau", "tau2", "target", "exact"),
 )
 """The top-level keys that people add at the end of a file, where TOML puts them in the last table."""

@@ -33,7 +33,8 @@ _MEANINGS = {
 def _margin_line(result: Analysis) -> float | None:
     """Where the margin lies on the endpoint's own scale."""
     scale = scale_of(result)
-    return None if result.margin is None else float(scale.natural(-scale.shift(result.margin)))
+    shift = scale.shift(result.margin, result.superiority_margin)
+    return float(scale.natural(-shift)) if shift else None
 
 
 def forest(canvas: Canvas, result: Analysis, regions: Sequence[str] | None = None) -> Axes:
@@ -56,7 +57,9 @@ def forest(canvas: Canvas, result: Analysis, regions: Sequence[str] | None = Non
     _style.side_heading(ax, f"Estimate ({show_level(1 - 2 * result.alpha)})", 6)
     entries = {meaning: Line2D([], [], **_LOOKS[kind]) for kind, meaning in _MEANINGS.items()}
     if (margin := _margin_line(result)) is not None:
-        entries[f"Non-inferiority margin, {margin:g}"] = _style.guide(ax.axvline, margin)
+        entries[f"{'Non-inferiority' if result.margin else 'Superiority'} margin, {margin:g}"] = _style.guide(
+            ax.axvline, margin
+        )
     _style.legend(ax, entries)
     return ax
 

@@ -24,6 +24,7 @@ _INFEASIBLE = "No sample size reaches the power"
 _ASSUMPTIONS = {
     "effect": "Mean effect (δ), larger is better",
     "margin": "Non-inferiority margin",
+    "superiority_margin": "Superiority margin",
     "alpha": "Alpha, one-sided",
     "power": "Power",
     "retention": "Retention (π)",
@@ -122,7 +123,8 @@ def _neighbourhood(canvas: Canvas, plan: RandomEffectsPlan) -> Axes:
         tau=np.linspace(0, 1.15 * max(limit, plan.tau), 201),
         omega=plan.omega,
         fractions=plan.fractions,
-        margin=assumptions_of(plan).shift,
+        margin=max(assumptions_of(plan).shift, 0),
+        superiority_margin=max(-assumptions_of(plan).shift, 0),
         alpha=plan.alpha,
         power=plan.target_power,
     )

@@ -27,8 +27,13 @@ def effect_format(result: Analysis) -> str:
 
 
 def _claims(effect: OverallEffect) -> dict[str, Claim]:
-    first = {"non-inferiority": effect.non_inferiority} if effect.non_inferiority else {}
-    return {**first, "superiority": effect.superiority}
+    """In the order in which they are tested."""
+    claims = {
+        "non-inferiority": effect.non_inferiority,
+        "superiority": effect.superiority,
+        "superiority by the margin": effect.superiority_by_margin,
+    }
+    return {name: claim for name, claim in claims.items() if claim}
 
 
 def _setting(value: Any) -> str:
@@ -53,6 +58,8 @@ def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
     yield from settings_lines(result.settings)
     if result.margin is not None:
         yield "Margin", f"{result.margin:g}, on the endpoint's own scale"
+    if result.superiority_margin is not None:
+        yield "Superiority margin", scale_of(result).to_beat(result.superiority_margin)
     yield "Alpha", f"{result.alpha:g}, one-sided; {TESTS[result.test].title}"
     if result.critical_value is not None:
         yield "Critical value", f"{result.critical_value:g}, for the random-effects test"
@@ -221,6 +228,10 @@ def _methods(result: Analysis) -> str:
     if result.margin is not None:
         hypotheses = f"Non-inferiority (margin {result.margin:g}) and, if shown, then superiority were tested"
         origin = "the margin for non-inferiority, and from no effect for superiority"
+    if result.superiority_margin is not None:
+        claim = scale_of(result).to_beat(result.superiority_margin)
+        hypotheses = f"Superiority and, if shown, then {claim} were tested"
+        origin = "no effect for superiority, and from the margin for superiority by the margin"
     calibrated = f", with the critical value {result.critical_value:g}" if result.critical_value else ""
     return (
         f"{''.join(_scope(result.settings))}The treatment effect in each of the {len(result.regions)} "
@@ -239,7 +250,8 @@ def _methods(result: Analysis) -> str:
 
 def summarise(result: Analysis) -> Summary:
     """Everything that the terminal, notebooks and reports show."""
-    primary, name = result.overall.primary, next(iter(_claims(result.overall)))
+    primary = result.overall.primary
+    name = next(name for name, claim in _claims(result.overall).items() if claim is primary)
     verdicts = [
         (f"Method {number}", f"{_verdict(met)} (shrunken effects, {name})")
         for number, met in enumerate((primary.method1, primary.method2), start=1)

@@ -29,6 +29,8 @@ def method2(plan: FixedEffectsPlan | TwoTrialPlan) -> tuple[str, str]:
 
 
 def _direction(*trials: FixedEffectsPlan) -> str:
+    if any(trial.superiority_margin is not None for trial in trials):
+        return "beats the margin"
     return "favours the treatment" if all(t.margin is None for t in trials) else "lies within the margin"
 
 
@@ -43,7 +45,9 @@ def legend(estimate: str, condition: str, *trials: FixedEffectsPlan) -> str:
 def criteria(
     plan: FixedEffectsPlan | TwoTrialPlan, estimate: str, condition: str, *trials: FixedEffectsPlan
 ) -> str:
-    shifted = "" if all(trial.margin is None for trial in trials) else ", both measured from the margin"
+    shifted = (
+        "" if all(assumptions_of(trial).shift == 0 for trial in trials) else ", both measured from the margin"
+    )
     regional = _plans.in_regions(plan.consistency)
     return (
         f"A region is consistent if its {estimate} is at least {100 * plan.retention:g}% of the overall "

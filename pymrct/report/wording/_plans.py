@@ -15,11 +15,16 @@ def _marked(text: str, value: float, default: float) -> str:
 
 
 def hypothesis(plan: Plan) -> str:
-    """Superiority, or non-inferiority with its margin."""
+    """Superiority or non-inferiority, with any margin."""
+    definition = assumptions_of(plan).definition
+    if plan.superiority_margin is not None:
+        return f"superiority by a margin: {definition.scale.to_beat(plan.superiority_margin)}"
     if plan.margin is None:
         return "superiority"
-    scale = assumptions_of(plan).definition.effect.removeprefix("log ")
-    return f"non-inferiority, with a margin of {plan.margin:g} as a {scale}"
+    scale = definition.effect.removeprefix("log ")
+    return (
+        f"non-inferiority, with a margin of {plan.margin:g} as {'an' if scale[0] in 'aeiou' else 'a'} {scale}"
+    )
 
 
 def sized_by_events(plan: Plan) -> bool:

@@ -14,7 +14,7 @@ _ORIGINS = {
 
 
 def _methods(plan: RandomEffectsPlan) -> str:
-    shifted = "" if plan.margin is None else ", both measured from the margin"
+    shifted = "" if assumptions_of(plan).shift == 0 else ", both measured from the margin"
     return (
         f"{_plans.protocol_opening(plan)} Following the random-effects method of Ren and Xu "
         "(Pharmaceutical Statistics 25(3), e70090), the regional effects are normally distributed with mean "
