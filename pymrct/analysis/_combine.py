@@ -102,6 +102,7 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
         i2=i_squared(variance, tau2),
         settings=reading.settings,
         notes=tuple(reading.notes),
+        assumed=tuple(reading.assumed),
         counts={name: by_region(regions, values) for name, values in data.counts.items()},
         curves=ByRegion(data.curves),
         _method=data.method,

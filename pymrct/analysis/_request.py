@@ -107,6 +107,9 @@ class Request:
         Mapping[Any, Any] | None,
         Option(DATA, Form.POOLS, "New regions, each with the regions that it merges."),
     ] = None
+    allow_unestimable: Annotated[
+        bool, Option(DATA, Form.SWITCH, "Keep a region that has no estimate, as NE.")
+    ] = False
     level: Annotated[
         float | None, Option(SUMMARIES, Form.NUMBER, "Of the table's limits: 0.95, or as its header says.")
     ] = None

@@ -67,6 +67,8 @@ class Analysis(Result, Plottable):
         The between-region variance, Cochran's Q with its p-value, and I² as a fraction.
     settings, notes
         The columns and options that were used, and what a reader should know about the data.
+    assumed
+        Guesses about the table on which the verdict rests, such as the direction of benefit.
     counts, curves
         Patients and events per arm, and Kaplan–Meier curves by arm, where the data give them.
     """
@@ -96,6 +98,7 @@ class Analysis(Result, Plottable):
     i2: float
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
+    assumed: tuple[str, ...]
     counts: Mapping[str, ByRegion[int]]
     curves: ByRegion[Mapping[str, KaplanMeier]] = field(compare=False)
     _method: str
@@ -182,6 +185,7 @@ class Analysis(Result, Plottable):
             "intervals": self.intervals().to_dict("records"),
             "method": self._method,
             "notes": self.notes,
+            "assumed": self.assumed,
         }
 
 

@@ -1,6 +1,6 @@
 """What reading a table ends in. The statistics start from one of these, and never see a header."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 from pymrct._numerics.arrays import FloatArray, IntArray
@@ -23,6 +23,8 @@ class Reading:
     settings: dict[str, Any]
     """The columns and options that were used, whether given or found."""
     notes: list[str]
+    assumed: list[str] = field(default_factory=list, kw_only=True)
+    """Guesses on which the verdict rests, as sentences for the headline."""
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,8 @@ class ReportedEffects(Reading):
     effect: FloatArray
     variance: FloatArray
     method: str
+    counts: dict[str, IntArray] = field(default_factory=dict, kw_only=True)
+    """Each row's patients and events where the table has them, as ``n``, ``events_control`` and the like."""
 
 
 @dataclass(frozen=True)

@@ -259,7 +259,7 @@ def summarise(result: Analysis) -> Summary:
     return Summary(
         "Random-effects analysis of a multi-regional trial",
         inputs=list(_inputs(result)),
-        findings=[*_findings(result), *verdicts],
+        findings=[*(("Assumed", text) for text in result.assumed), *_findings(result), *verdicts],
         tables=list(_tables(result)),
         notes=list(_notes(result)),
         methods=_methods(result),
