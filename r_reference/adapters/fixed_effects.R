@@ -21,8 +21,11 @@ ssmrct_model <- function(endpoint, fractions, patients, ratio) {
   each <- function(value) rep_len(value, length(fractions))
   model <- switch(endpoint$type,
     normal = list(name = "Con", regional = list(delta = endpoint$effect), sigma = endpoint$sd, N = patients),
+    risk_ratio = ,
+    odds_ratio = ,
     binary = list(
-      name = "Bin", regional = list(p1 = endpoint$treatment_rate, p0 = endpoint$control_rate), N = patients
+      name = "Bin", regional = list(p1 = endpoint$treatment_rate, p0 = endpoint$control_rate), N = patients,
+      scale = c(binary = "RD", risk_ratio = "RR", odds_ratio = "OR")[[endpoint$type]]
     ),
     rate_ratio = list(
       name = "Count", k = endpoint$dispersion, N = patients,
@@ -55,7 +58,12 @@ ssmrct_consistency <- function(endpoint, fractions, n_control, ratio, alpha, ret
   tidy <- function(found) forms(found$pwr4, found$pwr3, found$pwr2)
   if (!is.null(margin)) {
     # SSmRCT's Method 1 for non-inferiority is another criterion, so only Method 2 is comparable.
-    all <- run("Noninf", "JM2", model$all, list(cut = margin))$overall
+    limit <- if (endpoint$type %in% c("risk_ratio", "odds_ratio")) {
+      list(cut = abs(log(margin)), direct = if (endpoint$higher_is_better) 1 else -1)
+    } else {
+      list(cut = margin)
+    }
+    all <- run("Noninf", "JM2", model$all, limit)$overall
     return(list(power = all$pwr1, method2 = tidy(all)))
   }
   all <- run("Super", "JM2", model$all)$overall

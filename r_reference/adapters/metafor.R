@@ -59,3 +59,21 @@ summaries <- function(data, level = 0.95) {
   if (any(effects$vi == 0)) stop("A region has no variance.")
   list(estimate = c(effects$yi), se = sqrt(c(effects$vi)))
 }
+
+# Risk or odds ratios from each region's counts, with metafor's own handling of empty cells. `form` is how
+# pymrct is given the same trial.
+ratios <- function(counts, endpoint, higher_is_better, tau2, form, margin = NULL, superiority_margin = NULL) {
+  effects <- metafor::escalc(
+    c(risk_ratio = "RR", odds_ratio = "OR")[[endpoint]], ai = counts$responders_treatment,
+    n1i = counts$n_treatment, ci = counts$responders_control, n2i = counts$n_control
+  )
+  sign <- if (higher_is_better) 1 else -1
+  estimate <- sign * c(effects$yi)
+  se <- sqrt(c(effects$vi))
+  fit <- fit_regions(estimate, se, tau2, "z", 0.025)
+  null <- sign * log(c(margin, superiority_margin, 1)[[1]])
+  list(
+    estimate = estimate, se = se, tau2 = fit$tau2, overall = c(fit$beta), overall_se = fit$se,
+    claim = one_sided(fit_regions(estimate - null, se, tau2, "z", 0.025), 0.025)
+  )
+}

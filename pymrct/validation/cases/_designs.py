@@ -115,6 +115,9 @@ def schedules(draw: DrawFn, count: int) -> dict[str, Any]:
     }
 
 
+RATES = ("binary", "risk_ratio", "odds_ratio")
+
+
 @st.composite
 def endpoint_designs(draw: DrawFn, kind: str) -> dict[str, Any]:
     """Regional assumptions of one kind, in either direction, for superiority or non-inferiority."""
@@ -130,12 +133,13 @@ def endpoint_designs(draw: DrawFn, kind: str) -> dict[str, Any]:
     table: dict[str, Any]
     if kind == "normal":
         table = {"effect": gains, "sd": each(logarithmic(0.3, 3)), "control_sd": each(logarithmic(0.3, 3))}
-    elif kind == "binary":
+    elif kind in RATES:
         rates = each(st.floats(0.26, 0.74))
         table = {
             "control_rate": rates,
             "treatment_rate": [p + g / 2 for p, g in zip(rates, gains, strict=True)],
         }
+        margin = margin if kind == "binary" else math.exp(-sign * margin)
     elif kind == "rmst":
         control, treatment = each(curves(10, False)), each(curves(10, False))
         table = {"control": control, "treatment": treatment, "horizon": 10, "censoring": each(censorings(10))}

@@ -8,7 +8,7 @@ from hypothesis.strategies import DrawFn
 
 from pymrct.validation.cases._designs import endpoint_designs, schedules, several, shares
 
-KINDS = ("normal", "binary", "rate_ratio", "hazard_ratio", "rmst")
+KINDS = ("normal", "binary", "rate_ratio", "hazard_ratio", "rmst", "risk_ratio", "odds_ratio")
 SEEDS = st.integers(0, 2**31)
 
 
@@ -41,6 +41,12 @@ def _endpoint(draw: DrawFn, kind: str, gain: float, count: int) -> dict[str, Any
     if kind == "binary":
         rates = each(0.3, 0.7)
         return {"control_rate": rates, "treatment_rate": [rate + gain for rate in rates]}
+    if kind in ("risk_ratio", "odds_ratio"):
+        rates = each(0.2, 0.6)
+        scaled = [rate * math.exp(gain) for rate in rates]
+        if kind == "odds_ratio":
+            scaled = [odds / (odds + 1 - rate) for odds, rate in zip(scaled, rates, strict=True)]
+        return {"control_rate": rates, "treatment_rate": scaled}
     if kind == "rate_ratio":
         dispersion = draw(st.just(0.0) | st.floats(0.1, 1))
         return {"rate_ratio": math.exp(gain), "control_rate": each(1, 3), "dispersion": dispersion}
@@ -67,7 +73,10 @@ def large_trials(draw: DrawFn, kind: str, ending: str | None = None) -> dict[str
     ``ending`` is ``"date"`` or ``"events"`` for a survival trial with a schedule.
     """
     count, higher = draw(st.integers(2, 4)), draw(st.booleans())
-    sign, distance = 1 if higher else -1, {"normal": 0.1, "binary": 0.03}.get(kind, 0.22)
+    sign, distance = (
+        1 if higher else -1,
+        {"normal": 0.1, "binary": 0.03, "risk_ratio": 0.06, "odds_ratio": 0.12}.get(kind, 0.22),
+    )
     shift = draw(st.sampled_from([0.0, 0.5, 1.0])) * distance
     endpoint = {
         "type": kind,

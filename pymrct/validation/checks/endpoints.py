@@ -37,6 +37,12 @@ def _region_mp(table: Mapping[str, Any], ratio: Any) -> tuple[Any, Any]:
     if kind == "binary":
         p0, p1 = value["control_rate"], value["treatment_rate"]
         return p1 - p0, p1 * (1 - p1) / ratio + p0 * (1 - p0)
+    if kind in ("risk_ratio", "odds_ratio"):
+        # The delta method, with a numerical derivative.
+        link = mp.log if kind == "risk_ratio" else lambda p: mp.log(p / (1 - p))
+        rates = value["control_rate"], value["treatment_rate"]
+        var0, var1 = (mp.diff(link, p) ** 2 * p * (1 - p) for p in rates)
+        return link(rates[1]) - link(rates[0]), var1 / ratio + var0
     if kind == "hazard_ratio":
         p0, p1 = (1 - mp.exp(-value["control_hazard"] * k * value["follow_up"]) for k in (1, value[kind]))
         return mp.log(value[kind]), (ratio + 1) ** 2 / (ratio * (p0 + ratio * p1))
@@ -57,6 +63,7 @@ def design_by_mpmath(
     margin: float | None,
     tau: Any,
     ratio: float,
+    superiority_margin: float | None = None,
     **rates: Any,
 ) -> dict[str, Any]:
     with mp.workdps(40):
@@ -71,8 +78,9 @@ def design_by_mpmath(
             tau = mp.sqrt(mp.fsum((effect - delta) ** 2 for effect in effects) / (len(effects) - 1))
             if tau <= 1e-12 * abs(delta):
                 raise InputError("A common effect gives no τ.")
-        if margin is not None:
-            delta += abs(mp.log(margin)) if endpoint["type"].endswith("_ratio") else margin
+        for bound, side in ((margin, 1), (superiority_margin, -1)):
+            if bound is not None:
+                delta += side * (abs(mp.log(bound)) if endpoint["type"].endswith("_ratio") else bound)
         solved = design_mp.design(delta, tau, omega, fractions, retention=0.5, **rates)
         return {
             "n_control": solved["n_control"],
@@ -89,13 +97,23 @@ ENDPOINTS = Requirement(
     "taken on the endpoint's own scale.",
     source="Ren and Xu, sections 2.1.1, 2.2.2 and 2.3",
     risk="High: every size and probability of a design rests on these.",
-    covers=["pymrct.Normal", "pymrct.Binary", "pymrct.HazardRatio", "pymrct.RateRatio", "pymrct.RMST"],
+    covers=[
+        "pymrct.Normal",
+        "pymrct.Binary",
+        "pymrct.HazardRatio",
+        "pymrct.RateRatio",
+        "pymrct.RMST",
+        "pymrct.RiskRatio",
+        "pymrct.OddsRatio",
+    ],
 )
 # A run draws few of these slow cases, so one of each kind always has a margin, the less usual direction of
 # benefit, unequal arms and a derived τ.
 _UNUSUAL: dict[str, tuple[float, dict[str, Any]]] = {
     "normal": (0.1, {"higher_is_better": False, "effect": [-0.3, -0.4], "sd": [1, 1.5], "control_sd": 0.8}),
     "binary": (0.05, {"higher_is_better": False, "control_rate": [0.3, 0.4], "treatment_rate": [0.2, 0.33]}),
+    "risk_ratio": (1.2, {"higher_is_better": False, "control_rate": [0.03, 0.04], "treatment_rate": 0.02}),
+    "odds_ratio": (1.2, {"higher_is_better": False, "control_rate": [0.9, 0.93], "treatment_rate": 0.85}),
     "hazard_ratio": (
         0.8,
         {"higher_is_better": True, "hazard_ratio": [1.1, 1.2], "control_hazard": 0.1, "follow_up": [3, 5]},

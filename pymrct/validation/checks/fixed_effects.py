@@ -83,7 +83,7 @@ def _without_tau(case: dict[str, Any]) -> dict[str, Any]:
     return {name: value for name, value in case.items() if name != "tau"}
 
 
-_KINDS = ("normal", "binary", "hazard_ratio", "rmst", "rate_ratio")
+_KINDS = ("normal", "binary", "hazard_ratio", "rmst", "rate_ratio", "risk_ratio", "odds_ratio")
 ENDPOINT_DESIGNS = st.one_of(*map(cases.endpoint_designs, _KINDS)).map(_without_tau)
 
 
@@ -241,6 +241,28 @@ METHODS.against_r(
     live=False,
     tolerances={"method2/unconditional": CLOSED_FORM, "method2": RANDOM_R, "*": CLOSED_FORM},
     cases=_given_sizes(),
+    recorded=60,
+)
+
+
+@st.composite
+def _ratios_of_rates(draw: DrawFn) -> dict[str, Any]:
+    higher, case = draw(st.booleans()), draw(_given_sizes())
+    high, low = draw(decimal(0.4, 0.6)), draw(decimal(0.25, 0.35))
+    endpoint = {"type": draw(st.sampled_from(["risk_ratio", "odds_ratio"])), "higher_is_better": higher}
+    rates = {"treatment_rate": high if higher else low, "control_rate": low if higher else high}
+    margin = draw(st.none() | (decimal(0.8, 0.95) if higher else decimal(1.05, 1.3)))
+    return case | {"endpoint": endpoint | rates, "margin": margin, "n_control": draw(st.integers(60, 200))}
+
+
+METHODS.against_r(
+    "SSmRCT-ratios",
+    ours=design,
+    r="fixed_effects.R::ssmrct_consistency",
+    packages=["SSmRCT"],
+    live=False,
+    tolerances={"method2/unconditional": CLOSED_FORM, "method2": RANDOM_R, "*": CLOSED_FORM},
+    cases=_ratios_of_rates(),
     recorded=60,
 )
 

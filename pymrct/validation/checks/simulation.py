@@ -115,7 +115,7 @@ def _designed(plan: Any) -> dict[str, Any]:
 
 
 def simulated(seed: int, **design: Any) -> dict[str, Any]:
-    by_statistics = design["endpoint"]["type"] in ("normal", "binary")
+    by_statistics = design["endpoint"]["type"] in ("normal", "binary", "risk_ratio", "odds_ratio")
     return _simulated(_plan(**design), 50_000 if by_statistics else 2_000, seed)
 
 
@@ -163,6 +163,8 @@ _SCHOENFELD = "Schoenfeld's variance is that of no effect, which matters most wh
 for _name, _strategy, _allowance, _reason, _cost in (
     ("normal", cases.large_trials("normal"), 0.002, "Variances are estimated.", 10),
     ("binary", cases.large_trials("binary"), 0.006, "Counts are discrete, and variances estimated.", 10),
+    ("risk-ratio", cases.large_trials("risk_ratio"), 0.006, "As for the risk difference.", 10),
+    ("odds-ratio", cases.large_trials("odds_ratio"), 0.006, "As for the risk difference.", 10),
     (
         "rate-ratio",
         cases.large_trials("rate_ratio"),

@@ -28,6 +28,14 @@ def _contrast(patients: pd.DataFrame, endpoint: dict[str, Any]) -> tuple[float, 
         # Cox's model needs only the order. On ranks, no two close times are merged as a tie.
         model = pymrct.cox(patients["time"].rank(method="dense"), patients["event"], treated)
         return model.coefficients[0], model.se[0]
+    if kind in ("risk_ratio", "odds_ratio"):
+        cells = np.array(
+            [[((patients["outcome"] == y) & arm).sum() for y in (1, 0)] for arm in (treated, ~treated)]
+        )
+        (a, b), (c, d) = cells + (0 if cells.all() else 0.5)
+        if kind == "odds_ratio":
+            return math.log(a * d / (b * c)), math.sqrt(1 / a + 1 / b + 1 / c + 1 / d)
+        return math.log(a * (c + d) / (c * (a + b))), math.sqrt(b / (a * (a + b)) + d / (c * (c + d)))
     if kind == "rate_ratio":
         found = pymrct.rate_ratio(patients["outcome"], treated, patients["exposure"])
     else:
