@@ -138,6 +138,9 @@ class Request:
     outcome: Annotated[str | None, Option(ENDPOINT, Form.COLUMN, "A measurement, a response or a count.")] = (
         None
     )
+    response: Annotated[
+        Names, Option(ENDPOINT, Form.LIST, "The outcome's values that are a response, such as CR and PR.")
+    ] = None
     exposure: Annotated[str | None, Option(ENDPOINT, Form.COLUMN, "Time at risk, for a rate ratio.")] = None
     horizon: Annotated[
         float | None,

@@ -118,14 +118,21 @@ class Labels(NamedTuple):
         """The rows of each label."""
         return [np.flatnonzero(self.codes == code) for code in range(len(self.names))]
 
-    def find(self, argument: str, value: object, where: str) -> str:
-        """The label that the user means by ``value``."""
+    def spelt(self, value: object) -> str | None:
+        """The label that the user means by ``value``, if there is one."""
         wanted = label(value)
         alike = [
             name for name in self.names if name.casefold() in (wanted.casefold(), wanted.removesuffix(".0"))
         ]
         if wanted in self.names or len(alike) == 1:
             return wanted if wanted in self.names else alike[0]
+        return None
+
+    def find(self, argument: str, value: object, where: str) -> str:
+        """The label that the user means by ``value``, which must be there."""
+        if (found := self.spelt(value)) is not None:
+            return found
+        wanted = label(value)
         raise InputError(
             f"{option(argument, wanted)} does not occur in "
             f"{where}.{_checks.suggestion(wanted, self.names[:1000])} The values are {quoted(self.names)}.",

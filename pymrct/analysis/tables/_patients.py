@@ -29,7 +29,9 @@ _CENSORING = re.compile(r"cens|zens|打ち?切|删失|刪失")
 
 
 def _options_of(definition: type[Definition[Any]]) -> set[str]:
-    return {*definition.columns, *definition.options, *(["censor"] if "event" in definition.columns else [])}
+    coding = {Column.EVENT: "censor", Column.RESPONSE: "response"}
+    kinds = definition.columns.values()
+    return {*definition.columns, *definition.options, *(coding[kind] for kind in kinds if kind in coding)}
 
 
 def check_options(request: Request, definition: type[Definition[Any]]) -> None:
@@ -178,11 +180,39 @@ class _Reader:
             case Column.EXPOSURE:
                 return self._exposure(notes)
             case Column.RESPONSE:
-                return self._flag(self._column(role), "Use 1 for a response and 0 for none.")
+                return self._response(role, notes)
             case Column.COUNT:
                 return self._counts(self._column(role), "Give each patient's count.")
             case Column.MEASUREMENT:
                 return self._numbers(self._column(role))
+
+    def _response(self, role: str, notes: list[str]) -> FloatArray:
+        if self.options.response is None:
+            remedy = f"Use 1 for a response and 0 for none, or name the responses with {option('response')}."
+            return self._flag(self._column(role), remedy)
+        wanted = list(map(_columns.label, _adam.listed(self.options.response)))
+        usual = (
+            _columns.matching(self.frame, f"{_HEADERS[role]}|avalc|bor")
+            if self.options.outcome is None
+            else []
+        )
+        fitting = [column for column in usual if any(map(_columns.labels(column).spelt, wanted))]
+        column = _columns.only_one(fitting, role, f"Choose one with {option(role)}.")
+        column = self._column(role) if column is None else column
+        found, name = _columns.labels(column, MISSING_MARKS), str(column.name)
+        _regions.refuse_variants(found, repr(name))
+        chosen = [one for one in map(found.spelt, wanted) if one] or [
+            found.find("response", ", ".join(wanted), repr(name))
+        ]
+        if absent := [one for one in wanted if not found.spelt(one)]:
+            _columns.caution(f"No patient has the response {quoted(absent)}. Check its spelling.", notes)
+        others = quoted(other for other in found.names if other not in chosen)
+        notes.append(
+            f"In {name!r}, {quoted(chosen)} counted as a response, and {others or 'nothing'} as none."
+        )
+        self.settings |= {role: name, "response": chosen}
+        self.gaps[name] = found.codes < 0
+        return found.among(chosen).astype(np.float64)
 
     def _exposure(self, notes: list[str]) -> FloatArray:
         if self.options.exposure is None and not _columns.matching(self.frame, _HEADERS["exposure"]):

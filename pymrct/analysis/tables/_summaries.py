@@ -9,7 +9,7 @@ import pandas as pd
 from pymrct import _checks
 from pymrct._checks import quoted
 from pymrct._files import CAPTIONS
-from pymrct._numerics.arrays import FloatArray, IntArray
+from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct._numerics.normal import critical_value
 from pymrct._options import option
 from pymrct.analysis._request import Group, Request
@@ -334,6 +334,30 @@ def _counts(table: _Table, kind: str) -> tuple[IntArray, IntArray]:
     return counts[0], counts[1]
 
 
+def _unestimable(table: _Table, role: str, allowed: bool) -> BoolArray:
+    """The rows that say NE or the like."""
+    roles = [name for name in (role, *table.direct(role), "lower", "upper", "interval") if table.has(name)]
+    rows = np.any([_summary_cells.unestimable(table.roles[name][0]) for name in roles], axis=0)
+    if not allowed:
+        remedy = f"Keep such a region as NE with {option('allow_unestimable', True)}, or remove it."
+        table.faults.add(rows, "There is no estimate", remedy, table.roles[role][0])
+        table.faults.raise_any()
+    return np.asarray(rows)
+
+
+def _row_counts(table: _Table) -> dict[str, IntArray]:
+    """The columns of patients and events that hold a count in every row."""
+    names = [
+        f"{kind}{arm}" for arm in ("_treatment", "_control", "") for kind in ("n", "events", "responders")
+    ]
+    found = {name: _columns.numbers(table.roles[name][0])[0] for name in names if table.has(name)}
+    return {
+        name: values.astype(np.int64)
+        for name, values in found.items()
+        if ((values >= 0) & (values % 1 == 0) & (values < 1e15)).all()
+    }
+
+
 def _region_labels(frame: pd.DataFrame, column: pd.Series) -> Labels:
     found, faults = _regions.region_labels(column), Faults(frame.index)
     faults.add(
@@ -377,7 +401,12 @@ def read_summaries(request: Request, asked: type[Definition[Any]] | None, notes:
             )
         reading = Counts(*common, *_counts(table, kind), kind)
     else:
-        reading = ReportedEffects(*common, *_reported_effects(table, role, request))
+        absent = _unestimable(table, role, request.allow_unestimable)
+        counts, values = _row_counts(table), np.full((2, len(frame)), np.nan)
+        table.roles = {name: [one[~absent] for one in columns] for name, columns in table.roles.items()}
+        table.faults = Faults(frame.index[~absent])
+        values[0, ~absent], values[1, ~absent], method = _reported_effects(table, role, request)
+        reading = ReportedEffects(*common, values[0], values[1], method, counts=counts)
     for name, value in request.given(Group.SUMMARIES).items():
         if name not in table.settings and (name != "variance_from" or role == "counts"):
             notes.append(f"{option(name, value)} plays no part in the analysis of these columns.")

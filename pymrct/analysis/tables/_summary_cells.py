@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 import pandas as pd
 
-from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct.analysis.tables import _columns
 from pymrct.errors import InputError
 
@@ -47,6 +47,7 @@ def _headers(ratio: str) -> dict[str, str]:
         "interval": f"{ratio}?{_CI}",
         "level": f"{_CI}?level",
         "events": "(n|no|noof|num|number|numberof|total)?events?(n|total|count)?|イベント数|事件数",
+        "n": "n|(no|noof|numberof|total|n)?(patients|subjects|participants)n?|totaln|ntotal",
         **_per_arm("events", "events?"),
         **_per_arm("responders", "responders?|responses?|successes|r|x"),
         **_per_arm("n", "n|patients|subjects|total|size"),
@@ -128,6 +129,14 @@ def levels_in(caption: str) -> set[float]:
     is_one_sided = re.search(r"(one|1)[ -]sided", text)
     levels = {level for level in _shares(re.findall(_PERCENT, text)) if level >= 0.8}
     return {0.95 if is_one_sided and level == 0.975 else level for level in levels}
+
+
+_UNESTIMABLE = re.compile(r"\b(n[./]?[erc]|not (estim|reach|calcul|evalu|report)\w+|non-?est\w*)\b|^[-–—]+$")
+
+
+def unestimable(column: pd.Series) -> BoolArray:
+    """The cells that say NE, NR, NC or the like, in place of an estimate or a limit."""
+    return np.array([bool(_UNESTIMABLE.search(_plain(cell))) for cell in column], dtype=bool)
 
 
 def _interval_pattern(mark: str, comma: str) -> re.Pattern[str]:
