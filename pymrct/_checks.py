@@ -52,6 +52,11 @@ def probability(name: str, value: Any) -> float:
     return checked
 
 
+def lost_share(name: str, value: Any) -> float:
+    """A share from 0 to below 1."""
+    return 0.0 if number(name, value) == 0 else probability(name, value)
+
+
 def one_sided_alpha(value: Any, name: str = "alpha") -> float:
     """A one-sided significance level."""
     checked = number(name, value)

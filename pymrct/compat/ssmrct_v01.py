@@ -153,9 +153,9 @@ def ssCPsurvNPH(
     arms = random.curves(OLD, quirks.is_true(PW), arguments, count)
     follow_ups = random.censoring(OLD, unimin, unimax, horizon, count)
     # (high − t)/(high − low) at all times is censoring from 0, overstated by the factor high/(high − low).
-    from_zero = RMSTDefinition.moments_at(arms, [FollowUp(0.0, high) for _, high, _ in follow_ups], horizon)
+    from_zero = RMSTDefinition.moments_at(arms, [FollowUp(0.0, high) for _, high, *_ in follow_ups], horizon)
     control, treatment = (
-        [variance * (1 - low / high) for variance, (low, high, _) in zip(arm, follow_ups, strict=True)]
+        [variance * (1 - low / high) for variance, (low, high, *_) in zip(arm, follow_ups, strict=True)]
         for arm in from_zero[1:]
     )
     delta, tau = mean_and_sd(from_zero.effects)

@@ -5,7 +5,6 @@ from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design._plan import Plan, arms_of, assumptions_of
-from pymrct.survival._censoring import FollowUp
 
 _STEPS = 400
 _ENDS = 50
@@ -36,12 +35,6 @@ def _ends(plan: Plan, found: Ending) -> list[float | None]:
     return list(np.interp((np.arange(_ENDS) + 0.5) / _ENDS, found[1], found[0]).tolist())
 
 
-def _followed(follow_up: FollowUp, times: FloatArray) -> FloatArray:
-    low, high, dropout = follow_up
-    in_study = ((high - times) / (high - low)).clip(0, 1) if low < high else times <= high
-    return np.asarray(in_study * np.exp(-dropout * times))
-
-
 def _stops_early(
     patients: FloatArray, alive: FloatArray, followed: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
@@ -63,7 +56,7 @@ def chance_of_refusal(plan: Plan, horizon: float, ended: Ending) -> tuple[float,
     alive = np.array([[curve.survival(times) for curve in arm] for arm in survival.curves()])
     analysable = []
     for end in _ends(plan, ended):
-        followed = np.array([_followed(own, times) for own in survival.follow_ups(end)])
+        followed = np.array([own.followed(times) for own in survival.follow_ups(end)])
         censored, failed = _stops_early(np.array(arms_of(plan), dtype=float), alive, followed)
         analysable.append((1 - censored).prod(0) - failed.prod(0))
     return 1 - float(np.prod(analysable, axis=1).mean()), plan.regions[int(np.mean(analysable, 0).argmin())]

@@ -61,10 +61,14 @@ def calendar(schedule: Schedule, regions: Sequence[str]) -> str:
     """The sentences on enrolment, dropout and a fixed end. An end at events goes with the sample size."""
     text = "All patients are enrolled at time 0."
     if schedule.accrual:
-        text = f"Enrolment is even until time {schedule.accrual:g}"
+        text = f"Enrolment {'lasts' if schedule.enrolment else 'is even'} until time {schedule.accrual:g}"
         text += f", and opens at time {regional(schedule.start, regions)}." if schedule.start else "."
+        if schedule.enrolment:
+            rates = regional(schedule.enrolment, regions, lambda pace: str(pace or "constant"))
+            text += f" Counted from a region's opening, its relative rate is {rates}."
     if schedule.dropout:
-        text += f" The hazard of dropout, the same in both arms, is {regional(schedule.dropout, regions)}."
+        hazards = regional(schedule.dropout, regions, lambda dropout: f"{float(dropout):g}")
+        text += f" The hazard of dropout, the same in both arms, is {hazards}."
     if schedule.events is None:
         text += f" The study ends at time {schedule.end:g}."
     return text

@@ -18,7 +18,7 @@ from pymrct.endpoints._sample import Estimate, Sample, chosen
 from pymrct.endpoints._survival import SurvivalDefinition
 from pymrct.errors import InputError
 from pymrct.survival import _vectors as vectors
-from pymrct.survival._censoring import ExponentialCensoring, FollowUp, Schedule, UniformCensoring, starts
+from pymrct.survival._censoring import ExponentialCensoring, FollowUp, Schedule, UniformCensoring
 from pymrct.survival._curves import Curve, check_curve
 from pymrct.survival._kaplan_meier import product_limit
 from pymrct.survival._moments import rmst_moments
@@ -113,7 +113,7 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
         return list(map(FollowUp.under, self.each("censoring")))
 
     def earliest_end(self) -> float:
-        latest = 0.0 if self.schedule is None else max(starts(self.schedule, self.regions))
+        latest = 0.0 if self.schedule is None else -min(follow_up.high for follow_up in self.follow_ups(0.0))
         return max(super().earliest_end(), math.nextafter(latest + self.assumed.horizon, math.inf))
 
     @staticmethod
@@ -127,16 +127,21 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
         return Moments(effects, variances[:count], variances[count:])
 
     def moments(self, end: float | None) -> Moments:
-        follow_ups, horizon = self.follow_ups(end), self.assumed.horizon
-        for region, follow_up in zip(self.regions, follow_ups, strict=True):
+        horizon = self.assumed.horizon
+        for region, follow_up in zip(self.regions, self.follow_ups(end), strict=True):
             if follow_up.high < horizon:
                 raise InputError(
                     f"horizon is {horizon:g}, but nobody in {region} is followed beyond "
                     f"{follow_up.high:g}. Shorten the horizon or lengthen the follow-up.",
                     field="horizon",
                 )
+        return self.moments_by(end)
+
+    def moments_by(self, date: float | None) -> Moments:
         control, treatment = self.curves()
-        return self.moments_at(control + treatment, follow_ups, horizon, self.scale.sign)
+        return self.moments_at(
+            control + treatment, self.follow_ups(date), self.assumed.horizon, self.scale.sign
+        )
 
     def in_words(self) -> str:
         if self.schedule is not None:

@@ -1,24 +1,49 @@
 """How long patients are followed."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
+from itertools import accumulate, pairwise
 from typing import Any, Literal, NamedTuple
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 from pymrct import _checks
-from pymrct._regional import RegionalNumber, check_fields, describe, per_region
+from pymrct._numerics.arrays import FloatArray
+from pymrct._regional import Regional, RegionalNumber, check_fields, describe, per_region
 from pymrct.errors import InputError, _within
+from pymrct.survival._stated import Dropout, Enrolment, stated
 
 
 class FollowUp(NamedTuple):
-    """Follow-up ends at a time uniform on [low, high], or earlier by exponential dropout.
+    """Follow-up is planned to end at a time in [low, high], and may end earlier by exponential dropout.
 
-    Every kind of censoring reduces to this. The default is no censoring at all.
+    Every kind of censoring reduces to this. The default is no censoring at all. A planned time below 0 is
+    that of a patient who has yet to enrol.
     """
 
     low: float = math.inf
     high: float = math.inf
     dropout: float = 0.0
+    bends: tuple[tuple[float, float], ...] = ()
+    """Times inside the range, with the share of planned times below each. Between them these are uniform."""
+
+    @property
+    def knots(self) -> tuple[tuple[float, float], ...]:
+        """The bends, with both ends of the range."""
+        return ((self.low, 0.0), *self.bends, (self.high, 1.0))
+
+    def planned(self, time: ArrayLike) -> FloatArray:
+        """The share of the patients whose planned follow-up reaches each time. At 0, the share enrolled."""
+        at = np.asarray(time, dtype=float)
+        if self.low == self.high:
+            return np.asarray(at <= self.high, dtype=float)
+        return np.asarray(1 - np.interp(at, *np.transpose(self.knots)))
+
+    def followed(self, time: ArrayLike) -> FloatArray:
+        """The same share, less those who have dropped out."""
+        return np.asarray(self.planned(time) * np.exp(-self.dropout * np.asarray(time)))
 
     @staticmethod
     def under(censoring: "UniformCensoring | ExponentialCensoring | None") -> "FollowUp":
@@ -85,7 +110,7 @@ class Schedule:
     Parameters
     ----------
     accrual
-        When enrolment closes. Each region enrols evenly from its ``start`` until then.
+        When enrolment closes. Each region enrols from its ``start`` until then.
     end
         When the study ends. With ``events`` it is the date that the sample size aims at.
     events
@@ -95,7 +120,10 @@ class Schedule:
     start
         When a region opens. Regions that a mapping leaves out open at 0.
     dropout
-        The hazard of loss to follow-up, in both arms. Losing a share p per unit of time is −ln(1 − p).
+        Loss to follow-up in both arms: a share by a time, as ``{"share": 0.05, "by": 12}``, or a hazard.
+    enrolment
+        Relative rates, and the times since a region's start at which they change, such as
+        ``{"rates": [10, 25], "breaks": [6]}``. Regions for which none is given enrol evenly.
     """
 
     accrual: float
@@ -103,11 +131,15 @@ class Schedule:
     end: float | None = None
     events: int | Literal["required"] | None = None
     start: RegionalNumber = 0.0
-    dropout: RegionalNumber = 0.0
+    dropout: Regional[float | Dropout] | FloatArray | Mapping[str, Any] = 0.0
+    enrolment: Regional[Enrolment] | Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "accrual", _checks.non_negative("accrual", self.accrual))
-        check_fields(self, start=_checks.non_negative, dropout=_checks.non_negative)
+        check_fields(self, start=_checks.non_negative)
+        object.__setattr__(self, "dropout", stated("dropout", self.dropout, Dropout, _checks.non_negative))
+        if self.enrolment is not None:
+            object.__setattr__(self, "enrolment", stated("enrolment", self.enrolment, Enrolment))
         if isinstance(self.events, str):
             _checks.choice("events, if not a number,", self.events, ["required"])
         elif self.events is not None:
@@ -132,8 +164,11 @@ class Schedule:
         parts = [f"enrolment until {self.accrual:g}"]
         if self.start != 0:
             parts.append(f"regional starts ({describe(self.start)})")
+        if self.enrolment is not None:
+            parts.append(f"relative rates ({describe(self.enrolment)})")
         if self.dropout != 0:
-            parts.append(f"dropout hazard ({describe(self.dropout)})")
+            kind = " hazard" if isinstance(self.dropout, float) else ""
+            parts.append(f"dropout{kind} ({describe(self.dropout)})")
         if self.events is not None:
             count = "the required number of" if self.events == "required" else self.events
             parts.append(f"end at {count} events")
@@ -156,11 +191,32 @@ def starts(schedule: Schedule, regions: Sequence[str]) -> list[float]:
     return opening
 
 
+def _entries(region: str, start: float, close: float, pace: Enrolment | None) -> list[tuple[float, float]]:
+    """Dates from a region's last patient back to its first, with the share who enter later."""
+    if pace is None or start == close:
+        return [(close, 0.0), (start, 1.0)]
+    dates = [start, *(start + time for time in pace.breaks if start + time < close), close]
+    counts = [rate * (last - first) for rate, (first, last) in zip(pace.rates, pairwise(dates), strict=False)]
+    active = [period for period, count in enumerate(counts) if count]
+    if not active:
+        raise InputError(
+            f"The rate of enrolment in {region} is 0 until enrolment closes at {close:g}. Check the rates, "
+            "and that the breaks count from the region's own start.",
+            field="enrolment",
+        )
+    later = list(accumulate(reversed(counts[active[0] : active[-1] + 1]), initial=0.0))
+    spanned = reversed(dates[active[0] : active[-1] + 2])
+    return [(date, count / later[-1]) for date, count in zip(spanned, later, strict=True)]
+
+
 def follow_ups(schedule: Schedule, regions: Sequence[str], end: float) -> list[FollowUp]:
-    """How each region's patients are followed in a study that lasts until ``end``."""
+    """How each region's patients have been followed by the date ``end``, which may be any date."""
+    found, opening = [], starts(schedule, regions)
     with _within("schedule"):
         dropouts = per_region("dropout", schedule.dropout, regions)
-    return [
-        FollowUp(end - schedule.accrual, end - start, dropout)
-        for start, dropout in zip(starts(schedule, regions), dropouts, strict=True)
-    ]
+        paces = per_region("enrolment", schedule.enrolment, regions, default=None)
+        for region, start, dropout, pace in zip(regions, opening, dropouts, paces, strict=True):
+            (last, _), *inner, (first, _) = _entries(region, start, schedule.accrual, pace)
+            bends = tuple((end - date, share) for date, share in inner)
+            found.append(FollowUp(end - last, end - first, float(dropout), bends))
+    return found

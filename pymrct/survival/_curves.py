@@ -3,7 +3,6 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -11,8 +10,9 @@ from numpy.typing import ArrayLike
 
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
-from pymrct._regional import checked, describe
+from pymrct._regional import describe
 from pymrct.errors import InputError
+from pymrct.survival._stated import check_steps
 
 
 class Curve(ABC):
@@ -73,23 +73,7 @@ class PiecewiseExponential(Curve):
     breaks: Sequence[float]
 
     def __post_init__(self) -> None:
-        for name, check in (("hazards", _checks.non_negative), ("breaks", _checks.positive)):
-            values = checked(name, getattr(self, name), check)
-            if isinstance(values, dict):
-                raise InputError(
-                    f"{name} is a list over time. For regions that differ, give a curve for each.", field=name
-                )
-            object.__setattr__(self, name, values if isinstance(values, tuple) else (values,))
-        if len(self.hazards) != len(self.breaks) + 1:
-            raise InputError(
-                f"{len(self.hazards)} hazards need {max(len(self.hazards) - 1, 0)} breaks between them, but "
-                f"breaks has {len(self.breaks)}. List only the times at which the hazard changes.",
-                field="breaks",
-            )
-        if any(later <= earlier for earlier, later in pairwise(self.breaks)):
-            raise InputError(
-                f"breaks must increase, but are {describe(self.breaks)}. Put them in order.", field="breaks"
-            )
+        check_steps(self, "hazards", _checks.non_negative)
 
     def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
         edges = np.array([0, *self.breaks, np.inf])

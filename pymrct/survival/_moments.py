@@ -32,8 +32,21 @@ class _Points(NamedTuple):
     """The restricted mean residual life: the area under S from here to the horizon, over S here."""
 
 
+def _censoring(follow_up: FollowUp, horizon: float, time: float) -> tuple[float, float, float, float]:
+    """The dropout hazard, and the line that planned follow-up is on just after ``time``.
+
+    The share still followed at t is level + (slack + horizon − t) / window, which keeps its digits near 0.
+    """
+    if follow_up.low <= time and follow_up.low < horizon:
+        for (first, before), (last, after) in pairwise(follow_up.knots):
+            if time < last or after == 1:
+                window = (last - first) / (after - before) if after > before else math.inf
+                return follow_up.dropout, 1 - after, last - horizon, window
+    return follow_up.dropout, 1.0, 0.0, math.inf
+
+
 class _Family(ABC):
-    """Arms of one family, as rows of (arm, lower, upper, dropout, slack, window, *curve parameters)."""
+    """Arms of one family, as rows of (arm, lower, upper, *censoring, *curve parameters)."""
 
     def __init__(self) -> None:
         self.rows: list[tuple[float, ...]] = []
@@ -45,13 +58,6 @@ class _Family(ABC):
     @abstractmethod
     def points(self, x: FloatArray, parameters: FloatArray) -> _Points: ...
 
-    def _cover(
-        self, arm: int, edges: Sequence[float], follow_up: FollowUp, horizon: float, *parameters: float
-    ) -> None:
-        low, high, dropout = follow_up
-        slack, window = (high - horizon, high - low) if low < horizon else (1.0, 1.0)
-        self.rows += [(arm, *panel, dropout, slack, window, *parameters) for panel in pairwise(edges)]
-
     def integrate(self, count: int, variance: bool) -> FloatArray:
         """Per arm: ∫ residual² / G dF, the variance of the RMST, or else ∫ G dF, the chance of an event."""
         if not self.rows:
@@ -60,9 +66,9 @@ class _Family(ABC):
 
         def integrand(panels: IntArray, x: FloatArray) -> Any:
             columns = table[3:, panels, None]
-            dropout, slack, window = columns[:3]
-            at = self.points(x, columns[3:])
-            followed = np.minimum((slack + at.to_horizon) / window, 1)
+            dropout, level, slack, window = columns[:4]
+            at = self.points(x, columns[4:])
+            followed = np.minimum(level + (slack + at.to_horizon) / window, 1)
             if variance:
                 return np.exp(at.log_density + dropout * at.time) * at.residual * at.residual / followed
             return np.exp(at.log_density - dropout * at.time) * followed
@@ -78,7 +84,8 @@ class _Piecewise(_Family):
         hazards, breaks = (
             ((curve.hazard,), ()) if type(curve) is Exponential else (curve.hazards, curve.breaks)
         )
-        cuts = sorted({0.0, horizon, *[time for time in (*breaks, follow_up.low) if time < horizon]})
+        kinks = (*breaks, *(time for time, _ in follow_up.knots))
+        cuts = sorted({0.0, horizon, *[time for time in kinks if 0 < time < horizon]})
         pieces, accrued = [], 0.0
         for start, stop in pairwise(cuts):
             hazard = hazards[bisect_right(breaks, start)]
@@ -95,7 +102,8 @@ class _Piecewise(_Family):
                 edges.append(edge)
                 edge *= 2.5
             parameters = (start, length, horizon - stop, hazard, math.log(hazard) - accrued, residual)
-            self._cover(arm, [*edges, length], follow_up, horizon, *parameters)
+            censoring = _censoring(follow_up, horizon, start)
+            self.rows += [(arm, *panel, *censoring, *parameters) for panel in pairwise([*edges, length])]
             residual = -math.expm1(-hazard * length) / hazard + math.exp(-hazard * length) * residual
         return residual
 
@@ -121,7 +129,8 @@ class _Weibull(_Family):
         last = min(end, math.log(_LAST_HAZARD))
         bulk = min(end, 0.0, place(1 / follow_up.dropout) if follow_up.dropout else 0.0)
         first = bulk - 30 - 2 * math.log(max(shape, 1))
-        inner = [bulk - 14, bulk - 5, bulk - 1.5, 0.8, 2.2, 3.4, 4.4, 5.2, 5.9, place(follow_up.low)]
+        inner = [bulk - 14, bulk - 5, bulk - 1.5, 0.8, 2.2, 3.4, 4.4, 5.2, 5.9]
+        inner += [place(time) for time, _ in follow_up.knots]
         edges = sorted({first, last, *[x for x in inner if first < x < last]})
         total = math.exp(min(end, _LAST_HAZARD))
         full_area = scale * math.gamma(1 + power)
@@ -129,7 +138,11 @@ class _Weibull(_Family):
         tail = full_area * gammaincc(power, total)
         if end > last and _dropout_outruns(curve, follow_up.dropout, horizon, total):
             tail = math.nan
-        self._cover(arm, edges, follow_up, horizon, power, horizon, end, full_area, mean, tail)
+        for lower, upper in pairwise(edges):
+            censoring = _censoring(
+                follow_up, horizon, horizon * math.exp(((lower + upper) / 2 - end) * power)
+            )
+            self.rows.append((arm, lower, upper, *censoring, power, horizon, end, full_area, mean, tail))
         return float(mean)
 
     def points(self, x: FloatArray, parameters: FloatArray) -> _Points:
@@ -173,20 +186,37 @@ def rmst_moments(
 ) -> tuple[list[float], list[float]]:
     """Each arm's RMST, and n times the variance of its Kaplan–Meier estimate (Ren and Xu, appendix A.4).
 
-    Follow-up must reach the horizon. A variance too large for a float is not finite.
+    n counts those yet to enrol too. The variance is infinite if nobody's follow-up reaches the horizon, and
+    not finite if it is too large for a float.
     """
-    return _integrate(curves, follow_ups, [horizon] * len(curves), variance=True)
+    usable = [follow_up if follow_up.high >= horizon else FollowUp() for follow_up in follow_ups]
+    means, variances = _integrate(curves, usable, [horizon] * len(curves), variance=True)
+    return means, [v if f.high >= horizon else math.inf for v, f in zip(variances, follow_ups, strict=True)]
 
 
 def event_probabilities(curves: Sequence[Curve], follow_ups: Sequence[FollowUp]) -> list[float]:
-    """Each arm's probability that a patient's event is observed. Follow-up must be bounded."""
+    """Each arm's probability that a patient, enrolled yet or not, has an observed event.
+
+    Follow-up must be bounded.
+    """
     if all(type(curve) is Exponential for curve in curves):
         exponentials: Sequence[Any] = curves
-        return [_exponential_events(c.hazard, *f) for c, f in zip(exponentials, follow_ups, strict=True)]
-    return _integrate(curves, follow_ups, [follow_up.high for follow_up in follow_ups], variance=False)[1]
+        return [_exponential_events(c.hazard, f) for c, f in zip(exponentials, follow_ups, strict=True)]
+    opened = [follow_up if follow_up.high > 0 else FollowUp(1.0, 1.0) for follow_up in follow_ups]
+    chances = _integrate(curves, opened, [follow_up.high for follow_up in opened], variance=False)[1]
+    return [chance if f.high > 0 else 0.0 for chance, f in zip(chances, follow_ups, strict=True)]
 
 
-def _exponential_events(hazard: float, low: float, high: float, dropout: float) -> float:
+def _exponential_events(hazard: float, follow_up: FollowUp) -> float:
+    chance = 0.0
+    for (low, before), (high, after) in pairwise(follow_up.knots):
+        if high > 0:
+            enrolled = (after - before) * (high / (high - low) if low < 0 else 1)
+            chance += enrolled * _uniform_events(hazard, max(low, 0.0), high, follow_up.dropout)
+    return chance
+
+
+def _uniform_events(hazard: float, low: float, high: float, dropout: float) -> float:
     leaving = hazard + dropout
     x = leaving * (high - low)
     in_window = x / 2 * (1 - x / 3 * (1 - x / 4 * (1 - x / 5))) if x < 1e-3 else 1 + math.expm1(-x) / x

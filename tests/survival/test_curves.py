@@ -22,7 +22,7 @@ def test_survival_functions():
         (lambda: mrct.Weibull(5000, 1.5), "not swapped"),
         (lambda: mrct.PiecewiseExponential([0.1, 0.2], [5, 10]), "2 hazards need 1 breaks"),
         (lambda: mrct.PiecewiseExponential([0.1, 0.2, 0.3], [10, 5]), "must increase"),
-        (lambda: mrct.PiecewiseExponential({"Japan": 0.1}, []), "a curve for each"),
+        (lambda: mrct.PiecewiseExponential({"Japan": 0.1}, []), "hazards and breaks for each"),
         (lambda: mrct.UniformCensoring(10, 5), "Swap them"),
     ],
 )

@@ -47,7 +47,7 @@ def _file_types(annotation: Any) -> Iterator[Any]:
         yield table_for(cls, name) if _fields(cls) else Literal[name]
     for member in _members(annotation):
         origin, arguments = get_origin(member), get_args(member)
-        if origin in (Sequence, Mapping):
+        if origin in (Sequence, Mapping) and arguments[-1] is not Any:
             inner = reduce(operator.or_, _file_types(arguments[-1]))
             yield GenericAlias(list, inner) if origin is Sequence else GenericAlias(dict, (str, inner))
         elif origin is Literal or member in (float, int, bool, str):

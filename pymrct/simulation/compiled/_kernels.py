@@ -41,12 +41,11 @@ def _draw_times(rng: np.random.Generator, arms: Arms, arm: int, factor: float, t
     """
     part, limit, scale = arms.part[arm], arms.limit[arm], arms.scale[arm]
     power = 1 / (arms.shape[arm] * (factor if part == Scaled.SHAPE else 1.0))
-    last = arms.hazards.shape[1] - 1
     drawn, start, below = 0, 0.0, 0.0
     level = rng.standard_exponential() / time.size
-    for piece in range(last + 1):
-        is_scaled = part == Scaled.ALL_HAZARDS or (part == Scaled.LAST_HAZARD and piece == last)
-        hazard, end = arms.hazards[arm, piece] * (factor if is_scaled else 1.0), arms.ends[arm, piece]
+    for piece in range(arms.hazards.shape[1]):
+        response, end = arms.response[arm, piece], arms.ends[arm, piece]
+        hazard = arms.hazards[arm, piece] * (factor if response == 1 else factor**response)
         if hazard > 0:
             above, mean_wait = below + hazard * (end - start), 1 / hazard
             while level < above:
@@ -67,10 +66,18 @@ def _draw_times(rng: np.random.Generator, arms: Arms, arm: int, factor: float, t
 
 @_compiled
 def _draw_follow_up(
-    rng: np.random.Generator, low: float, high: float, dropout: float, planned: FloatArray, leaves: FloatArray
+    rng: np.random.Generator, knots: FloatArray, dropout: float, planned: FloatArray, leaves: FloatArray
 ) -> None:
     """Draw how long each patient is to be followed, and when each would drop out."""
-    if low < high:
+    times, below = knots[0], knots[1]
+    low, high = times[0], times[-1]
+    if below[1] < 1:
+        for i in range(planned.size):
+            share, j = rng.random(), 0
+            for inner in range(1, below.size - 1):
+                j += share >= below[inner]
+            planned[i] = times[j] + (times[j + 1] - times[j]) * (share - below[j]) / (below[j + 1] - below[j])
+    elif low < high:
         for i in range(planned.size):
             planned[i] = low + (high - low) * rng.random()
     else:
@@ -161,7 +168,7 @@ def _draw_trial(
         factor = factors[arm // 2] if arm % 2 else 1.0
         patients.events[arm] = _draw_times(rng, arms, arm, factor, patients.time[own])
         if censors:
-            _draw_follow_up(rng, arms.low[arm], arms.high[arm], arms.dropout[arm], planned[own], leaves[own])
+            _draw_follow_up(rng, arms.knots[arm], arms.dropout[arm], planned[own], leaves[own])
     overrun = _overrun(arms, patients, planned, leaves) if arms.stop_at_events else 0.0
     if censors:
         for arm in range(arms.limit.size):
@@ -265,7 +272,14 @@ def _cox(odds: FloatArray, treated: int) -> tuple[float, float]:
 
 
 @_compiled
-def _fit_cox(patients: DrawnTrial, region: int, work: FloatArray) -> tuple[float, float]:
+def _log_rank(odds: FloatArray, treated: int) -> tuple[float, float]:
+    """(O − E)/V and 1/V. The z test of the regions' inverse-variance mean is the stratified log-rank test."""
+    expected, variance = _expected_treated(odds, 1.0)
+    return (treated - expected) / variance, 1 / variance
+
+
+@_compiled
+def _fit_cox(patients: DrawnTrial, region: int, work: FloatArray, log_rank: bool) -> tuple[float, float]:
     """Merge the region's events, count who is at risk at each, and fit. There are no ties."""
     times0, censored0, size0 = _observed(patients, 2 * region)
     times1, censored1, size1 = _observed(patients, 2 * region + 1)
@@ -292,7 +306,7 @@ def _fit_cox(patients: DrawnTrial, region: int, work: FloatArray) -> tuple[float
         treated_events += on_treatment[j]
         at_risk0 -= 1 - on_treatment[j]
         at_risk1 -= on_treatment[j]
-    return _cox(odds[:used], treated_events)
+    return _log_rank(odds[:used], treated_events) if log_rank else _cox(odds[:used], treated_events)
 
 
 @_compiled
@@ -338,7 +352,7 @@ def _run_trials(
                 estimate, variance = mean1 - mean0, variance0 + variance1
                 fits.extended[trial] |= extended0 | extended1
             else:
-                estimate, variance = _fit_cox(patients, region, work)
+                estimate, variance = _fit_cox(patients, region, work, arms.log_rank)
             fits.estimate[trial, region], fits.variance[trial, region] = estimate, variance
             fits.events[trial, region] = patients.events[2 * region] + patients.events[2 * region + 1]
 

@@ -23,8 +23,12 @@ class Arms(NamedTuple):
     shape: FloatArray
     scale: FloatArray
     part: IntArray
+    response: FloatArray
+    """The power of the factor by which each piece's hazard is multiplied."""
     low: FloatArray
     high: FloatArray
+    knots: FloatArray
+    """Per arm, a row of planned follow-up times from ``low`` to ``high``, and one of the shares below."""
     dropout: FloatArray
     limit: FloatArray
     """The time after which nothing is recorded."""
@@ -32,6 +36,8 @@ class Arms(NamedTuple):
     """That of the RMST, or 0 for a Cox model."""
     stop_at_events: int
     """0 for a study that ends at a date."""
+    log_rank: bool = False
+    """Whether a region's estimate is the log-rank test's (O − E)/V, and not Cox's."""
 
 
 class DrawnTrial(NamedTuple):

@@ -89,7 +89,12 @@ def _arms(definition: SurvivalDefinition[Any], plan: Plan, purpose: Purpose, hor
     control, treatment = definition.curves()
     curves = [curve for pair in zip(control, treatment, strict=True) for curve in pair]
     scaled_parts = [_solved_in_paper(curve) if purpose == "study" else Scaled.ALL_HAZARDS for curve in curves]
-    low, high, dropout = np.repeat(definition.follow_ups(plan.duration), 2, axis=0).T.copy()
+    followed = [own for own in definition.follow_ups(plan.duration) for _ in range(2)]
+    low, high, dropout = np.array([(own.low, own.high, own.dropout) for own in followed]).T.copy()
+    width = max(len(own.knots) for own in followed)
+    knots = [
+        np.pad(np.transpose(own.knots), ((0, 0), (0, width - len(own.knots))), "edge") for own in followed
+    ]
     stop_at_events = 0 if plan.timeline is None else plan.timeline.stop_at_events or 0
 
     limit = high
@@ -103,6 +108,9 @@ def _arms(definition: SurvivalDefinition[Any], plan: Plan, purpose: Purpose, hor
     hazards, ends = np.zeros((2, len(curves), max(len(own) for own, _ in by_piece)))
     for arm, (own, breaks) in enumerate(by_piece):
         hazards[arm, -len(own) :], ends[arm, -len(own) :] = own, (*breaks, math.inf)
+    response = np.zeros_like(hazards)
+    response[:, -1] = [part != Scaled.SHAPE for part in scaled_parts]
+    response[np.equal(scaled_parts, Scaled.ALL_HAZARDS)] = 1
     weibull = np.array(
         [(c.shape, c.scale) if isinstance(c, Weibull) else (1.0, 1.0) for c in curves]
     ).T.copy()
@@ -112,8 +120,10 @@ def _arms(definition: SurvivalDefinition[Any], plan: Plan, purpose: Purpose, hor
         shape=weibull[0],
         scale=weibull[1],
         part=np.array(scaled_parts, dtype=np.int64),
+        response=response,
         low=low,
         high=high,
+        knots=np.ascontiguousarray(knots),
         dropout=dropout,
         limit=limit,
         horizon=horizon,
