@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from pymrct._numerics.arrays import BoolArray
 from pymrct.endpoints._contrast import Contrast, compare_arms
+from pymrct.inference._mantel_haenszel import common_risk_difference
 from pymrct.endpoints._rates import Rates, RatesDefinition
 from pymrct.survival import _vectors as vectors
 
@@ -32,6 +33,7 @@ class BinaryDefinition(RatesDefinition):
     higher_is_better, widest = True, 1.0
     unit_hint = "The margin must be below 1, and cannot be a ratio. Write 0.1 for 10 percentage points."
     method = "the difference in proportions, with the unpooled binomial variance"
+    mantel_haenszel = staticmethod(common_risk_difference)
 
     @staticmethod
     def link(rate: Any) -> Any:

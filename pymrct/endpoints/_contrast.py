@@ -20,6 +20,7 @@ from pymrct.survival import _wald
 if TYPE_CHECKING:
     import pandas as pd
 
+ONE_ARM = "It has patients in only one arm."
 NO_VARIANCE = "The outcome does not vary within either arm, so the variance is 0."
 
 

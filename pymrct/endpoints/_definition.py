@@ -15,7 +15,7 @@ from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 from pymrct import _checks
 from pymrct._regional import per_region
 from pymrct.endpoints import _phrases
-from pymrct.endpoints._sample import Column, Estimate, Sample
+from pymrct.endpoints._sample import ADJUSTMENTS, Column, Estimate, Sample
 from pymrct.endpoints._scale import Scale
 from pymrct.errors import InputError
 from pymrct.survival._censoring import Schedule
@@ -71,7 +71,7 @@ class Definition(ABC, Generic[_Assumed]):
     """The folded headers of a published ratio, as a pattern. The first is the one that messages advise."""
     columns: ClassVar[Mapping[str, Column]]
     """What each patient has, by the argument that names it."""
-    options: ClassVar[tuple[str, ...]] = ()
+    options: ClassVar[tuple[str, ...]] = ADJUSTMENTS
     """The further arguments of ``analyze`` that apply."""
     counted: ClassVar[str | None] = None
     """What the patients' outcomes add up to."""
@@ -156,6 +156,13 @@ class Definition(ABC, Generic[_Assumed]):
     @abstractmethod
     def estimate(cls, sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
         """The effect in one region's patients. Raises ``NoEstimateError`` if there is none."""
+
+    @classmethod
+    @abstractmethod
+    def primary(
+        cls, trial: Sample, regions: Sequence[Sample], options: Mapping[str, Any], notes: list[str]
+    ) -> Estimate:
+        """The effect in all patients, as a study report gives it. The trial's strata start with the region."""
 
 
 @cache

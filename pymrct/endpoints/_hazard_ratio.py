@@ -13,7 +13,7 @@ from pymrct._checks import quoted
 from pymrct._regional import RegionalNumber, check_fields, describe
 from pymrct.endpoints import _phrases as words
 from pymrct.endpoints._definition import Endpoint, Moments
-from pymrct.endpoints._sample import Estimate, Sample, chosen
+from pymrct.endpoints._sample import ADJUSTMENTS, Estimate, Sample, chosen
 from pymrct.endpoints._survival import SurvivalDefinition
 from pymrct.survival._censoring import FollowUp, Schedule
 from pymrct.survival._curves import Curve, Exponential
@@ -57,7 +57,7 @@ class HazardRatioDefinition(SurvivalDefinition[HazardRatio]):
     title = noun = "hazard ratio"
     effect, is_ratio, higher_is_better = "log hazard ratio", True, False
     headers = "hr|hazard_ratio|exp_coef|ハザード比|风险比"
-    options, counts_events = ("covariates", "categorical", "strata", "ties"), True
+    options, counts_events = (*ADJUSTMENTS, "ties"), True
 
     @staticmethod
     def curves_at(hazards: Sequence[float], ratios: Sequence[float]) -> tuple[list[Curve], list[Curve]]:
@@ -99,23 +99,21 @@ class HazardRatioDefinition(SurvivalDefinition[HazardRatio]):
 
     @classmethod
     def estimate(cls, sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
-        from pymrct.survival._cox import TIES, cox
+        from pymrct.endpoints._adjustment import crossed, independent
+        from pymrct.survival._cox import TIES, cox_of_terms
 
-        if constant := _constant(sample):
-            notes.append(
-                f"{quoted(constant)} does not vary in {sample.region!r}, and was left out of its model."
-            )
         sample = _informative(sample, notes)
-        terms = sample.covariates.drop(columns=_constant(sample))
-        terms.insert(0, "treatment", sample.treated, allow_duplicates=True)
-        strata = sample.strata if sample.strata.size else None
-        model = cox(sample.values["time"], sample.values["event"], terms, strata=strata, **options)
+        stratum, time, event = crossed(sample), sample.values["time"], sample.values["event"] == 1
+        names, rows = independent(sample, stratum, notes)
+        model = cox_of_terms(time, event, names, rows.T, stratum, options["ties"])
         method = f"the hazard ratio of a Cox model with {TIES[options['ties']]}'s method for ties"
-        return Estimate(model.coefficients[0], model.se[0], method)
+        return Estimate(model.coefficients[-1], model.se[-1], method)
 
-
-def _constant(sample: Sample) -> list[str]:
-    return [str(name) for name, column in sample.covariates.items() if column.nunique() == 1]
+    @classmethod
+    def primary(
+        cls, trial: Sample, _regions: Sequence[Sample], options: Mapping[str, Any], notes: list[str]
+    ) -> Estimate:
+        return cls.estimate(trial, options, notes)
 
 
 def _informative(sample: Sample, notes: list[str]) -> Sample:
@@ -124,6 +122,9 @@ def _informative(sample: Sample, notes: list[str]) -> Sample:
     Such a category's log hazard ratio is −∞, which takes its patients out of every risk set. The other
     coefficients are then the limits to which coxph's converge.
     """
+    from pymrct.endpoints._adjustment import place
+
+    where, model = place(sample)
     events, kept = sample.values["event"] == 1, np.ones_like(sample.treated)
     for name, column in sample.covariates.items():
         if events.any() and (column.dtype == "category" or column.nunique() == 2):
@@ -131,7 +132,7 @@ def _informative(sample: Sample, notes: list[str]) -> Sample:
             kept &= eventful
             if values := quoted(map(describe, column[~eventful].unique())):
                 notes.append(
-                    f"In {sample.region!r}, no patient with {name} = {values} has an event "
-                    f"({(~eventful).sum():,} in all), so they have no weight in its model."
+                    f"In {where}, no patient with {name} = {values} has an event "
+                    f"({(~eventful).sum():,} in all), so they have no weight in {model}."
                 )
     return sample if kept.all() else sample.part(np.flatnonzero(kept), sample.region)

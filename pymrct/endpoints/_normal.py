@@ -1,6 +1,6 @@
 """A continuous endpoint."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -88,5 +88,21 @@ class NormalDefinition(Definition[Normal]):
         )
 
     @classmethod
-    def estimate(cls, sample: Sample, _options: Mapping[str, Any], _notes: list[str]) -> Estimate:
+    def estimate(cls, sample: Sample, _options: Mapping[str, Any], notes: list[str]) -> Estimate:
+        if sample.is_adjusted:
+            return _ancova(sample, notes)
         return as_estimate(mean_difference(sample.values["outcome"], sample.treated))
+
+    @classmethod
+    def primary(
+        cls, trial: Sample, _regions: Sequence[Sample], _options: Mapping[str, Any], notes: list[str]
+    ) -> Estimate:
+        return _ancova(trial, notes)
+
+
+def _ancova(sample: Sample, notes: list[str]) -> Estimate:
+    from pymrct.endpoints._adjustment import additive
+    from pymrct.regression._linear import linear
+
+    effect, se, df = linear(sample.values["outcome"], additive(sample, notes))
+    return Estimate(effect, se, "the difference in means from a linear model", df)

@@ -1,11 +1,17 @@
 """A yes-or-no endpoint, compared by the odds ratio."""
 
+import math
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from scipy import special
 
+from pymrct.inference._mantel_haenszel import common_odds_ratio
 from pymrct.endpoints._rates import Rates, RatioOfRates
+from pymrct.endpoints._sample import Estimate
+
+if TYPE_CHECKING:
+    from pymrct.regression._logistic import Logistic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,6 +35,7 @@ class OddsRatioDefinition(RatioOfRates):
     title = noun = "odds ratio"
     effect, headers = "log odds ratio", "odds_ratio|or|オッズ比|比值比"
     method = "the odds ratio, with the large-sample variance of its logarithm"
+    mantel_haenszel = staticmethod(common_odds_ratio)
 
     @staticmethod
     def link(rate: Any) -> Any:
@@ -41,3 +48,8 @@ class OddsRatioDefinition(RatioOfRates):
     @staticmethod
     def variance(rate: Any) -> Any:
         return 1 / (rate * (1 - rate))
+
+    @classmethod
+    def from_logistic(cls, model: "Logistic") -> Estimate:
+        """The model's own coefficient, which is conditional on the covariates."""
+        return Estimate(model.effect, math.sqrt(model.variance), "the odds ratio of a logistic model")

@@ -14,7 +14,7 @@ from pymrct._regional import RegionalNumber, check_fields
 from pymrct.endpoints import _phrases as words
 from pymrct.endpoints._contrast import Contrast, arm_size, as_estimate, compare_arms
 from pymrct.endpoints._definition import Definition, Endpoint, Moments
-from pymrct.endpoints._sample import Column, Estimate, Sample, chosen
+from pymrct.endpoints._sample import ADJUSTMENTS, Column, Estimate, Sample, chosen
 from pymrct.errors import NoEstimateError
 from pymrct.survival import _vectors as vectors
 
@@ -113,7 +113,7 @@ class RateRatioDefinition(Definition[RateRatio]):
     effect, is_ratio, higher_is_better = "log rate ratio", True, False
     headers = "rate_ratio|rr|irr|incidence_rate_ratio"
     columns = {"outcome": Column.COUNT, "exposure": Column.EXPOSURE}
-    options, counted = ("variance",), "events"
+    options, counted = (*ADJUSTMENTS, "variance"), "events"
 
     def moments(self, _end: float | None) -> Moments:
         rows = list(
@@ -143,7 +143,29 @@ class RateRatioDefinition(Definition[RateRatio]):
         return chosen("variance", given, RATE_VARIANCES)
 
     @classmethod
-    def estimate(cls, sample: Sample, options: Mapping[str, Any], _notes: list[str]) -> Estimate:
+    def estimate(cls, sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
+        if sample.is_adjusted:
+            return _regression(sample, options, notes)
         return as_estimate(
             rate_ratio(sample.values["outcome"], sample.treated, sample.values["exposure"], **options)
         )
+
+    @classmethod
+    def primary(
+        cls, trial: Sample, _regions: Sequence[Sample], options: Mapping[str, Any], notes: list[str]
+    ) -> Estimate:
+        return _regression(trial, options, notes)
+
+
+def _regression(sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
+    from pymrct.endpoints._adjustment import additive
+    from pymrct.regression._counts import count_regression
+
+    dispersed, values = options["variance"] != "poisson", sample.values
+    effect, se, k = count_regression(values["outcome"], values["exposure"], additive(sample, notes), dispersed)
+    if dispersed and not k:
+        notes.append(
+            f"The counts in {repr(sample.region) if sample.region else 'the trial'} vary no more than Poisson "
+            "counts do, so the negative binomial dispersion is 0."
+        )
+    return Estimate(effect, se, f"the rate ratio of a {'negative binomial' if dispersed else 'Poisson'} model")

@@ -4,7 +4,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 
@@ -12,10 +12,14 @@ from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct._regional import RegionalNumber, check_fields
 from pymrct.endpoints import _phrases as words
-from pymrct.endpoints._contrast import NO_VARIANCE
+from pymrct.endpoints._contrast import NO_VARIANCE, ONE_ARM
 from pymrct.endpoints._definition import Definition, Endpoint, Moments
 from pymrct.endpoints._sample import Column, Estimate, Sample
 from pymrct.errors import NoEstimateError
+from pymrct.inference._tests import Overall
+
+if TYPE_CHECKING:
+    from pymrct.regression._logistic import Logistic
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -52,6 +56,11 @@ class RatesDefinition(Definition[Rates]):
     @abstractmethod
     def variance(rate: Any) -> Any:
         """The variance of an arm's linked rate, times its patients."""
+
+    @staticmethod
+    @abstractmethod
+    def mantel_haenszel(responders: Any, patients: Any) -> Overall:
+        """The effect that strata have in common, in one trial or in many."""
 
     @classmethod
     def moments_at(cls, control: Sequence[float], treatment: Sequence[float], sign: float = 1.0) -> Moments:
@@ -95,6 +104,8 @@ class RatesDefinition(Definition[Rates]):
         cls, responders: IntArray, patients: IntArray, _region: str, _notes: list[str]
     ) -> Estimate:
         """One region's estimate, from its counts under control and under treatment."""
+        if not patients.all():
+            raise NoEstimateError(ONE_ARM)
         effect, variance = cls.compare(responders, patients)
         if not variance:
             raise NoEstimateError(NO_VARIANCE)
@@ -102,8 +113,48 @@ class RatesDefinition(Definition[Rates]):
 
     @classmethod
     def estimate(cls, sample: Sample, _options: Mapping[str, Any], notes: list[str]) -> Estimate:
+        if sample.is_adjusted:
+            return cls._adjusted(sample, notes)
         responders = np.bincount(sample.treated[sample.values["outcome"] == 1], minlength=2)
         return cls.from_counts(responders, np.bincount(sample.treated), sample.region, notes)
+
+    @classmethod
+    def primary(
+        cls, trial: Sample, _regions: Sequence[Sample], _options: Mapping[str, Any], notes: list[str]
+    ) -> Estimate:
+        return cls._adjusted(trial, notes)
+
+    @classmethod
+    def from_strata(cls, responders: IntArray, patients: IntArray) -> Estimate:
+        """The Mantel–Haenszel estimate, from a row of counts for each stratum."""
+        common = cls.mantel_haenszel(responders, patients)
+        if not (np.isfinite(common.estimate) and common.variance > 0):
+            raise NoEstimateError(
+                f"The Mantel–Haenszel {cls.noun} or its variance cannot be estimated: in the strata that have "
+                "both arms, all or none of an arm responded."
+            )
+        return Estimate(float(common.estimate), math.sqrt(common.variance), f"the Mantel–Haenszel {cls.noun}")
+
+    @classmethod
+    def from_logistic(cls, model: "Logistic") -> Estimate:
+        """The effect on the mean of the patients' predicted rates."""
+        rates = model.rates()
+        # The link's slope follows from the delta method's variance of a linked rate.
+        slopes = np.sqrt(cls.variance(rates) / (rates * (1 - rates))) * [-1, 1]
+        method = f"the {cls.noun} standardised from a logistic model, with the delta method's variance"
+        return Estimate(float(np.diff(cls.link(rates))[0]), math.sqrt(model.variance_of(slopes)), method)
+
+    @classmethod
+    def _adjusted(cls, sample: Sample, notes: list[str]) -> Estimate:
+        from pymrct.endpoints._adjustment import additive, crossed
+        from pymrct.regression._logistic import Logistic
+
+        responded = sample.values["outcome"] == 1
+        if sample.covariates.shape[1]:
+            return cls.from_logistic(Logistic(responded, additive(sample, notes)))
+        cell = 4 * crossed(sample) + 2 * sample.treated + responded
+        counts = np.bincount(cell, minlength=4 * (cell.max() // 4 + 1)).reshape(-1, 2, 2)
+        return cls.from_strata(counts[..., 1], counts.sum(axis=-1))
 
 
 class RatioOfRates(RatesDefinition):

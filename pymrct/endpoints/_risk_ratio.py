@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from pymrct.inference._mantel_haenszel import common_risk_ratio
 from pymrct.endpoints._rates import Rates, RatioOfRates
 
 
@@ -29,6 +30,7 @@ class RiskRatioDefinition(RatioOfRates):
     title = noun = "risk ratio"
     effect, headers = "log risk ratio", "risk_ratio|rr|relative_risk|リスク比|相对危险度"
     method = "the risk ratio, with the large-sample variance of its logarithm"
+    mantel_haenszel = staticmethod(common_risk_ratio)
 
     @staticmethod
     def link(rate: Any) -> Any:

@@ -2,21 +2,24 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from pymrct import _checks
+from pymrct._checks import quoted
 from pymrct._numerics.arrays import BoolArray
 from pymrct._options import option
 from pymrct._regional import Regional, check_fields
 from pymrct.endpoints import _phrases as words
-from pymrct.endpoints._contrast import Contrast, as_estimate, compare_arms
+from pymrct.endpoints._contrast import NO_VARIANCE, Contrast, compare_arms
 from pymrct.endpoints._definition import Endpoint, Moments
-from pymrct.endpoints._sample import Estimate, Sample, chosen
+from pymrct.endpoints._sample import ADJUSTMENTS, Estimate, Sample, chosen
 from pymrct.endpoints._survival import SurvivalDefinition
-from pymrct.errors import InputError
+from pymrct.errors import InputError, NoEstimateError
 from pymrct.survival import _vectors as vectors
 from pymrct.survival._censoring import ExponentialCensoring, FollowUp, Schedule, UniformCensoring
 from pymrct.survival._curves import Curve, check_curve
@@ -104,7 +107,7 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
     name, assumptions, title = "rmst", RMST, "RMST"
     noun, effect, higher_is_better = "RMST difference", "difference in RMST", True
     unit_hint = "Give a margin below the horizon, in the same unit of time."
-    options = ("horizon", "variance")
+    options = (*ADJUSTMENTS, "horizon", "variance")
 
     def curves(self) -> tuple[list[Curve], list[Curve]]:
         return self.each("control"), self.each("treatment")
@@ -156,21 +159,71 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
 
     @classmethod
     def settle(cls, regions: Sequence[Sample], given: Mapping[str, Any], notes: list[str]) -> dict[str, Any]:
-        ends = {
-            one.region: longest_horizon(one.values["time"], one.values["event"] == 1, one.treated)
-            for one in regions
-        }
-        shortest = min(ends, key=ends.__getitem__)
-        horizon = checked_horizon(given.get("horizon"), ends[shortest], of=f" in region {shortest!r}")
+        if "variance" in given and regions[0].is_adjusted:
+            raise InputError(
+                f"With covariates or strata, RMST has a sandwich variance. Leave {option('variance')} out.",
+                field="variance",
+            )
+        ends = {one.region: _longest(one) for one in regions}
+        # A region that may stay without an estimate need not reach a prespecified horizon.
+        limiting = max if "horizon" in given and given.get("allow_unestimable") else min
+        shortest = limiting(ends, key=ends.__getitem__)
+        try:
+            horizon = checked_horizon(given.get("horizon"), ends[shortest], of=f" in region {shortest!r}")
+        except InputError as error:
+            if error.field == "horizon" and ends[shortest] < max(ends.values()):
+                keep = option("allow_unestimable", True)
+                error.args = (f"{error} With {keep}, a region whose follow-up is too short stays as NE.",)
+            raise
         if "horizon" not in given:
             notes.append(
                 f"The horizon is {horizon:g}, the longest that follow-up in {shortest!r} allows. For a "
                 f"confirmatory analysis, give the prespecified {option('horizon')}."
             )
-        return {"horizon": horizon, **chosen("variance", given, VARIANCES)}
+        return {"horizon": horizon, **({} if regions[0].is_adjusted else chosen("variance", given, VARIANCES))}
 
     @classmethod
-    def estimate(cls, sample: Sample, options: Mapping[str, Any], _notes: list[str]) -> Estimate:
-        return as_estimate(
-            rmst_difference(sample.values["time"], sample.values["event"], sample.treated, **options)
-        )
+    def estimate(cls, sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
+        if not (found := _difference(sample, options, notes)).se:
+            raise NoEstimateError(NO_VARIANCE)
+        return found
+
+    @classmethod
+    def primary(
+        cls, _trial: Sample, regions: Sequence[Sample], options: Mapping[str, Any], notes: list[str]
+    ) -> Estimate:
+        found = {}
+        for one in regions:
+            with suppress(NoEstimateError):
+                if one.has_both_arms:
+                    found[one.region] = one.treated.size, *_difference(one, options, [])[:2]
+        if absent := [one.region for one in regions if one.region not in found]:
+            notes.append(f"The primary estimate leaves out {quoted(absent)}, where no difference is known.")
+        size, effect, se = np.array(list(found.values())).T
+        share, method = size / size.sum(), "the mean of the regional RMST differences, weighted by patients"
+        return Estimate(float(share @ effect), float(np.linalg.norm(share * se)), method)
+
+
+def _longest(sample: Sample) -> float:
+    return longest_horizon(sample.values["time"], sample.values["event"] == 1, sample.treated)
+
+
+def _difference(sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
+    """Its standard error is 0 if nobody has an event before the horizon."""
+    time, event, horizon = sample.values["time"], sample.values["event"] == 1, options["horizon"]
+    if horizon > _longest(sample):
+        raise NoEstimateError("Follow-up ends before the horizon.")
+    if not sample.is_adjusted or not (event & (time < horizon)).any():
+        contrast = rmst_difference(time, event, sample.treated, **options)
+        return Estimate(contrast.estimate, contrast.se, contrast.method)
+    from pymrct.endpoints._adjustment import independent
+    from pymrct.survival._rmst_regression import RestrictedRegression
+
+    names, rows = independent(sample, np.zeros(time.size, dtype=np.int64), notes, sample.strata)
+    model = RestrictedRegression(time, event, sample.treated, rows.T, names, horizon)
+    coefficients, se = model.fit(model.restricted, log_link=False)
+    method = (
+        f"the difference in restricted mean survival time up to {horizon:g}, from a linear model weighted "
+        "for censoring (Tian, Zhao and Wei, 2014)"
+    )
+    return Estimate(float(coefficients[-1]), float(se[-1]), method)

@@ -35,6 +35,15 @@ class Sample:
     strata: pd.DataFrame
     region: str = ""
 
+    @property
+    def is_adjusted(self) -> bool:
+        """Whether there are covariates or strata."""
+        return bool(self.covariates.shape[1] or self.strata.shape[1])
+
+    @property
+    def has_both_arms(self) -> bool:
+        return bool(self.treated.any() and not self.treated.all())
+
     def part(self, rows: IntArray, region: str) -> Sample:
         """The patients at these places."""
         values = {name: column[rows] for name, column in self.values.items()}
@@ -48,6 +57,12 @@ class Estimate(NamedTuple):
     se: float
     method: str
     """Completes "The treatment effect was estimated as"."""
+    df: int | None = None
+    """Those of its t distribution, if it has one."""
+
+
+ADJUSTMENTS = ("covariates", "categorical", "strata")
+"""The options that every endpoint's models take."""
 
 
 def chosen(name: str, given: Mapping[str, Any], choices: Mapping[str, str]) -> dict[str, Any]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from pymrct._numerics.arrays import FloatArray
-from pymrct.inference._weighting import PerTrial, across_regions, weights
+from pymrct.inference._weighting import PerTrial, across_regions, covariances, weights
 
 
 def shrinkage_weight(tau2: Any, variance: Any) -> Any:
@@ -19,13 +19,22 @@ def shrink(estimate: FloatArray, variance: FloatArray, tau2: PerTrial, overall: 
 
 
 def shrunk_variances(
-    variance: FloatArray, tau2: PerTrial, overall_variance: PerTrial
+    variance: FloatArray, tau2: PerTrial, overall_variance: PerTrial, share: FloatArray | None = None
 ) -> tuple[FloatArray, FloatArray]:
-    """The variance of each shrunken estimate (eq. 8), and that of its prediction error."""
+    """The variance of each shrunken estimate (eq. 8), and that of its prediction error.
+
+    ``share`` gives the overall estimate's weights, if they are not inverse variances.
+    """
     between, overall = across_regions(tau2), across_regions(overall_variance)
     own = shrinkage_weight(between, variance)
     borrowed = variance * weights(variance, tau2)
-    return own * between + borrowed * (1 + own) * overall, own * variance + borrowed**2 * overall
+    # A region's covariance with the overall estimate, over the latter's variance.
+    linked: Any = 1.0
+    if share is not None:
+        linked = covariances(variance, tau2, share)
+        linked = linked / across_regions((share * linked).sum(axis=-1))
+    marginal = own * between + borrowed * (borrowed + 2 * own * linked) * overall
+    return marginal, own * variance + borrowed**2 * overall
 
 
 def excess_variance(own: Any, weight: Any, others: Any) -> Any:

@@ -201,6 +201,19 @@ def cox(
     if strata is not None:
         stratum = _covariates.group_numbers(_covariates.as_frame("strata", strata, "stratum"))
         _vectors.same_length(time=times, strata=stratum)
+    return cox_of_terms(times, events, names, x, stratum, ties, level)
+
+
+def cox_of_terms(
+    times: FloatArray,
+    events: BoolArray,
+    names: list[str],
+    x: FloatArray,
+    stratum: IntArray,
+    ties: str,
+    level: float = 0.95,
+) -> CoxModel:
+    """:func:`cox` for checked values: a column of ``x`` for each name, and strata numbered from 0."""
     if not events.any():
         raise NoEstimateError("There are no events, so no hazard ratio can be estimated.")
 

@@ -10,9 +10,8 @@ import numpy as np
 from scipy.special import expit, log_expit
 
 from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct.regression._terms import independent_columns, triangle
 
-_COLLINEAR = 1e-7
-"""A column is explained when less than this share of its length is left."""
 _CERTAIN = -float(np.log(np.finfo(float).eps))
 """The log odds of the largest probability that is safely below 1."""
 
@@ -29,26 +28,9 @@ class Probabilities(NamedTuple):
     """The covariates predict some labels perfectly, so the likelihood has no maximum."""
 
 
-def _triangle(matrix: FloatArray) -> FloatArray:
-    """R of the QR decomposition, with the columns in their own order."""
-    return np.asarray(np.linalg.qr(matrix, mode="r"))
-
-
-def independent_columns(design: FloatArray) -> list[int]:
-    """Positions of the columns that the columns before them do not explain."""
-    kept = list(range(design.shape[1]))
-    lengths = np.linalg.norm(design, axis=0)
-    while True:
-        left = np.abs(_triangle(design[:, kept]).diagonal())
-        explained = np.flatnonzero(left <= _COLLINEAR * lengths[kept[: left.size]])
-        if not explained.size:
-            return kept[: left.size]
-        del kept[explained[0]]
-
-
 def _solve(design: FloatArray, response: FloatArray) -> FloatArray:
     """Least-squares coefficients for independent columns, whatever their units."""
-    r = _triangle(np.column_stack([design, response]))[: design.shape[1]]
+    r = triangle(np.column_stack([design, response]))[: design.shape[1]]
     return np.linalg.solve(r[:, :-1], r[:, -1]).astype(float)
 
 

@@ -1,0 +1,1 @@
+"""Linear, logistic and negative binomial models of a treatment effect."""
