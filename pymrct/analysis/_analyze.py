@@ -36,10 +36,11 @@ def _taking(
 
 @_taking(Request)
 def analyze(request: Request) -> Analysis:
-    """Analyse a multi-regional trial under the random-effects model of Ren and Xu (arXiv:2508.09443).
+    """Analyse a multi-regional trial as its study report does, and under random effects.
 
-    Regional estimates D_r with variances σ²_r are averaged with weights 1/(τ² + σ²_r), and each is shrunk
-    towards that average, keeping the share τ²/(τ² + σ²_r) of its own deviation.
+    Patients and tables of counts get a primary model: one fit, stratified by region. In the model of Ren and
+    Xu (arXiv:2508.09443), regional estimates D_r with variances σ²_r are averaged with weights 1/(τ² + σ²_r),
+    and each is shrunk towards that average, keeping the share τ²/(τ² + σ²_r) of its own deviation.
 
     Parameters
     ----------

@@ -7,20 +7,22 @@ import numpy as np
 from scipy import special
 
 from pymrct import _checks
+from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._options import option
 from pymrct._result import ByRegion, by_region
 from pymrct.analysis._estimates import Estimates
 from pymrct.analysis._request import Request
 from pymrct.analysis._result import Analysis, Claim, OverallEffect
+from pymrct.analysis._weights import patient_weights, weight_cautions
 from pymrct.endpoints._definition import scale_named
 from pymrct.errors import InputError
 from pymrct.inference._criteria import Criteria
-from pymrct.inference._procedure import Fit, Procedure
+from pymrct.inference._procedure import Procedure
 from pymrct.inference._shrinkage import shrinkage_weight, shrunk_variances
 from pymrct.inference._success import SuccessRule
 from pymrct.inference._tau2 import i_squared, tau2_source
-from pymrct.inference._tests import overall_test
-from pymrct.inference._weighting import cochran_q
+from pymrct.inference._tests import Overall, overall_test
+from pymrct.inference._weighting import WEIGHTS, cochran_q, shares
 
 
 def procedure_for(request: Request) -> Procedure:
@@ -35,22 +37,25 @@ def procedure_for(request: Request) -> Procedure:
                 field="critical_value",
             )
         success = replace(success, calibrated=bound)
+    _checks.choice("weights", request.weights, WEIGHTS)
     criteria = Criteria(_checks.retention(request.retention))
     return Procedure(success, criteria, tau2_source(request.tau2), overall_test(request.test))
 
 
-def _overall(procedure: Procedure, fit: Fit, regions: list[str], shift: float) -> OverallEffect:
-    critical, overall = procedure.critical(len(regions)), fit.overall
+def _overall(
+    procedure: Procedure, overall: Overall, regional: FloatArray, regions: list[str], shift: float
+) -> OverallEffect:
+    critical = procedure.success.critical(overall.df)
 
     def claim(shift: float) -> Claim:
         criteria, statistic = replace(procedure.criteria, shift=shift), float(overall.statistic(shift))
+        verdicts = criteria.method1(regional, overall.estimate), criteria.method2(regional)
         return Claim(
             statistic,
             float(overall.p_value(shift)),
             # The closed test needs no gate: a statistic that shows superiority shows non-inferiority too.
             statistic > critical,
-            by_region(regions, criteria.method1(fit.regional, overall.estimate)),
-            by_region(regions, criteria.method2(fit.regional)),
+            *(by_region(regions, np.where(np.isnan(regional), np.array(None), met)) for met in verdicts),
         )
 
     estimate, se = float(overall.estimate), math.sqrt(overall.variance)
@@ -59,14 +64,24 @@ def _overall(procedure: Procedure, fit: Fit, regions: list[str], shift: float) -
     return OverallEffect(estimate, se, *limits, overall.df, claim(0.0), *margins)
 
 
+def _with_gaps(values: FloatArray, known: BoolArray) -> FloatArray:
+    """The values of the regions that have an estimate, among NaN for the others."""
+    filled = np.full(known.size, np.nan)
+    filled[known] = values
+    return filled
+
+
 def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
-    """The analysis by the ``random`` procedure, beside that under fixed effects."""
-    reading, fixed = data.reading, Procedure(SuccessRule(random.success.alpha), random.criteria)
+    """The analysis by the ``random`` procedure, beside the primary model and fixed effects."""
+    reading, known = data.reading, ~np.isnan(data.effect)
+    if request.weights == "patients":
+        random = replace(random, sizes=patient_weights(data.counts, known))
+    fixed = Procedure(SuccessRule(random.success.alpha), random.criteria, sizes=random.sizes)
     regions, endpoint = reading.regions.names, reading.definition.name if reading.definition else None
     scale = scale_named(endpoint, reading.higher_is_better, reading.settings)
     shift = scale.shift(request.margin, request.superiority_margin)
     # Adding 0 turns a negated zero into an ordinary one.
-    estimate, variance = scale.sign * data.effect + 0.0, data.variance
+    estimate, variance = scale.sign * data.effect[known] + 0.0, data.variance[known]
     with np.errstate(all="ignore"):
         fit, q = random.fit(estimate, variance), float(cochran_q(estimate, variance))
     tau2 = float(fit.tau2)
@@ -74,7 +89,10 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
         raise InputError(
             "The estimates or their variances are too extreme to compute with. Change the unit.", field="data"
         )
-    shrunk_se, prediction_se = np.sqrt(shrunk_variances(variance, tau2, fit.overall.variance))
+    share = shares(variance, tau2, random.sizes)
+    shrunk_se, prediction_se = np.sqrt(
+        shrunk_variances(variance, tau2, fit.overall.variance, share if random.sizes else None)
+    )
     regional = {
         "estimate": estimate,
         "se": np.sqrt(variance),
@@ -82,7 +100,17 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
         "shrunk_se": shrunk_se,
         "prediction_se": prediction_se,
         "weight": shrinkage_weight(tau2, variance),
+        "weight_share": share,
+        "fixed_weight_share": shares(variance, 0.0, random.sizes),
     }
+    regional = {name: _with_gaps(values, known) for name, values in regional.items()}
+    cautions, primary = list(data.cautions), None
+    if not random.sizes:
+        both = regional["fixed_weight_share"], regional["weight_share"]
+        cautions += weight_cautions(regions, *both, data.counts, scale.is_ratio)
+    if model := data.primary:
+        whole = Overall(np.asarray(scale.sign * model.effect + 0.0), np.asarray(model.se**2), model.df)
+        primary = _overall(fixed, whole, regional["estimate"], regions, shift)
     return Analysis(
         endpoint=endpoint,
         higher_is_better=scale.higher_is_better,
@@ -92,18 +120,22 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
         retention=random.criteria.retention,
         tau2_method=tau2_source(request.tau2).name,
         test=random.test.name,
+        weights=request.weights,
         critical_value=random.success.calibrated,
         **{name: by_region(regions, values) for name, values in regional.items()},
-        overall=_overall(random, fit, regions, shift),
-        fixed=_overall(fixed, fixed.fit(estimate, variance), regions, shift),
+        primary=primary,
+        overall=_overall(random, fit.overall, regional["shrunk"], regions, shift),
+        fixed=_overall(fixed, fixed.fit(estimate, variance).overall, regional["estimate"], regions, shift),
         tau2=tau2,
         q=q,
-        interaction_p=float(special.chdtrc(len(regions) - 1, q)),
+        interaction_p=float(special.chdtrc(estimate.size - 1, q)),
         i2=i_squared(variance, tau2),
         settings=reading.settings,
-        notes=tuple(reading.notes),
+        notes=(*reading.notes, *cautions),
+        cautions=tuple(cautions),
         assumed=tuple(reading.assumed),
         counts={name: by_region(regions, values) for name, values in data.counts.items()},
         curves=ByRegion(data.curves),
         _method=data.method,
+        _primary_method=model.method if model else None,
     )

@@ -14,6 +14,7 @@ from pymrct.endpoints._definition import definitions
 from pymrct.errors import InputError
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
+from pymrct.inference._weighting import WEIGHTS
 
 Names: TypeAlias = str | Sequence[str] | None
 
@@ -87,6 +88,9 @@ class Request:
     test: Annotated[
         str, Option(MODEL, Form.NAME, "The z test rejects too often with few regions.", TESTS)
     ] = "z"
+    weights: Annotated[
+        str, Option(MODEL, Form.NAME, "Of the regions, under random and under fixed effects.", WEIGHTS)
+    ] = "inverse_variance"
     critical_value: Annotated[
         float | None, Option(MODEL, Form.NUMBER, "A calibrated bound for the random-effects statistic.")
     ] = None
@@ -146,11 +150,11 @@ class Request:
         float | None,
         Option(ENDPOINT, Form.NUMBER, "For RMST. By default the longest that all regions allow."),
     ] = None
-    covariates: Annotated[Names, Option(ENDPOINT, Form.LIST, "Columns to adjust the Cox models for.")] = None
+    covariates: Annotated[Names, Option(ENDPOINT, Form.LIST, "Columns to adjust the models for.")] = None
     categorical: Annotated[
         Names, Option(ENDPOINT, Form.LIST, "Those covariates whose numbers are categories.")
     ] = None
-    strata: Annotated[Names, Option(ENDPOINT, Form.LIST, "Columns to stratify the Cox models by.")] = None
+    strata: Annotated[Names, Option(ENDPOINT, Form.LIST, "Columns to stratify the models by.")] = None
     ties: Annotated[
         str | None, Option(ENDPOINT, Form.NAME, "efron (the default, as in R) or breslow (as in SAS).")
     ] = None

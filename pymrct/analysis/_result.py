@@ -1,7 +1,8 @@
-"""The random-effects analysis of regional estimates, and its result."""
+"""The result of an analysis."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -12,19 +13,23 @@ import pandas as pd
 from pymrct._result import ByRegion, Plottable, Result
 from pymrct.endpoints._definition import scale_named
 from pymrct.endpoints._scale import Scale
+from pymrct.inference._criteria import Criteria
 from pymrct.inference._success import SuccessRule
 from pymrct.survival._kaplan_meier import KaplanMeier
 
 
 @dataclass(frozen=True)
 class Claim:
-    """Superiority or non-inferiority: its one-sided test, and each region's consistency with it."""
+    """Superiority or non-inferiority: its one-sided test, and each region's consistency with it.
+
+    A region without an estimate has the verdict ``None``.
+    """
 
     statistic: float
     p_value: float
     shown: bool
-    method1: ByRegion[bool]
-    method2: ByRegion[bool]
+    method1: ByRegion[bool | None]
+    method2: ByRegion[bool | None]
 
 
 @dataclass(frozen=True)
@@ -53,13 +58,18 @@ class Analysis(Result, Plottable):
     Attributes
     ----------
     estimate, se
-        Each region's own estimate and its standard error.
+        Each region's own estimate and its standard error. All of a region's figures are NaN if it has none.
     shrunk, shrunk_se
         The shrunken estimate and its marginal standard error (Ren and Xu, eqs. 7 and 8).
     prediction_se
         The standard error of ``shrunk`` as a prediction of the region's true effect, as in ``metafor::blup``.
     weight
         The share of ``shrunk`` that comes from the region's own data.
+    weight_share, fixed_weight_share
+        The region's share of the weight in ``overall`` and in ``fixed``.
+    primary
+        One model for all patients, stratified by region, against which the regions' own estimates are
+        judged. It is ``None`` if only regional estimates are known, or if the model has no estimate.
     overall, fixed
         The random-effects and the fixed-effects analysis. Consistency is judged on the shrunken estimates in
         the first, and on the regions' own estimates in the second.
@@ -67,6 +77,8 @@ class Analysis(Result, Plottable):
         The between-region variance, Cochran's Q with its p-value, and I² as a fraction.
     settings, notes
         The columns and options that were used, and what a reader should know about the data.
+    cautions
+        Those of the notes that bear on the overall effect, such as a weight that is out of proportion.
     assumed
         Guesses about the table on which the verdict rests, such as the direction of benefit.
     counts, curves
@@ -83,6 +95,7 @@ class Analysis(Result, Plottable):
     retention: float
     tau2_method: str
     test: str
+    weights: str
     critical_value: float | None
     estimate: ByRegion[float]
     se: ByRegion[float]
@@ -90,6 +103,9 @@ class Analysis(Result, Plottable):
     shrunk_se: ByRegion[float]
     prediction_se: ByRegion[float]
     weight: ByRegion[float]
+    weight_share: ByRegion[float]
+    fixed_weight_share: ByRegion[float]
+    primary: OverallEffect | None
     overall: OverallEffect
     fixed: OverallEffect
     tau2: float
@@ -98,19 +114,38 @@ class Analysis(Result, Plottable):
     i2: float
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
+    cautions: tuple[str, ...]
     assumed: tuple[str, ...]
     counts: Mapping[str, ByRegion[int]]
     curves: ByRegion[Mapping[str, KaplanMeier]] = field(compare=False)
     _method: str
+    _primary_method: str | None
 
     @property
     def regions(self) -> tuple[str, ...]:
         return tuple(self.estimate)
 
     @property
-    def consistent(self) -> ByRegion[bool]:
+    def consistent(self) -> ByRegion[bool | None]:
         """Method 1 on the shrunken estimates: for the claim that has a margin, or else superiority."""
         return self.overall.primary.method1
+
+    @property
+    def assessed(self) -> bool:
+        """Whether the claim that consistency presupposes is shown: by ``primary``, or else by ``overall``."""
+        return (self.primary or self.overall).primary.shown
+
+    @property
+    def unestimable(self) -> tuple[str, ...]:
+        """The regions without an estimate (NE)."""
+        return tuple(region for region, estimate in self.estimate.items() if math.isnan(estimate))
+
+    @property
+    def by_shrinkage_alone(self) -> tuple[str, ...]:
+        """The regions that are ``consistent``, but whose own estimates would not be."""
+        criteria = Criteria(self.retention, scale_of(self).shift(self.margin, self.superiority_margin))
+        own = criteria.method1(np.array(list(self.estimate.values())), self.overall.estimate)
+        return tuple(r for r, met in zip(self.regions, own, strict=True) if self.consistent[r] and not met)
 
     @property
     def horizon(self) -> float | None:
@@ -121,8 +156,8 @@ class Analysis(Result, Plottable):
         """Estimates and two-sided 1 − 2α limits on the endpoint's own scale (hazard ratios as they are).
 
         Each region has three rows: ``kind`` is ``observed``, ``shrunk`` (with the marginal variance) or
-        ``true_effect`` (with the prediction error variance). The overall effects are ``fixed`` and
-        ``random``.
+        ``true_effect`` (with the prediction error variance). The overall effects are ``primary``,
+        if there is one, ``fixed`` and ``random``.
         """
         normal, critical = map(SuccessRule(self.alpha).critical, (None, self.overall.df))
         rows = [
@@ -134,6 +169,10 @@ class Analysis(Result, Plottable):
                 ("true_effect", self.shrunk, self.prediction_se, critical),
             )
         ]
+        if self.primary:
+            rows.append(
+                ("Overall", "primary", self.primary.estimate, self.primary.upper - self.primary.estimate)
+            )
         rows.append(("Overall", "fixed", self.fixed.estimate, normal * self.fixed.se))
         rows.append(
             ("Overall", "random", self.overall.estimate, (self.critical_value or critical) * self.overall.se)
@@ -155,12 +194,27 @@ class Analysis(Result, Plottable):
             "fixed_consistent": self.fixed.primary.method1,
             "fixed_consistent_method2": self.fixed.primary.method2,
             **self.counts,
+            "weight_share": self.weight_share,
+            "fixed_weight_share": self.fixed_weight_share,
         }
+        if self.primary:
+            claim = self.primary.primary
+            columns |= {"primary_consistent": claim.method1, "primary_consistent_method2": claim.method2}
         return [{"region": r, **{name: values[r] for name, values in columns.items()}} for r in self.regions]
 
     def to_frame(self) -> pd.DataFrame:
-        """A row for each region. ``scale`` says what its effects are, such as −log hazard ratio."""
-        return pd.DataFrame(self._rows()).assign(scale=scale_of(self).benefit_label)
+        """A row for each region.
+
+        It starts with the observed and the shrunken effect on the endpoint's own scale, which ``measure``
+        names. From ``estimate`` on, effects are as ``scale`` says, such as −log hazard ratio.
+        """
+        intervals, scale = self.intervals(), scale_of(self)
+        own: dict[str, Any] = {"region": self.regions}
+        for kind, name in (("observed", "observed"), ("shrunk", "shrunken")):
+            values = intervals.loc[intervals["kind"] == kind, ["estimate", "lower", "upper"]].to_numpy()
+            own |= dict(zip((name, f"{name}_lower", f"{name}_upper"), values.T, strict=True))
+        signed = pd.DataFrame(self._rows()).drop(columns="region").assign(scale=scale.benefit_label)
+        return pd.DataFrame(own).assign(measure=scale.noun).join(signed)
 
     def _frames(self) -> dict[str, pd.DataFrame]:
         curves = {
@@ -175,7 +229,7 @@ class Analysis(Result, Plottable):
 
     def _fields(self) -> dict[str, Any]:
         inputs = ("endpoint", "higher_is_better", "margin", "alpha", "retention", "tau2_method", "test")
-        findings = ("settings", "tau2", "q", "interaction_p", "i2", "overall", "fixed")
+        findings = ("settings", "tau2", "q", "interaction_p", "i2", "primary", "overall", "fixed")
         return {
             **{name: getattr(self, name) for name in inputs + findings},
             "superiority_margin": self.superiority_margin,
@@ -184,6 +238,12 @@ class Analysis(Result, Plottable):
             "regions": self._rows(),
             "intervals": self.intervals().to_dict("records"),
             "method": self._method,
+            "primary_method": self._primary_method,
+            "weights": self.weights,
+            "assessed": self.assessed,
+            "unestimable": self.unestimable,
+            "by_shrinkage_alone": self.by_shrinkage_alone,
+            "cautions": self.cautions,
             "notes": self.notes,
             "assumed": self.assumed,
         }

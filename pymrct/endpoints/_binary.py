@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from pymrct._numerics.arrays import BoolArray
 from pymrct.endpoints._contrast import Contrast, compare_arms
-from pymrct.inference._mantel_haenszel import common_risk_difference
 from pymrct.endpoints._rates import Rates, RatesDefinition
+from pymrct.inference._mantel_haenszel import common_risk_difference
 from pymrct.survival import _vectors as vectors
 
 

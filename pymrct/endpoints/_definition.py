@@ -162,7 +162,7 @@ class Definition(ABC, Generic[_Assumed]):
     def primary(
         cls, trial: Sample, regions: Sequence[Sample], options: Mapping[str, Any], notes: list[str]
     ) -> Estimate:
-        """The effect in all patients, as a study report gives it. The trial's strata start with the region."""
+        """The effect in all patients, as a study report gives it. The trial's first stratum is region."""
 
 
 @cache

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from scipy import special
 
-from pymrct.inference._mantel_haenszel import common_odds_ratio
 from pymrct.endpoints._rates import Rates, RatioOfRates
 from pymrct.endpoints._sample import Estimate
+from pymrct.inference._mantel_haenszel import common_odds_ratio
 
 if TYPE_CHECKING:
     from pymrct.regression._logistic import Logistic

@@ -162,10 +162,14 @@ def _regression(sample: Sample, options: Mapping[str, Any], notes: list[str]) ->
     from pymrct.regression._counts import count_regression
 
     dispersed, values = options["variance"] != "poisson", sample.values
-    effect, se, k = count_regression(values["outcome"], values["exposure"], additive(sample, notes), dispersed)
+    effect, se, k = count_regression(
+        values["outcome"], values["exposure"], additive(sample, notes), dispersed
+    )
     if dispersed and not k:
         notes.append(
-            f"The counts in {repr(sample.region) if sample.region else 'the trial'} vary no more than Poisson "
-            "counts do, so the negative binomial dispersion is 0."
+            f"The counts in {repr(sample.region) if sample.region else 'the trial'} vary no more than "
+            "Poisson counts do, so the negative binomial dispersion is 0."
         )
-    return Estimate(effect, se, f"the rate ratio of a {'negative binomial' if dispersed else 'Poisson'} model")
+    return Estimate(
+        effect, se, f"the rate ratio of a {'negative binomial' if dispersed else 'Poisson'} model"
+    )

@@ -130,8 +130,8 @@ class RatesDefinition(Definition[Rates]):
         common = cls.mantel_haenszel(responders, patients)
         if not (np.isfinite(common.estimate) and common.variance > 0):
             raise NoEstimateError(
-                f"The Mantel–Haenszel {cls.noun} or its variance cannot be estimated: in the strata that have "
-                "both arms, all or none of an arm responded."
+                f"The Mantel–Haenszel {cls.noun} or its variance cannot be estimated: in the strata that "
+                "have both arms, all or none of an arm responded."
             )
         return Estimate(float(common.estimate), math.sqrt(common.variance), f"the Mantel–Haenszel {cls.noun}")
 

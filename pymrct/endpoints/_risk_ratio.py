@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from pymrct.inference._mantel_haenszel import common_risk_ratio
 from pymrct.endpoints._rates import Rates, RatioOfRates
+from pymrct.inference._mantel_haenszel import common_risk_ratio
 
 
 @dataclass(frozen=True, kw_only=True)

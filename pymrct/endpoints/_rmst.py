@@ -180,7 +180,10 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
                 f"The horizon is {horizon:g}, the longest that follow-up in {shortest!r} allows. For a "
                 f"confirmatory analysis, give the prespecified {option('horizon')}."
             )
-        return {"horizon": horizon, **({} if regions[0].is_adjusted else chosen("variance", given, VARIANCES))}
+        return {
+            "horizon": horizon,
+            **({} if regions[0].is_adjusted else chosen("variance", given, VARIANCES)),
+        }
 
     @classmethod
     def estimate(cls, sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:

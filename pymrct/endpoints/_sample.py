@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -43,6 +43,15 @@ class Sample:
     @property
     def has_both_arms(self) -> bool:
         return bool(self.treated.any() and not self.treated.all())
+
+    def stratified(self, region: IntArray) -> Sample:
+        """With each patient's region, by its number, as the first of the strata."""
+        import pandas as pd
+
+        strata = self.strata.copy()
+        labels = pd.Categorical.from_codes(region, pd.RangeIndex(region.max() + 1))
+        strata.insert(0, "region", pd.Series(labels, strata.index), allow_duplicates=True)
+        return replace(self, strata=strata)
 
     def part(self, rows: IntArray, region: str) -> Sample:
         """The patients at these places."""

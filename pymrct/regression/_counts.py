@@ -18,7 +18,11 @@ def _likelihood(counts: FloatArray, k: float, predictor: FloatArray) -> tuple[fl
     mean = np.exp(predictor)
     spread = 1 + k * mean
     lost = (counts + 1 / k) * np.log1p(k * mean) if k else mean
-    return float((counts * predictor - lost).sum()), (counts - mean) / spread, mean * (1 + k * counts) / spread**2
+    return (
+        float((counts * predictor - lost).sum()),
+        (counts - mean) / spread,
+        mean * (1 + k * counts) / spread**2,
+    )
 
 
 def _dispersion_score(counts: FloatArray, mean: FloatArray, k: float) -> float:
@@ -28,10 +32,14 @@ def _dispersion_score(counts: FloatArray, mean: FloatArray, k: float) -> float:
     steps, huge = np.arange(above.size), counts[counts > _TABULATED]
     rest = (huge * (huge - 1) - _TABULATED * (_TABULATED - 1)) / 2
     if k:
-        rest = (huge - _TABULATED - (special.digamma(huge + 1 / k) - special.digamma(_TABULATED + 1 / k)) / k) / k
+        rest = (
+            huge - _TABULATED - (special.digamma(huge + 1 / k) - special.digamma(_TABULATED + 1 / k)) / k
+        ) / k
     x = k * mean
     safe = np.maximum(x, 1e-4)
-    curve = np.where(x < 1e-4, 1 / 2 - x * (2 / 3 - x * 3 / 4), (np.log1p(safe) - safe / (1 + safe)) / safe**2)
+    curve = np.where(
+        x < 1e-4, 1 / 2 - x * (2 / 3 - x * 3 / 4), (np.log1p(safe) - safe / (1 + safe)) / safe**2
+    )
     return float(above @ (steps / (1 + k * steps)) + rest.sum() + mean @ (mean * curve - counts / (1 + x)))
 
 
@@ -40,7 +48,7 @@ def count_regression(
 ) -> tuple[float, float, float]:
     """The treatment's log rate ratio, its standard error from the expected information, and k.
 
-    If the counts may be ``dispersed``, k maximises the likelihood. It is 0 if they vary no more than Poisson's.
+    If the counts may be ``dispersed``, k maximises the likelihood. It is 0 at the Poisson boundary.
     """
     if not counts.any():
         raise NoEstimateError("There are no events, so no rate ratio can be estimated.")

@@ -20,8 +20,8 @@ _NO_LENGTH = 1e-10
 _LONGEST_STEP = 1e3
 _MOST_EVALUATIONS = 400
 _INFINITE = (
-    "The treatment effect has no finite estimate: all or none of an arm had the outcome, or the model's terms "
-    "predict it perfectly."
+    "The treatment effect has no finite estimate: all or none of an arm had the outcome, or the model's "
+    "terms predict it perfectly."
 )
 
 Likelihood = Callable[[FloatArray], tuple[float, FloatArray, FloatArray]]
@@ -49,7 +49,9 @@ class Information:
         known = lengths > _NO_LENGTH * max(lengths[0], 1)
         inverse_root = directions[known] / lengths[known, None]
         slopes = inverse_root.T @ (inverse_root @ (self.rows @ score))
-        intercepts = np.bincount(self.group, score) / np.where(self.totals > _NO_LENGTH**2, self.totals, np.inf)
+        intercepts = np.bincount(self.group, score) / np.where(
+            self.totals > _NO_LENGTH**2, self.totals, np.inf
+        )
         return Fit(float(slopes[-1]), slopes @ self.rows + intercepts[self.group])
 
     def treatment_variance(self) -> float:

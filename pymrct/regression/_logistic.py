@@ -19,7 +19,11 @@ class Logistic:
         sign = np.where(responded, 1.0, -1.0)
 
         def likelihood(predictor: FloatArray) -> tuple[float, FloatArray, FloatArray]:
-            return float(log_expit(sign * predictor).sum()), sign * expit(-sign * predictor), _weight(predictor)
+            return (
+                float(log_expit(sign * predictor).sum()),
+                sign * expit(-sign * predictor),
+                _weight(predictor),
+            )
 
         self.effect, predictor = maximise(likelihood, terms, Fit(0.0, np.zeros(sign.size)))
         self._information = Information(terms, _weight(predictor))

@@ -55,7 +55,7 @@ def test_superiority_is_tested_only_after_non_inferiority():
     failed = analyze(estimates([-1, -1.2]), margin=0.5)
     assert not failed.overall.non_inferiority.shown
     assert "Superiority not tested" in words(failed)
-    assert "met in no region" in words(failed)
+    assert "Consistency not assessed" in words(failed)
     assert "presuppose" in words(failed)
     half_way = analyze(estimates([0, 0.1]), margin=2).overall
     assert (half_way.non_inferiority.shown, half_way.superiority.shown) == (True, False)

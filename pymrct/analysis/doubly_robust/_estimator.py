@@ -13,8 +13,9 @@ import numpy as np
 from scipy.special import fdtrc
 
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
-from pymrct.analysis.doubly_robust._fits import Probabilities, independent_columns, least_squares, logistic
+from pymrct.analysis.doubly_robust._fits import Probabilities, least_squares, logistic
 from pymrct.errors import NoEstimateError
+from pymrct.regression._terms import independent_columns
 
 VarianceRatio: TypeAlias = float | Literal["constant", "log_linear"]
 

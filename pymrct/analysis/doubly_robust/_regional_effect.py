@@ -21,12 +21,12 @@ from pymrct.analysis.doubly_robust._estimator import (
     doubly_robust_effect,
     screen_sources,
 )
-from pymrct.analysis.doubly_robust._fits import independent_columns
 from pymrct.analysis.doubly_robust._result import Estimate, RegionalEffect, Source
 from pymrct.analysis.tables._columns import Labels, caution
 from pymrct.analysis.tables._patients import read_patients
 from pymrct.endpoints._normal import NormalDefinition
 from pymrct.errors import InputError, NoEstimateError
+from pymrct.regression._terms import independent_columns
 from pymrct.survival._covariates import design_matrix
 from pymrct.survival._wald import interval
 

@@ -1,6 +1,6 @@
 """Survival curves: those observed in a trial, and those assumed in a design."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -74,7 +74,7 @@ def _panels(titles: Sequence[str], arms: Sequence[str], row_height: float) -> tu
     return figure, axes
 
 
-def _at_risk(ax: Axes, curves: Mapping[str, KaplanMeier], times: Sequence[float]) -> None:
+def _at_risk(ax: Axes, curves: Sequence[KaplanMeier | None], times: Sequence[float]) -> None:
     """A line of patients at risk for each arm, under the time axis."""
 
     def write(text: str, time: float, offset: tuple[int, int], **look: Any) -> None:
@@ -82,7 +82,9 @@ def _at_risk(ax: Axes, curves: Mapping[str, KaplanMeier], times: Sequence[float]
         ax.annotate(text, (time, 0), offset, place, "offset points", va="top", size=7.5, **look)
 
     write("At risk", 0, (-16, -22), ha="right")
-    for curve, role, arm, depth in zip(curves.values(), _ROLES, _ARMS, (-33, -43), strict=True):
+    for curve, role, arm, depth in zip(curves, _ROLES, _ARMS, (-33, -43), strict=True):
+        if curve is None:
+            continue
         write(role, 0, (-16, depth), ha="right", color=arm["color"])
         for time, count in zip(times, np.r_[curve.at_risk, 0][curve.time.searchsorted(times)], strict=True):
             write(str(count), time, (0, depth), ha="center", color=arm["color"])
@@ -102,18 +104,21 @@ def observed_charts(result: Analysis) -> Iterator[Chart]:
         + (" The dotted line is the horizon of the RMST." if result.horizon else "")
         + (" The survival axis does not start at 0." if floor else "")
     )
+    arms = [result.settings["control"], result.settings["treatment"]]
     for name, regions in _style.pages("survival", list(result.curves), _PANELS_PER_PAGE):
-        figure, axes = _panels(regions, list(result.curves[regions[0]]), row_height=2.7)
+        figure, axes = _panels(regions, arms, row_height=2.7)
         for ax, region in zip(axes, regions, strict=True):
-            for curve, look in zip(result.curves[region].values(), _ARMS, strict=True):
-                _draw_curve(ax, curve, **look)
+            curves = [result.curves[region].get(arm) for arm in arms]
+            for curve, look in zip(curves, _ARMS, strict=True):
+                if curve is not None:
+                    _draw_curve(ax, curve, **look)
             if result.horizon is not None:
                 ax.axvline(result.horizon, color=GREY, linestyle=":", linewidth=1)
             ax.set(xticks=times, xlim=(0, 1.02 * end), ylim=(floor, 1 + 0.02 * (1 - floor)))
             time, unit = result.settings["time"], result.settings.get("unit")
             time = f"Time ({unit.lower()})" if unit and time.upper() == "AVAL" else time
             ax.set_xlabel(_style.label(time, 60), labelpad=2)
-            _at_risk(ax, result.curves[region], times)
+            _at_risk(ax, curves, times)
         yield Chart(name, caption, figure)
         caption = "The Kaplan–Meier estimates, continued."
 
