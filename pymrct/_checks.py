@@ -1,8 +1,10 @@
 """Argument checks whose errors name the argument, the value and the way out."""
 
-import difflib
 import math
+import operator
+import re
 from collections.abc import Iterable, Sequence
+from itertools import takewhile
 from typing import Any, TypeVar
 
 import numpy as np
@@ -109,11 +111,40 @@ def quoted(items: Iterable[object], most: int = 20) -> str:
     return abridged([repr(str(item)) for item in items], most)
 
 
+def _shared(first: str, second: str) -> int:
+    """How many letters two words begin with in common."""
+    return len([*takewhile(bool, map(operator.eq, first, second))])
+
+
+def _slips(typed: str, meant: str) -> float:
+    """0 for the same word, 1 for one slip of the keys, and infinity for another word."""
+    if typed == meant:
+        return 0
+    start = _shared(typed, meant)
+    end = _shared(typed[start:][::-1], meant[start:][::-1])
+    ours, theirs = typed[start : len(typed) - end], meant[start : len(meant) - end]
+    swapped = len(ours) == 2 and ours == theirs[::-1]
+    # One letter more, less or changed makes another word of a short one.
+    one_letter = max(len(ours), len(theirs)) == 1 and max(len(typed), len(meant)) > 3
+    return 1 if (swapped or one_letter) and not meant.isdigit() else math.inf
+
+
+def _distance(typed: str, meant: str) -> float:
+    ours, theirs = (re.findall(r"\d+|[^\W\d_]+", text.casefold()) for text in (typed, meant))
+    if "".join(ours) == "".join(theirs) or sorted(ours) == sorted(theirs):
+        return 0
+    return sum(map(_slips, ours, theirs)) if len(ours) == len(theirs) else math.inf
+
+
 def suggestion(word: object, options: Iterable[object]) -> str:
-    """`` Did you mean 'x'?`` for the option nearest to ``word``, or nothing if none is near."""
-    by_folded = {str(option).casefold(): str(option) for option in options}
-    nearest = difflib.get_close_matches(str(word).casefold(), by_folded, n=1)
-    return f" Did you mean {by_folded[nearest[0]]!r}?" if nearest else ""
+    """`` Did you mean 'x'?`` if ``word`` misspells an option, and nothing if it merely resembles one.
+
+    A misspelling has the option's words, each with at most one slip, or differs only in case, separators or
+    the order of its words. So ``control_median`` is none of ``control_hazard``, nor ``min`` of ``max``.
+    """
+    distances = {str(option): _distance(str(word), str(option)) for option in options}
+    nearest = min(distances, key=distances.__getitem__, default="")
+    return f" Did you mean {nearest!r}?" if distances.get(nearest, math.inf) < math.inf else ""
 
 
 def choice(name: str, value: object, options: Iterable[_Option]) -> _Option:

@@ -130,6 +130,19 @@ def share(name: str, value: Any) -> float:
     return _checks.positive(name, value)
 
 
+def check_ratio(ratio: float | str) -> float:
+    """Patients on treatment per patient on control, which may be written as ``"2:1"``."""
+    if isinstance(ratio, str) and ":" in ratio:
+        try:
+            treated, control = (Fraction(part) for part in ratio.split(":"))
+            ratio = float(treated / control)
+        except (ValueError, ZeroDivisionError, OverflowError):
+            raise InputError(
+                f'ratio is {ratio!r}. Write two arms, treatment first, such as "2:1".', field="ratio"
+            ) from None
+    return share("ratio", ratio)
+
+
 def numbered_regions(count: int) -> list[str]:
     """Names for regions that the user did not name."""
     return [f"Region {position}" for position in range(1, count + 1)]
@@ -182,13 +195,14 @@ def assume(
     alpha: float,
     power: float,
     retention: float,
-    ratio: float,
+    ratio: float | str,
     margin: float | None,
     superiority_margin: float | None,
 ) -> Assumptions:
     """Check a design's inputs, and reduce its endpoint to an effect and an Ω per region."""
     kind, shares = definition_of(endpoint), check_fractions(fractions)
-    definition = kind(endpoint, tuple(shares))
+    ratio = check_ratio(ratio)
+    definition = kind(endpoint, tuple(shares), ratio)
     alpha, power = check_error_rates(alpha, power)
     definition.scale.shift(margin, superiority_margin)
     end = None
@@ -197,13 +211,19 @@ def assume(
             # A trial that waits for its events has no duration yet: any admissible one will do for now.
             end = schedule.end or 2 * definition.earliest_end() or 1.0
         moments = definition.moments(end)
+    if definition.log_rank and (margin, superiority_margin) != (None, None):
+        raise InputError(
+            "A hazard ratio that changes over time is designed for the log-rank test, which has no margin. "
+            "Leave the margin out, or use an RMST endpoint.",
+            field="superiority_margin" if margin is None else "margin",
+        )
     assumptions = Assumptions(
         endpoint,
         shares,
         alpha,
         power,
         _checks.retention(retention),
-        _checks.positive("ratio", ratio),
+        ratio,
         None if margin is None else float(margin),
         None if superiority_margin is None else float(superiority_margin),
         end,

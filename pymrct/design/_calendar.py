@@ -1,11 +1,12 @@
 """Sample size, duration and number of events of a survival trial: any two settle the third."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from pymrct._numerics.rounding import round_up
-from pymrct.design._assumptions import Assumptions, check_size
+from pymrct.design._assumptions import MOST_PATIENTS, Assumptions, check_size
 from pymrct.errors import InfeasibleDesignError, InputError
 
 _EVENTS = "endpoint.schedule.events"
@@ -44,15 +45,44 @@ def expected_events(
     return [n0 * p0 + n1 * p1 for n0, n1, p0, p1 in zip(control, treatment, *chances, strict=True)]
 
 
+def _events_per_control(assumptions: Assumptions) -> float:
+    shares = list(assumptions.fractions.values())
+    treated = [assumptions.ratio * f for f in shares]
+    return sum(expected_events(assumptions, shares, treated, assumptions.duration))
+
+
+def effective_size(assumptions: Assumptions, n_control: int) -> float:
+    """The n₀ at which a plan of given size is evaluated. For a hazard ratio, given events decide it."""
+    events = assumptions.definition.given_events
+    if events is None or not assumptions.definition.counts_events:
+        return n_control
+    return events / _events_per_control(assumptions)
+
+
+def _events_alone(assumptions: Assumptions, noncentrality: Callable[[Assumptions, Any], float]) -> Timed:
+    """A design without patients: the given events, or the fewest that have the power."""
+    per_control = 1 + assumptions.ratio
+    if (events := assumptions.definition.given_events) is not None:
+        return Timed(assumptions, round_up(events / per_control), events)
+    counts = range(1, MOST_PATIENTS)
+    fewest = bisect_left(
+        counts, assumptions.needed, key=lambda n: noncentrality(assumptions, n / per_control)
+    )
+    return Timed(assumptions, None, counts.start + fewest)
+
+
 def settle_timing(
-    assumptions: Assumptions, n_control: int | None, noncentrality: Callable[[Assumptions, int], float]
+    assumptions: Assumptions, n_control: int | None, noncentrality: Callable[[Assumptions, Any], float]
 ) -> Timed:
     """Find the duration of an event-driven trial. Any other trial passes through.
 
     ``noncentrality(assumptions, n_control)`` is the model's mean z statistic at that size.
     """
     if n_control is not None:
+        assumptions.definition.need_patients("n_control")
         n_control = check_size(n_control)
+    if assumptions.definition.events_only:
+        return _events_alone(assumptions, noncentrality)
     schedule = assumptions.definition.schedule
     if schedule is None or schedule.events is None:
         return Timed(assumptions, n_control, None)
@@ -66,9 +96,7 @@ def settle_timing(
     if isinstance(schedule.events, int):
         events = schedule.events
         if n_control is None:
-            shares = list(assumptions.fractions.values())
-            treated = [assumptions.ratio * f for f in shares]
-            n_control = round_up(events / sum(expected_events(assumptions, shares, treated, schedule.end)))
+            n_control = round_up(events / _events_per_control(assumptions))
     elif n_control is None:
         return Timed(assumptions, None, None)
     else:
@@ -135,6 +163,10 @@ def timeline(
     schedule = assumptions.definition.schedule
     if schedule is None and not assumptions.definition.counts_events:
         return None
+    if assumptions.definition.events_only and events is not None:
+        return Timeline(
+            assumptions.by_region([events * f for f in assumptions.fractions.values()]), None, events
+        )
     expected = expected_events(assumptions, control, treatment, assumptions.duration)
     if events is None and schedule is not None and schedule.events is not None:
         events = round_up(sum(expected))

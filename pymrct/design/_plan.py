@@ -11,6 +11,7 @@ from pymrct._numerics.rounding import round_up
 from pymrct._result import ByRegion, Plottable, Result
 from pymrct.design._assumptions import Assumptions, Inputs, inputs_of
 from pymrct.design._calendar import Timeline, timeline
+from pymrct.design._implied import implied, to_enrol, without_patients
 from pymrct.endpoints._definition import Moments, definition_of
 from pymrct.errors import InputError
 
@@ -38,7 +39,7 @@ class Plan(Inputs, Result, Plottable):
 
     @cached_property
     def _assumptions(self) -> Assumptions:
-        definition = definition_of(self.endpoint)(self.endpoint, self.regions)
+        definition = definition_of(self.endpoint)(self.endpoint, self.regions, self.ratio)
         return Assumptions(**inputs_of(self), definition=definition, moments=self._moments, **self._model())
 
     @abstractmethod
@@ -84,6 +85,16 @@ class Plan(Inputs, Result, Plottable):
         """The sum of the regional counts, which rounding can put a little above ``n_total``."""
         return sum(map(sum, self._arms))
 
+    @property
+    def regional_to_enrol(self) -> ByRegion[int]:
+        """Each region's patients in both arms, with those added whom the endpoint's ``dropout`` takes."""
+        return self._assumptions.by_region(to_enrol(self._assumptions, *self._arms))
+
+    @property
+    def n_to_enrol(self) -> int:
+        """The sum of ``regional_to_enrol``."""
+        return sum(self.regional_to_enrol.values())
+
     @cached_property
     def timeline(self) -> Timeline | None:
         """Expected events and duration, for a trial with a hazard ratio or a schedule."""
@@ -98,6 +109,11 @@ class Plan(Inputs, Result, Plottable):
     @abstractmethod
     def achieved_consistency(self) -> ByRegion[float]:
         """``consistency`` at the regional counts."""
+
+    @property
+    @abstractmethod
+    def consistency_without_effect(self) -> ByRegion[float]:
+        """``consistency`` under the null hypothesis, given that the overall test is falsely significant."""
 
     @abstractmethod
     def _model_columns(self) -> dict[str, ByRegion[Any]]:
@@ -115,15 +131,21 @@ class Plan(Inputs, Result, Plottable):
             "consistency": self.consistency,
             **self._model_columns(),
             "achieved_consistency": self.achieved_consistency,
+            "consistency_without_effect": self.consistency_without_effect,
             "effect": self.effects,
             "omega": self.omega,
         }
         if self.timeline is not None:
             columns["expected_events"] = self.timeline.events
-        return [
+        if any(self._assumptions.definition.unevaluable()):
+            columns["n_to_enrol"] = self.regional_to_enrol
+        for name, values in implied(self._assumptions)._asdict().items():
+            columns |= {name: self._assumptions.by_region(values)} if values else {}
+        rows = [
             {"region": region, **{name: values[region] for name, values in columns.items()}}
             for region in self.regions
         ]
+        return [*map(without_patients, rows)] if self._assumptions.definition.events_only else rows
 
     def to_frame(self) -> pd.DataFrame:
         """A row per region."""
@@ -135,7 +157,7 @@ class Plan(Inputs, Result, Plottable):
         names = (
             *("model", "n_control", "n_treatment", "n_total", "n_enrolled", "power", "achieved_power"),
             *("size_given", "endpoint", "alpha", "target_power", "retention", "ratio", "margin"),
-            "superiority_margin",
+            *("superiority_margin", "n_to_enrol"),
         )
         fields = {name: getattr(self, name) for name in names} | self._model_fields()
         if self.timeline is not None:
@@ -144,6 +166,8 @@ class Plan(Inputs, Result, Plottable):
                 "duration": self.timeline.duration,
                 "stop_at_events": self.timeline.stop_at_events,
             }
+        if self._assumptions.definition.events_only:
+            fields = without_patients(fields)
         return fields | {"regions": self._rows()}
 
 

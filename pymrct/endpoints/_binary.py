@@ -24,6 +24,8 @@ class Binary(Rates):
         The probability of a response in each arm.
     higher_is_better
         ``False`` if the rates are those of a bad outcome.
+    dropout
+        The share of the patients who give no outcome. The plan adds them to the number to enrol.
     """
 
 

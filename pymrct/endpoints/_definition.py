@@ -20,6 +20,9 @@ from pymrct.endpoints._scale import Scale
 from pymrct.errors import InputError
 from pymrct.survival._censoring import Schedule
 
+OVERALL = "overall"
+"""The key under which an effect by region may state the whole trial's."""
+
 
 class Endpoint:
     """A user's assumptions about the primary endpoint. Subclasses are frozen dataclasses."""
@@ -89,8 +92,8 @@ class Definition(ABC, Generic[_Assumed]):
                 raise TypeError(f"The endpoint {cls.name} does not define {', '.join(missing)}.")
             _REGISTRY[cls.name] = _BY_CLASS[cls.assumptions] = cls
 
-    def __init__(self, assumed: _Assumed, regions: Sequence[str]) -> None:
-        self.assumed, self.regions = assumed, regions
+    def __init__(self, assumed: _Assumed, regions: Sequence[str], ratio: float = 1.0) -> None:
+        self.assumed, self.regions, self.ratio = assumed, regions, ratio
         self.scale = self.scale_of(assumed.higher_is_better, vars(assumed))
 
     @classmethod
@@ -110,6 +113,50 @@ class Definition(ABC, Generic[_Assumed]):
         """The trial's calendar, if it has one."""
         return next((value for value in vars(self.assumed).values() if isinstance(value, Schedule)), None)
 
+    @property
+    def clock(self) -> _phrases.Clock:
+        """How times are worded."""
+        return _phrases.Clock(getattr(self.assumed, "time_unit", None))
+
+    @property
+    def has_curves(self) -> bool:
+        """Whether the assumptions give each arm a survival curve."""
+        return False
+
+    @property
+    def events_only(self) -> bool:
+        """Whether the design knows its events, but not how many patients it takes to see them."""
+        return self.counts_events and not self.has_curves
+
+    @property
+    def given_events(self) -> int | None:
+        """The number of events at which the study ends, if the user set it."""
+        events = getattr(self.schedule or self.assumed, "events", None)
+        return events if isinstance(events, int) else None
+
+    @property
+    def log_rank(self) -> bool:
+        """Whether the effect is the log-rank test's (O − E)/V, which depends on the date."""
+        return False
+
+    def need_patients(self, task: str) -> None:
+        """Refuse a task that a design in events alone cannot serve."""
+        if self.events_only:
+            raise InputError(
+                f"{task} needs patients, but the design has only a hazard ratio and events. Add "
+                "control_median (or control_hazard), and follow_up or a schedule.",
+                field="endpoint.control_median",
+            )
+
+    def unevaluable(self) -> list[float]:
+        """The share of each region's patients who drop out and give no data at all."""
+        return per_region("dropout", getattr(self.assumed, "dropout", 0.0), self.regions)
+
+    @classmethod
+    def effect_keys(cls) -> tuple[str, ...]:
+        """The assumptions that can state the effect as a number."""
+        return (cls.effect_key,) if cls.effect_key else ()
+
     def rescheduled(self, **changes: Any) -> _Assumed:
         """The assumptions, with these changes to their calendar if they have one."""
         assumed: Any = self.assumed
@@ -121,7 +168,15 @@ class Definition(ABC, Generic[_Assumed]):
 
     def each(self, name: str) -> list[Any]:
         """An assumption's value in each region."""
-        return per_region(name, getattr(self.assumed, name), self.regions)
+        value = getattr(self.assumed, name)
+        if isinstance(value, dict) and OVERALL in value and OVERALL not in self.regions:
+            raise InputError(
+                f"{name} has an {OVERALL} value, but only a fixed-effects design at given fractions takes "
+                "one, for an effect that is a number. Give each region's own, or use that design, which "
+                "also finds the patients that a region needs.",
+                field=name,
+            )
+        return per_region(name, value, self.regions)
 
     def shown(self, name: str, show: Callable[[Any], str] = "{:g}".format) -> str:
         """An assumption as a phrase, with its regions' names if it differs between them."""

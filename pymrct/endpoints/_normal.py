@@ -32,6 +32,8 @@ class Normal(Endpoint):
         The control arm's standard deviation, if it differs from ``sd``.
     higher_is_better
         ``False`` if treatment should lower the value. A benefit is then a negative ``effect``.
+    dropout
+        The share of the patients who give no outcome. The plan adds them to the number to enrol.
     """
 
     effect: RegionalNumber
@@ -39,10 +41,11 @@ class Normal(Endpoint):
     _: KW_ONLY
     control_sd: RegionalNumber | None = None
     higher_is_better: bool = True
+    dropout: RegionalNumber = 0.0
 
     def __post_init__(self) -> None:
         _checks.flag("higher_is_better", self.higher_is_better)
-        check_fields(self, effect=_checks.number, sd=_checks.positive)
+        check_fields(self, effect=_checks.number, sd=_checks.positive, dropout=_checks.lost_share)
         if self.control_sd is not None:
             check_fields(self, control_sd=_checks.positive)
 

@@ -27,6 +27,8 @@ class OddsRatio(Rates):
         The probability of a response in each arm.
     higher_is_better
         ``False`` if the rates are those of a bad outcome.
+    dropout
+        The share of the patients who give no outcome. The plan adds them to the number to enrol.
     """
 
 

@@ -44,6 +44,10 @@ class RateRatio(Endpoint):
         0 for Poisson counts, and above 0 for negative binomial ones (1/θ in R's ``glm.nb``).
     higher_is_better
         ``True`` if the events are desirable.
+    dropout
+        The share of the patients who give no outcome. The plan adds them to the number to enrol.
+    time_unit
+        The unit of all times and rates, for the output: "hours", "days", "weeks", "months" or "years".
     """
 
     rate_ratio: RegionalNumber
@@ -52,12 +56,15 @@ class RateRatio(Endpoint):
     follow_up: RegionalNumber = 1.0
     dispersion: RegionalNumber = 0.0
     higher_is_better: bool = False
+    dropout: RegionalNumber = 0.0
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         _checks.flag("higher_is_better", self.higher_is_better)
         positive = _checks.positive
         check_fields(self, rate_ratio=positive, control_rate=positive, follow_up=positive)
-        check_fields(self, dispersion=_checks.non_negative)
+        check_fields(self, dispersion=_checks.non_negative, dropout=_checks.lost_share)
+        words.check_unit(self)
 
 
 def rate_ratio(
@@ -126,10 +133,11 @@ class RateRatioDefinition(Definition[RateRatio]):
         )
 
     def in_words(self) -> str:
+        per = f" per {self.clock.one}" if self.clock.unit else ""
         assumed = words.assumes(
             f"a rate ratio of {self.shown('rate_ratio')}",
-            f"a control event rate of {self.shown('control_rate')}",
-            f"a follow-up time of {self.shown('follow_up')}",
+            f"a control event rate of {self.shown('control_rate')}{per}",
+            f"a follow-up time of {self.shown('follow_up', self.clock.span)}",
         )
         counts = "Poisson"
         if any(self.each("dispersion")):

@@ -29,10 +29,12 @@ class Rates(Endpoint):
     treatment_rate: RegionalNumber
     control_rate: RegionalNumber
     higher_is_better: bool = True
+    dropout: RegionalNumber = 0.0
 
     def __post_init__(self) -> None:
         _checks.flag("higher_is_better", self.higher_is_better)
         check_fields(self, treatment_rate=_checks.probability, control_rate=_checks.probability)
+        check_fields(self, dropout=_checks.lost_share)
 
 
 class RatesDefinition(Definition[Rates]):

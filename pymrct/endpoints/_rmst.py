@@ -45,6 +45,8 @@ class RMST(Endpoint):
         ``None``, :class:`UniformCensoring`, :class:`ExponentialCensoring`, or one :class:`Schedule`.
     higher_is_better
         Whether a longer time without the event is better.
+    time_unit
+        The unit of all times and rates, for the output: "hours", "days", "weeks", "months" or "years".
     """
 
     treatment: Regional[Curve]
@@ -52,11 +54,13 @@ class RMST(Endpoint):
     horizon: float
     censoring: Regional[UniformCensoring | ExponentialCensoring | None] | Schedule = None
     higher_is_better: bool = True
+    time_unit: str | None = None
 
     def __post_init__(self) -> None:
         _checks.flag("higher_is_better", self.higher_is_better)
         object.__setattr__(self, "horizon", _checks.positive("horizon", self.horizon))
         check_fields(self, treatment=check_curve, control=check_curve)
+        words.check_unit(self)
         if not isinstance(self.censoring, Schedule):
             check_fields(self, censoring=_check_censoring)
 
@@ -148,13 +152,13 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
 
     def in_words(self) -> str:
         if self.schedule is not None:
-            follow_up = words.calendar(self.schedule, self.regions)
+            follow_up = words.calendar(self.schedule, self.regions, self.clock)
         else:
             follow_up = f"Patients are {self.shown('censoring', words.censoring)}."
         return (
-            f"Survival time is restricted to a horizon of {self.assumed.horizon:g}. The design assumes that "
-            f"survival under treatment is {self.shown('treatment', words.curve)}. Under control it is "
-            f"{self.shown('control', words.curve)}. {follow_up}"
+            f"Survival time is restricted to a horizon of {self.clock.span(self.assumed.horizon)}. The "
+            f"design assumes that survival under treatment is {self.shown('treatment', words.curve)}. Under "
+            f"control it is {self.shown('control', words.curve)}. {follow_up}"
         )
 
     @classmethod

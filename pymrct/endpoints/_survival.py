@@ -30,6 +30,10 @@ class SurvivalDefinition(Definition[_Assumed]):
     columns = {"time": Column.TIME, "event": Column.EVENT}
     counted = "events"
 
+    @property
+    def has_curves(self) -> bool:
+        return True
+
     @abstractmethod
     def curves(self) -> tuple[list[Curve], list[Curve]]:
         """The control and the treatment curves."""

@@ -1,8 +1,10 @@
 """Survival curves that a design can assume."""
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -34,12 +36,23 @@ class Exponential(Curve):
     Parameters
     ----------
     hazard
-        Events per patient and unit of time. A median m is a hazard of ln 2 / m.
+        Events per patient and unit of time.
+    median
+        The median time to the event, in place of ``hazard``, which is then ln 2 / median.
     """
 
-    hazard: float
+    hazard: float = None  # type: ignore[assignment]
+    _: KW_ONLY
+    median: float | None = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
+        if self.median is not None:
+            object.__setattr__(self, "median", _checks.positive("median", self.median))
+            if self.hazard not in (None, hazard := math.log(2) / self.median):
+                raise InputError("The curve has both a hazard and a median. Keep one.", field="median")
+            object.__setattr__(self, "hazard", hazard)
+        elif self.hazard is None:
+            raise InputError("An exponential curve needs a hazard or a median.", field="hazard")
         object.__setattr__(self, "hazard", _checks.positive("hazard", self.hazard))
 
     def cumulative_hazard(self, time: ArrayLike) -> FloatArray:
@@ -49,7 +62,7 @@ class Exponential(Curve):
         return {"type": "exponential", **vars(self)}
 
     def __str__(self) -> str:
-        return f"exponential (hazard {self.hazard:g})"
+        return f"exponential ({f'median {self.median:g}' if self.median else f'hazard {self.hazard:g}'})"
 
 
 @dataclass(frozen=True)
@@ -121,6 +134,20 @@ class Weibull(Curve):
 
     def __str__(self) -> str:
         return f"Weibull (shape {self.shape:g}, scale {self.scale:g})"
+
+
+def median_of(curve: Any) -> float:
+    """The time by which half have had the event, which is infinite if they never do."""
+    left = math.log(2)
+    if isinstance(curve, Weibull):
+        return float(curve.scale * left ** (1 / curve.shape))
+    if isinstance(curve, Exponential):
+        return curve.median or left / curve.hazard
+    for hazard, (start, stop) in zip(curve.hazards, pairwise([0, *curve.breaks, math.inf]), strict=True):
+        if hazard and left <= hazard * (stop - start):
+            return float(start + left / hazard)
+        left -= hazard and hazard * (stop - start)
+    return math.inf
 
 
 def check_curve(name: str, value: Any) -> Curve:

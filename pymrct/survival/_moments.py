@@ -207,6 +207,18 @@ def event_probabilities(curves: Sequence[Curve], follow_ups: Sequence[FollowUp])
     return [chance if f.high > 0 else 0.0 for chance, f in zip(chances, follow_ups, strict=True)]
 
 
+def dropout_probability(curve: Curve, follow_up: FollowUp, horizon: float) -> float:
+    """The probability of dropping out before the event, the planned end of follow-up and the horizon."""
+    end = min(follow_up.high, horizon)
+    kinks = [*getattr(curve, "breaks", ()), *(time for time, _ in follow_up.knots)]
+    edges = np.unique(np.clip([0, *kinks, *(end / 4.0 ** np.arange(12))], 0, end))
+
+    def density(_panels: IntArray, time: FloatArray) -> FloatArray:
+        return follow_up.dropout * curve.survival(time) * follow_up.followed(time)
+
+    return float(integrate_panels(density, edges[:-1], edges[1:], np.zeros(len(edges) - 1, np.int64), 1)[0])
+
+
 def _exponential_events(hazard: float, follow_up: FollowUp) -> float:
     chance = 0.0
     for (low, before), (high, after) in pairwise(follow_up.knots):

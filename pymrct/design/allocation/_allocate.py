@@ -29,7 +29,7 @@ def allocate(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
-    ratio: float = 1.0,
+    ratio: float | str = 1.0,
     min_consistency: RegionalNumber | None = None,
     min_raw_consistency: RegionalNumber | None = None,
     min_own_weight: RegionalNumber | None = None,

@@ -13,9 +13,12 @@ from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._numerics.rounding import round_up_all
 from pymrct._result import Plottable, Result, Summary, Table, percent
+from pymrct.design._calendar import effective_size
 from pymrct.design._plan import Plan, assumptions_of
-from pymrct.design.allocation._models import Box, model_of
+from pymrct.design.allocation._models import Box, Model, model_of
 from pymrct.design.allocation._problem import bound_text
+from pymrct.design.fixed._design import rest_of
+from pymrct.design.fixed._overall import at_fractions
 from pymrct.errors import InputError
 
 if TYPE_CHECKING:
@@ -85,13 +88,18 @@ class FractionCurve(Result, Plottable):
 def _along(plan: Plan, region: str) -> Callable[[FloatArray], dict[str, FloatArray]]:
     """The real n₀ and the region's probabilities, as a function of its fraction."""
     assumptions = assumptions_of(plan)
-    model = model_of(assumptions)
     members = np.array([[name == region for name in plan.regions]] * 2, dtype=float)
     others = np.array(list(plan.fractions.values())) * (1 - members[0])
 
     def values(fractions: FloatArray) -> dict[str, FloatArray]:
         shares = fractions[:, None] * members[0] + (1 - fractions[:, None]) * others / others.sum()
-        size = np.full(len(shares), float(plan.n_control))
+        if not rest_of(plan):
+            return under(model_of(assumptions), shares)
+        rows = [under(model_of(at_fractions(assumptions, rest_of(plan), own)), own[None]) for own in shares]
+        return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+
+    def under(model: Model, shares: FloatArray) -> dict[str, FloatArray]:
+        size = np.full(len(shares), float(effective_size(assumptions, plan.n_control)))
         if not plan.size_given:
             size = model.size(shares, assumptions.needed)
         box = Box(shares * size[:, None], shares * size[:, None])
@@ -160,6 +168,7 @@ def fraction_curve(
             "Exact probabilities jump with the counts and have no curve. Leave exact out of the plan.",
             field="exact",
         )
+    assumptions_of(plan).definition.need_patients("A curve of sizes")
     along = _along(plan, _checks.choice("region", region, plan.regions))
     given = {
         "consistency": min_consistency,
@@ -175,6 +184,8 @@ def fraction_curve(
 
     shown = along(_SHOWN)
     n_control = np.ceil(shown.pop("n_control"))
+    if plan.size_given:
+        n_control[:] = plan.n_control
     return FractionCurve(
         plan,
         region,

@@ -79,6 +79,7 @@ def open_trial(
             field="tau",
         )
     assumptions = assume(endpoint, dict.fromkeys(names, 1 / len(names)), **options)
+    assumptions.definition.need_patients("An allocation")
     schedule = assumptions.definition.schedule
     if schedule is not None and (schedule.end is None or isinstance(schedule.events, int)):
         raise InputError(

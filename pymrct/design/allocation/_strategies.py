@@ -117,7 +117,7 @@ def compare_allocations(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
-    ratio: float = 1.0,
+    ratio: float | str = 1.0,
 ) -> AllocationComparison:
     """Size one trial by each of the five allocation strategies of ICH E17.
 

@@ -1,7 +1,7 @@
 """One trial under the fixed-effects model."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -20,12 +20,13 @@ from pymrct.design._assumptions import (
     check_benefit,
     inputs_of,
 )
-from pymrct.design._calendar import settle_timing
+from pymrct.design._calendar import effective_size, settle_timing
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.design.fixed import _kernels as kernels
 from pymrct.design.fixed._exact_binary import ExactBinary
 from pymrct.design.fixed._kernels import Probabilities, probabilities
-from pymrct.design.fixed._search import first_crossing, with_fraction
+from pymrct.design.fixed._overall import accepts_overall, at_fractions
+from pymrct.design.fixed._search import LEAST, Least, first_crossing, least_numbers, with_fraction
 from pymrct.endpoints._binary import Binary
 from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
@@ -47,14 +48,15 @@ class NormalTrial(NamedTuple):
     success: SuccessRule
     needed: float
     """The mean of the z statistic that the target power requires."""
-    n_control: int | None
+    n_control: float | None
     """The given size. Without one, the trial has exactly the target power whatever its fractions."""
 
     @staticmethod
     def of(assumptions: Assumptions, n_control: int | None) -> "NormalTrial":
         effects = np.array(assumptions.moments.effects) + assumptions.shift
         omega = np.array(assumptions.omegas())
-        return NormalTrial(effects, omega, assumptions.success, assumptions.needed, n_control)
+        size = n_control and effective_size(assumptions, n_control)
+        return NormalTrial(effects, omega, assumptions.success, assumptions.needed, size)
 
     def size(self, fractions: FloatArray) -> float:
         """The real n₀. It is infinite if these fractions leave no overall benefit to detect."""
@@ -95,6 +97,8 @@ class FixedEffectsPlan(Plan):
     """The conditional Method 1 probability that ``smallest_fractions`` reach."""
     exact: bool
     """Whether power and probabilities are exact binomial sums at the regional counts."""
+    _rest: tuple[str, ...] = field(default=(), kw_only=True)
+    """The regions whose effect follows from a stated overall one."""
 
     @property
     def _counted_information(self) -> FloatArray:
@@ -114,6 +118,25 @@ class FixedEffectsPlan(Plan):
             return self.consistency
         found = normal_trial(self).method1(self._counted_information, self.retention)
         return self._assumptions.by_region([region.conditional for region in found])
+
+    @property
+    def _without_effect(self) -> tuple[NormalTrial, FloatArray]:
+        trial = self._trial
+        return trial._replace(effects=np.zeros_like(trial.effects)), trial.information(shares(self))
+
+    @property
+    def consistency_without_effect(self) -> ByRegion[float]:
+        """``consistency`` if every effect is 0, or at the margin: given a falsely significant test."""
+        trial, information = self._without_effect
+        return self._assumptions.by_region(
+            [own.conditional for own in trial.method1(information, self.retention)]
+        )
+
+    @property
+    def method2_without_effect(self) -> float:
+        """The conditional probability of Method 2 in the same case."""
+        trial, information = self._without_effect
+        return trial.method2(information).conditional
 
     @cached_property
     def smallest_fractions(self) -> ByRegion[float | None]:
@@ -157,11 +180,41 @@ class FixedEffectsPlan(Plan):
             )
         return fraction
 
-    def _search(self, region: int, target: float, method: int, kind: Kind) -> float | None:
-        trial, present = normal_trial(self), shares(self)
+    @cached_property
+    def _trial(self) -> NormalTrial:
+        return normal_trial(self)
 
+    def _varied(self, region: int, fraction: float) -> tuple[NormalTrial, FloatArray]:
+        """The trial and its fractions, with one region's changed. A stated overall effect stays as it is."""
+        trial, fractions = self._trial, with_fraction(shares(self), region, fraction)
+        if self._rest:
+            moved = at_fractions(self._assumptions, self._rest, fractions)
+            trial = NormalTrial.of(moved, self.n_control if self.size_given else None)
+        return trial, fractions
+
+    @cached_property
+    def _least(self) -> list[Least]:
+        found = []
+        for at, fraction in enumerate(self.smallest_fractions.values()):
+            trial, fractions = self._varied(at, fraction or LEAST)
+            given = self.n_control if self.size_given else None
+            found.append(least_numbers(self._assumptions, at, fraction, trial.size(fractions), given))
+        return found
+
+    @property
+    def smallest_patients(self) -> ByRegion[int | None]:
+        """Each region's patients at its smallest fraction, in both arms and before any dropout is added."""
+        return self._assumptions.by_region([least.patients for least in self._least])
+
+    @property
+    def smallest_events(self) -> ByRegion[float | None]:
+        """The events that each region expects at its smallest fraction, in a plan that has a timeline."""
+        return self._assumptions.by_region([least.events for least in self._least])
+
+    def _search(self, region: int, target: float, method: int, kind: Kind) -> float | None:
         def probability(fraction: float) -> float:
-            information = trial.information(with_fraction(present, region, fraction))
+            trial, fractions = self._varied(region, fraction)
+            information = trial.information(fractions)
             if math.isinf(information[region]):
                 return 0.0
             if method == 2:
@@ -177,10 +230,18 @@ class FixedEffectsPlan(Plan):
                 [region.unconditional for region in self.method1.values()]
             ),
             "smallest_fraction": self.smallest_fractions,
+            "smallest_patients": self.smallest_patients,
+            **({"smallest_events": self.smallest_events} if self.timeline else {}),
         }
 
     def _model_fields(self) -> dict[str, Any]:
-        return {"delta": self.delta, "method2": self.method2, "target": self.target, "exact": self.exact}
+        return {
+            "delta": self.delta,
+            "method2": self.method2,
+            "method2_without_effect": self.method2_without_effect,
+            "target": self.target,
+            "exact": self.exact,
+        }
 
     def _model(self) -> dict[str, Any]:
         return {"exact": self.exact}
@@ -189,6 +250,11 @@ class FixedEffectsPlan(Plan):
 def normal_trial(plan: Plan) -> NormalTrial:
     """A plan's trial, whose size follows the fractions unless it was given."""
     return NormalTrial.of(assumptions_of(plan), plan.n_control if plan.size_given else None)
+
+
+def rest_of(plan: Plan) -> tuple[str, ...]:
+    """The regions whose effect follows from a stated overall one, if there is one."""
+    return getattr(plan, "_rest", ())
 
 
 def shares(design: Inputs) -> FloatArray:
@@ -239,7 +305,7 @@ def fixed_plan(
             "units of the assumptions.",
             field="endpoint",
         )
-    size = max(1, math.ceil(trial.size(fractions)))
+    size = given or max(1, math.ceil(trial.size(fractions)))
     if exact:
         counted = _exact_trial(assumptions, size)
         power = counted.power
@@ -265,6 +331,7 @@ def fixed_plan(
     )
 
 
+@accepts_overall
 def design_fixed_effects(
     endpoint: Endpoint,
     fractions: Fractions,
@@ -274,7 +341,7 @@ def design_fixed_effects(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
-    ratio: float = 1.0,
+    ratio: float | str = 1.0,
     n_control: int | None = None,
     target: float = 0.8,
     exact: bool = False,
@@ -290,7 +357,8 @@ def design_fixed_effects(
     ----------
     endpoint
         Such as :class:`Normal`, :class:`Binary` or :class:`HazardRatio`.
-        Regions may differ in their true effects.
+        Regions may differ in their true effects. With an effect such as ``{"overall": 0.7, "Japan": 0.85}``,
+        the other regions share the effect that gives the overall one.
     fractions
         Each region's share of the patients, by name or in order. ``"1/3"`` is accepted.
     margin
@@ -305,7 +373,7 @@ def design_fixed_effects(
     retention
         The share of the overall effect that a region must retain (π).
     ratio
-        Patients on treatment per patient on control.
+        Patients on treatment per patient on control, such as 2 or ``"2:1"``.
     n_control
         Give the power and the probabilities at this size, instead of solving for it.
     target

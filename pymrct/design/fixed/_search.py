@@ -1,15 +1,45 @@
 """The smallest regional fractions that reach a target probability."""
 
+import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit
 
 from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.rounding import round_up
+from pymrct.design._assumptions import Assumptions
 
 LEAST = 1e-12
 """Stands in for a fraction of 0, and 1 less it for a fraction of 1."""
 _SCAN = [LEAST, *expit(np.arange(-7.0, 7.1, 0.5)).tolist(), 1 - LEAST]
+
+
+class Least(NamedTuple):
+    """What a region has at its smallest fraction."""
+
+    patients: int | None = None
+    events: float | None = None
+
+
+def least_numbers(
+    assumptions: Assumptions, region: int, fraction: float | None, size: float, n_control: int | None
+) -> Least:
+    """A region's counts in the design at this fraction, whose n₀ is given or else ``size`` rounded up."""
+    definition, ratio = assumptions.definition, assumptions.ratio
+    if fraction is None or math.isinf(size):
+        return Least()
+    if definition.events_only:
+        return Least(
+            None, max(round_up(fraction * (definition.given_events or round_up(size * (1 + ratio)))), 1)
+        )
+    n_control = n_control or math.ceil(size)
+    arms = [max(round_up(fraction * arm), 1) for arm in (n_control, round_up(ratio * n_control))]
+    if definition.schedule is None and not definition.counts_events:
+        return Least(sum(arms))
+    chances = assumptions.survival.event_chances(assumptions.duration)
+    return Least(sum(arms), sum(count * chance[region] for count, chance in zip(arms, chances, strict=True)))
 
 
 def with_fraction(fractions: FloatArray, region: int, fraction: float) -> FloatArray:

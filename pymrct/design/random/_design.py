@@ -17,7 +17,7 @@ from pymrct.design._assumptions import (
     check_benefit,
     inputs_of,
 )
-from pymrct.design._calendar import settle_timing
+from pymrct.design._calendar import effective_size, settle_timing
 from pymrct.design._plan import Plan
 from pymrct.design.random import _kernels as kernels
 from pymrct.endpoints._definition import Endpoint
@@ -71,6 +71,14 @@ class RandomEffectsPlan(Plan):
     def achieved_consistency(self) -> ByRegion[float]:
         """``consistency`` at the regional counts."""
         return self._probability(self._assumptions.variances(*self._arms))
+
+    @property
+    def consistency_without_effect(self) -> ByRegion[float]:
+        """``consistency`` if δ is 0, or at the margin, and τ stays: given a falsely significant test."""
+        given = self._assumptions
+        return given.by_region(
+            given.success.consistency(kernels.excess(self.tau**2, self._nominal), self.retention, 0.0)
+        )
 
     def _probability(self, variances: Sequence[float], raw: bool = False) -> ByRegion[float]:
         given = self._assumptions
@@ -176,7 +184,7 @@ def design_random_effects(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
-    ratio: float = 1.0,
+    ratio: float | str = 1.0,
     n_control: int | None = None,
 ) -> RandomEffectsPlan:
     """Size a trial whose regional effects vary, and give each region's consistency probability (CP).
@@ -208,7 +216,7 @@ def design_random_effects(
     retention
         The share of the overall effect that a region must retain (the paper's π).
     ratio
-        Patients on treatment per patient on control.
+        Patients on treatment per patient on control, such as 2 or ``"2:1"``.
     n_control
         Give the power and the CPs at this size, instead of solving for it.
 
@@ -235,22 +243,25 @@ def design_random_effects(
         margin=margin,
         superiority_margin=superiority_margin,
     )
-    delta, spread = random = hyperparameters(assumptions, tau)
-    distance, success = check_benefit(assumptions, delta), assumptions.success
+    check_benefit(assumptions, hyperparameters(assumptions, tau).delta)
 
-    def noncentrality(trial: Assumptions, size: int) -> float:
+    def noncentrality(trial: Assumptions, size: float) -> float:
+        random = hyperparameters(trial, tau)
         return mean_statistic(dataclasses.replace(trial, random=random), nominal_variances(trial, size))
 
     assumptions, given, events = settle_timing(assumptions, n_control, noncentrality)
+    delta, spread = hyperparameters(assumptions, tau)
+    distance, success = check_benefit(assumptions, delta), assumptions.success
     power, retention = assumptions.target_power, assumptions.retention
     if given is None:
         solution = solve_design(
             distance, spread, nominal_variances(assumptions, 1), success, power, retention
         )
     else:
-        mean = noncentrality(assumptions, given)
-        excess = kernels.excess(spread * spread, nominal_variances(assumptions, given))
-        solution = Solution(given, given, success.consistency(excess, retention, mean).tolist())
+        size = effective_size(assumptions, given)
+        mean = noncentrality(assumptions, size)
+        excess = kernels.excess(spread * spread, nominal_variances(assumptions, size))
+        solution = Solution(given, size, success.consistency(excess, retention, mean).tolist())
         power = success.power(mean)
     return RandomEffectsPlan(
         **inputs_of(assumptions),

@@ -76,7 +76,7 @@ def design_from_analysis(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
-    ratio: float = 1.0,
+    ratio: float | str = 1.0,
     n_control: int | None = None,
 ) -> RandomEffectsPlan:
     """:func:`design_random_effects` with the τ, and if wanted the effect, that an earlier trial estimated.

@@ -221,6 +221,7 @@ def _check_pair(first: FixedEffectsPlan, second: FixedEffectsPlan) -> None:
             raise InputError(
                 f"{name} must be a result of design_fixed_effects, not a {type(plan).__name__}.", field=name
             )
+        assumptions_of(plan).definition.need_patients("Pooling two trials")
         if plan.exact:
             raise InputError(
                 f"The {name} trial is exact, but pooling is approximate. Leave exact out.", field="exact"

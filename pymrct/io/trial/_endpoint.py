@@ -136,9 +136,5 @@ def read_endpoint(content: Any) -> Endpoint:
                 with _within("schedule"):
                     calendar = table_for(Schedule).read("[endpoint.schedule]", arguments.pop("schedule"))
                     arguments[key] = Schedule(**calendar | {"events": fold(calendar.get("events"))})
-            if key not in arguments and field.default is dataclasses.MISSING:
-                raise InputError(
-                    f"[endpoint] needs {key} (a time), or an [endpoint.schedule] table.", field=key
-                )
         endpoint: Endpoint = cls(**arguments)
     return endpoint

@@ -15,7 +15,7 @@ from typing import IO, TYPE_CHECKING, Any, cast
 import pymrct
 from pymrct import _checks
 from pymrct._options import option
-from pymrct.design._assumptions import numbered_regions, share
+from pymrct.design._assumptions import numbered_regions
 from pymrct.errors import InputError, _warn, _within
 from pymrct.io.files._bytes import read_bytes
 from pymrct.io.trial import _schema as schema
@@ -108,8 +108,6 @@ class Trial:
         keys = self._keys
         table = _need(keys, "endpoint", "the endpoint's type and assumptions")
         rates = _pick(keys, *_RATES)
-        if "ratio" in rates:
-            rates["ratio"] = share("ratio", rates["ratio"])
         if "earlier" in keys:
             from pymrct.io.trial._earlier import borrow_earlier
 

@@ -22,7 +22,7 @@ class OneTrial(Table):
 
     alpha: float = Field(0.025, description="The one-sided significance level.")
     power: float = Field(0.8, description="The power to reach.")
-    ratio: Share = Field(1, description='Patients on treatment per patient on control, such as 2 or "2/3".')
+    ratio: Share = Field(1, description='Patients on treatment per patient on control, such as 2 or "2:1".')
     margin: float | None = Field(None, description="The non-inferiority margin, on the endpoint's own scale.")
     superiority_margin: float | None = Field(
         None, description="The effect to beat, on the endpoint's own scale."

@@ -19,6 +19,13 @@ SETTINGS = (
     *("n_control", "tau", "tau2", "target", "exact"),
 )
 """The top-level keys that people add at the end of a file, where TOML puts them in the last table."""
+_HOMES = {
+    **dict.fromkeys(("accrual", "end", "start", "enrolment"), "[endpoint.schedule]"),
+    "dropout": "[endpoint.schedule] for a time to an event, and otherwise in [endpoint]",
+    "events": "[endpoint.schedule], or for a hazard ratio alone in [endpoint]",
+    "time_unit": "[endpoint], if the endpoint involves time",
+}
+"""Where the keys belong that people put in a neighbouring table."""
 _KINDS = {
     "number": "a number",
     "integer": "a whole number",
@@ -66,7 +73,10 @@ class Table(BaseModel):
             return f"In {where}, {key} is {keys[key]!r}, but must be {expected}."
         if cls.is_nested and key in SETTINGS:
             return misplaced(where, key)
-        return f"Unknown key {key!r} in {where}.{_checks.suggestion(key, cls.model_fields)} {known}"
+        hint = (
+            f" It belongs in {_HOMES[key]}." if key in _HOMES else _checks.suggestion(key, cls.model_fields)
+        )
+        return f"Unknown key {key!r} in {where}.{hint} {known}"
 
 
 def _kinds(schema: Mapping[str, Any]) -> Iterator[str]:

@@ -74,7 +74,10 @@ def consistency(
     _style.as_percent(ax.xaxis)
     table = plan.to_frame().set_index("region").loc[list(regions)]
     _style.side_column(ax, "CP", [percent(plan.consistency[region]) for region in regions], 46, BLUE)
-    _style.side_column(ax, "Patients", [f"{n:,}" for n in table["n_control"] + table["n_treatment"]], 92)
+    if table["n_control"].isna().any():
+        _style.side_column(ax, "Events", [f"{n:,.1f}" for n in table["expected_events"]], 92)
+    else:
+        _style.side_column(ax, "Patients", [f"{n:,}" for n in table["n_control"] + table["n_treatment"]], 92)
     _style.legend(ax, entries)
     return ax
 
@@ -141,7 +144,7 @@ def curve_charts(curve: FractionCurve) -> Iterator[Chart]:
 
 def weakest_region_charts(plan: RandomEffectsPlan | FixedEffectsPlan) -> Iterator[Chart]:
     """The curve of the region that is least likely to be consistent on its own data."""
-    if assumptions_of(plan).exact:
+    if assumptions_of(plan).exact or assumptions_of(plan).definition.events_only:
         return
     own = raw_consistency(plan)
     yield from curve_charts(

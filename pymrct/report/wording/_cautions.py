@@ -17,7 +17,7 @@ def _few_patients(plan: Plan, remedy: str) -> list[str]:
         for region, *arms in zip(plan.regions, *arms_of(plan), strict=True)
         if sum(arms) < _FEW_PATIENTS
     ]
-    if not tiny or assumptions_of(plan).exact:
+    if not tiny or assumptions_of(plan).exact or assumptions_of(plan).definition.events_only:
         return []
     return [
         f"Fewer than {_FEW_PATIENTS} patients go to {', '.join(tiny)}, too few for the normal approximation. "
@@ -69,9 +69,10 @@ def _idle_margin(plan: Plan) -> list[str]:
 def _unused_power(plan: Plan) -> list[str]:
     if not sized_by_events(plan):
         return []
+    remedy = "leave events out" if assumptions_of(plan).definition.events_only else 'give events = "required"'
     return [
         f"The number of events sets the size and the power, so the target power "
-        f'({100 * plan.target_power:g}%) is not used. To size the trial for it, give events = "required".'
+        f"({100 * plan.target_power:g}%) is not used. To size the trial for it, {remedy}."
     ]
 
 

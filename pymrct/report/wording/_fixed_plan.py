@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 
-from pymrct._result import Summary, percent
+from pymrct._result import Summary, Table, percent
 from pymrct.design._plan import assumptions_of
 from pymrct.design.fixed._design import FixedEffectsPlan
 from pymrct.design.two_trials._design import TwoTrialPlan
@@ -73,31 +73,60 @@ def trial_paragraph(plan: FixedEffectsPlan) -> str:
     )
 
 
+def _least_needed(plan: FixedEffectsPlan) -> Table:
+    definition = assumptions_of(plan).definition
+    columns: dict[str, list[str]] = {"Fraction": [*map(at_least, plan.smallest_fractions.values())]}
+    if not definition.events_only:
+        columns["Patients"] = [str(count or "none") for count in plan.smallest_patients.values()]
+    if plan.timeline is not None:
+        title, digits = ("Events", 0) if definition.events_only else ("Expected events", 1)
+        columns[title] = [
+            f"{count:.{digits}f}" if count else "none" for count in plan.smallest_events.values()
+        ]
+    evaluable = ", after dropout" if any(definition.unevaluable()) else ""
+    return Table(
+        f"The least that each region needs for a CP of {100 * plan.target:g}%{evaluable}",
+        ["Region", *columns],
+        [*zip(plan.regions, *columns.values(), strict=True)],
+    )
+
+
 def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Summary:
     """Inputs, sizes, both methods in their three forms, and the fraction that each region needs."""
     words = ("estimate", "the overall test is significant", plan)
-    needed = {region: at_least(fraction) for region, fraction in plan.smallest_fractions.items()}
-    columns = {**method1_columns(plan), f"Fraction for CP {100 * plan.target:g}%": needed}
+    columns = {
+        **method1_columns(plan),
+        "CP with no effect": _plans.percentages(plan.consistency_without_effect),
+    }
     notes = [
         *cautions(plan, for_small_regions),
         legend(*words),
-        "The last column changes one region at a time; the others share the rest.",
+        "With no effect in any region, a significant result is a false one, and the criteria are still often "
+        "met: a CP says little unless it is well above that figure.",
+        "The least that a region needs is found for one region at a time; the others share the rest.",
     ]
     if plan.exact:
         notes.append(
-            "Power and probabilities are exact at the regional counts. The sample size and the last column "
-            "come from the normal approximation."
+            "Power and probabilities are exact at the regional counts. The sample size, the CP with no "
+            "effect and the least that a region needs come from the normal approximation."
         )
         if not plan.size_given and plan.power < plan.target_power:
             notes.append("The exact power is below the target. Give a larger n_control.")
+    overall = f"{plan.delta:.4g} ({assumptions_of(plan).definition.effect_label})"
+    if (scale := assumptions_of(plan).definition.scale).is_ratio and len(set(plan.effects.values())) > 1:
+        overall += f", which is a ratio of {math.exp(scale.sign * plan.delta):.4g}"
     return Summary(
         title="Fixed-effects design",
         inputs=[
             *_plans.inputs(plan),
-            ("Overall effect", f"{plan.delta:.4g} ({assumptions_of(plan).definition.effect_label})"),
+            ("Overall effect", overall),
         ],
-        findings=[*_plans.sizes(plan), method2(plan)],
-        tables=[_plans.regional_table(plan, columns)],
+        findings=[
+            *_plans.sizes(plan),
+            method2(plan),
+            ("Method 2, no effect", f"{percent(plan.method2_without_effect)} conditional"),
+        ],
+        tables=[_plans.regional_table(plan, columns), _least_needed(plan)],
         notes=notes,
         methods=f"{trial_paragraph(plan)} {criteria(plan, *words)}",
     )

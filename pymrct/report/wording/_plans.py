@@ -7,7 +7,8 @@ from typing import Any
 from pymrct._regional import describe
 from pymrct._result import Table, percent
 from pymrct.design._plan import Plan, assumptions_of
-from pymrct.endpoints._phrases import series
+from pymrct.endpoints._phrases import rate, series
+from pymrct.report.wording._implied import implications, implied_sentence
 
 
 def _marked(text: str, value: float, default: float) -> str:
@@ -28,16 +29,18 @@ def hypothesis(plan: Plan) -> str:
 
 
 def sized_by_events(plan: Plan) -> bool:
-    """Whether the size is the one at which a given number of events is expected by a given date."""
-    schedule = assumptions_of(plan).definition.schedule
-    return schedule is not None and schedule.end is not None and isinstance(schedule.events, int)
+    """Whether a given number of events sets the size: alone, or by the date at which they are expected."""
+    definition = assumptions_of(plan).definition
+    return bool(definition.given_events) and (
+        definition.schedule is None or definition.schedule.end is not None
+    )
 
 
 def _endpoint(plan: Plan) -> Iterator[tuple[str, str]]:
     definition = assumptions_of(plan).definition
     yield "Endpoint", f"{definition.title}, {definition.scale.direction} is better"
     for name, value in vars(plan.endpoint).items():
-        if value is not None and name != "higher_is_better":
+        if value is not None and name != "higher_is_better" and (name, value) != ("dropout", 0):
             label = " ".join("SD" if word == "sd" else word for word in name.split("_"))
             yield label[0].upper() + label[1:], describe(value)
 
@@ -65,6 +68,10 @@ def inputs(plan: Plan) -> list[tuple[str, str]]:
 
 def sizes(plan: Plan) -> list[tuple[str, str]]:
     """The sample size, its power, and a survival trial's events and duration."""
+    definition = assumptions_of(plan).definition
+    if definition.events_only and plan.timeline is not None:
+        events = f"{plan.timeline.stop_at_events}{' (given)' if plan.size_given else ''}"
+        return [("Events", events), *([("Power", percent(plan.power, 2))] if plan.size_given else [])]
     arms = f"{plan.n_control} control (n₀) + {plan.n_treatment} treatment = {plan.n_total}"
     origin = "set by the events" if sized_by_events(plan) else "given"
     found = [("Sample size", f"{arms} ({origin})" if plan.size_given else arms)]
@@ -73,22 +80,29 @@ def sizes(plan: Plan) -> list[tuple[str, str]]:
     found.append(
         ("Regional counts", f"{plan.n_enrolled} in all, with power {percent(plan.achieved_power, 2)}")
     )
+    if any(definition.unevaluable()):
+        found.append(
+            ("To enrol", f"{plan.n_to_enrol}, allowing for {definition.shown('dropout', rate)} dropout")
+        )
     if (timeline := plan.timeline) is not None:
         found.append(("Expected events", f"{timeline.total_events:.1f}"))
         if timeline.stop_at_events is not None:
             found.append(("Study ends", f"at {timeline.stop_at_events} events"))
         if timeline.duration is not None:
-            found.append(("Duration", f"{timeline.duration:.4g}"))
-    return found
+            found.append(("Duration", definition.clock.span(timeline.duration, ".4g")))
+    return [*found, *implications(plan)]
 
 
 def regional_table(plan: Plan, columns: Mapping[str, Mapping[str, str]]) -> Table:
     """Each region's share and patients, followed by the model's formatted ``columns``."""
     shown: dict[str, Mapping[str, Any]] = {
         "Fraction": {region: f"{fraction:.4g}" for region, fraction in plan.fractions.items()},
-        "Control": plan.regional_control,
-        "Treatment": plan.regional_treatment,
     }
+    definition = assumptions_of(plan).definition
+    if not definition.events_only:
+        shown |= {"Control": plan.regional_control, "Treatment": plan.regional_treatment}
+    if any(definition.unevaluable()):
+        shown["To enrol"] = plan.regional_to_enrol
     if plan.timeline is not None:
         shown["Expected events"] = {region: f"{count:.1f}" for region, count in plan.timeline.events.items()}
     if len(set(plan.effects.values())) > 1:
@@ -115,21 +129,30 @@ def protocol_opening(plan: Plan) -> str:
         f"Patients in {len(plan.regions)} regions are randomised {_randomisation(plan.ratio)} to treatment "
         f"and control. At the one-sided {100 * plan.alpha:g}% level, the trial tests {hypothesis(plan)}. The "
         f"treatment effect is {'the ' if plan.endpoint.higher_is_better else ''}{definition.effect_label}. "
-        f"{definition.in_words()}"
+        f"{definition.in_words()}{implied_sentence(plan)}"
     )
 
 
 def protocol_size(plan: Plan) -> str:
     """The sentences of a methods paragraph that state the sample size."""
     power = percent(plan.power) if plan.size_given else f"at least {100 * plan.target_power:g}%"
+    definition, timeline = assumptions_of(plan).definition, plan.timeline
+    if definition.events_only and timeline is not None:
+        text = f"{timeline.stop_at_events} events give {power} power, by Schoenfeld's formula."
+        return text + protocol_end(plan)
     text = f"{plan.n_control} control and {plan.n_treatment} treated patients give {power} power."
+    loses = any(definition.unevaluable())
     if plan.n_enrolled != plan.n_total:
-        text += f" With each arm of each region rounded up, {plan.n_enrolled} patients are enrolled."
-    timeline = plan.timeline
+        verb = "evaluated" if loses else "enrolled"
+        text += f" With each arm of each region rounded up, {plan.n_enrolled} patients are {verb}."
+    if loses:
+        text += (
+            f" To allow for a dropout of {definition.shown('dropout', rate)}, {plan.n_to_enrol} are enrolled."
+        )
     if timeline is not None:
         text += f" They are expected to have {timeline.total_events:.0f} events"
         text += (
-            "." if assumptions_of(plan).definition.schedule is None else f" by time {timeline.duration:.4g}."
+            "." if timeline.duration is None else f" by {definition.clock.date(timeline.duration, '.4g')}."
         )
     return text + protocol_end(plan)
 

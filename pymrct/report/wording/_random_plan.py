@@ -36,6 +36,7 @@ def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> S
         "CP": _plans.percentages(plan.consistency),
         "Weight on own data": _plans.percentages(plan.own_weight),
         "CP of raw estimate": _plans.percentages(plan.raw_consistency),
+        "CP with no effect": _plans.percentages(plan.consistency_without_effect),
     }
     return Summary(
         title="Random-effects design",
@@ -48,9 +49,10 @@ def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> S
         tables=[_plans.regional_table(plan, columns)],
         notes=[
             *cautions(plan, for_small_regions),
-            "CP is the probability that a region's shrunken estimate retains π of the overall effect, given "
-            "a significant overall test. Where the weight on the region's own data is low, a high CP comes "
-            "from shrinkage: compare the CP of its raw estimate.",
+            "CP is the probability that a region's shrunken estimate retains π of the overall effect, "
+            "given a significant overall test. Where the weight on the region's own data is low, a high CP "
+            "comes from shrinkage: compare the CP of its raw estimate, and the CP when the mean effect is "
+            "nil and a significant result is a false one.",
             "These figures treat τ as known. Estimating it from few regions raises the z test's type I error "
             "and lowers its power: simulate the design to see by how much.",
         ],

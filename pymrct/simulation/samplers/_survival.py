@@ -13,7 +13,7 @@ from pymrct.endpoints._rmst import RMSTDefinition
 from pymrct.endpoints._survival import SurvivalDefinition
 from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Scaled
 from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, build
-from pymrct.simulation.samplers._tuning import Tuning, pieces, restricted_means, tuning
+from pymrct.simulation.samplers._tuning import Tuning, delayed_tuning, pieces, restricted_means, tuning
 from pymrct.survival._curves import Curve, Weibull
 
 
@@ -64,8 +64,8 @@ class SurvivalSampler(Sampler):
 
 
 @dataclass(frozen=True)
-class RMSTSampler(SurvivalSampler):
-    """Differences in RMST."""
+class TunedSampler(SurvivalSampler):
+    """Effects whose factor has to be solved for: differences in RMST, and delayed effects."""
 
     control_means: FloatArray
     tunings: tuple[Tuning, ...]
@@ -133,8 +133,15 @@ def _arms(definition: SurvivalDefinition[Any], plan: Plan, purpose: Purpose, hor
 
 @build.register
 def _(definition: HazardRatioDefinition, plan: Plan, sizes: IntArray, purpose: Purpose) -> Sampler:
-    effects = np.array([*plan.effects.values()])
-    return SurvivalSampler(sizes, definition.scale.sign, _arms(definition, plan, purpose), effects)
+    arms, effects = _arms(definition, plan, purpose), np.array([*plan.effects.values()])
+    if not definition.log_rank:
+        return SurvivalSampler(sizes, definition.scale.sign, arms, effects)
+    regions = zip(definition.hazards, definition.ratios, definition.follow_ups(plan.duration), strict=True)
+    responses, tunings = zip(*(delayed_tuning(*own, plan.ratio) for own in regions), strict=True)
+    for region, response in enumerate(responses):
+        arms.response[2 * region + 1, -len(response) :] = response
+    arms = arms._replace(log_rank=True)
+    return TunedSampler(sizes, definition.scale.sign, arms, effects, np.zeros_like(effects), tunings)
 
 
 @build.register
@@ -144,6 +151,6 @@ def _(definition: RMSTDefinition, plan: Plan, sizes: IntArray, purpose: Purpose)
     tunings = tuple(
         tuning(curve, Scaled(part), horizon) for curve, part in zip(treatment, arms.part[1::2], strict=True)
     )
-    return RMSTSampler(
+    return TunedSampler(
         sizes, definition.scale.sign, arms, effects, restricted_means(control, horizon), tunings
     )

@@ -1,4 +1,4 @@
-"""Changing a treatment curve so that its RMST takes a drawn value."""
+"""Changing a treatment curve so that its RMST, or its average hazard ratio, takes a drawn value."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
+from pymrct.errors import InputError
 from pymrct.simulation.compiled._layout import Scaled
 from pymrct.survival._censoring import FollowUp
 from pymrct.survival._curves import Curve, PiecewiseExponential, Weibull
+from pymrct.survival._log_rank import log_rank_moments
 from pymrct.survival._moments import rmst_moments
+from pymrct.survival._stated import PiecewiseRatio
 
 _STEP, _STEPS = 0.04, 250
 """Factors are tabulated from exp(−10) to exp(10)."""
@@ -46,7 +49,7 @@ def restricted_means(curves: list[Curve], horizon: float) -> FloatArray:
 
 @dataclass(frozen=True)
 class Tuning:
-    """The factor that gives a curve any RMST from ``low`` to ``high``."""
+    """The factor that gives a curve any mean from ``low`` to ``high``."""
 
     low: float
     high: float
@@ -79,6 +82,41 @@ def tuning(curve: Curve, part: Scaled, horizon: float) -> Tuning:
         return Tuning(means[centre], means[centre], np.zeros_like)
     logs, means = logs[first : last + 1][::direction], means[first : last + 1][::direction]
     return Tuning(means[0], means[-1], CubicHermiteSpline(means, logs, _slopes(means, logs)))
+
+
+def delayed_tuning(
+    hazard: float, steps: PiecewiseRatio, follow_up: FollowUp, ratio: float
+) -> tuple[FloatArray, Tuning]:
+    """Each piece's response to the factor, and the factor that gives the log-rank estimate any mean.
+
+    The effect keeps its shape: all log hazard ratios grow in proportion, so that a mean of 0 is no effect at
+    any time. A region without any effect is given a constant one.
+    """
+    from scipy.interpolate import CubicHermiteSpline
+
+    logs = np.log(steps.ratios)
+    assumed = float(np.abs(logs).max())
+    response = logs / assumed if assumed else np.ones_like(logs)
+    count = int((assumed + 3) / _STEP)
+    strengths = _STEP * np.arange(-count, count + 1, dtype=np.float64)
+    shape = PiecewiseRatio(np.exp(response).tolist(), steps.breaks)
+    means = log_rank_moments(hazard, shape, follow_up, ratio, strengths)[0]
+    changes = np.diff(means)
+    direction = 1 if changes[count] > 0 else -1
+    stops = np.flatnonzero(direction * changes <= 0)
+    first, last = stops[stops < count].max(initial=-1) + 1, stops[stops >= count].min(initial=2 * count)
+    if last - first < 4 or strengths[last] < assumed:
+        raise InputError(
+            f"The hazard ratios ({steps}) all but cancel, or start after follow-up ends, so a stronger "
+            "effect of this shape is no larger on average, and it cannot be simulated. Use an RMST "
+            "endpoint.",
+            field="endpoint.hazard_ratio",
+        )
+    factors, means = (
+        (strengths - assumed)[first : last + 1][::direction],
+        means[first : last + 1][::direction],
+    )
+    return response, Tuning(means[0], means[-1], CubicHermiteSpline(means, factors, _slopes(means, factors)))
 
 
 def _slopes(means: FloatArray, logs: FloatArray) -> FloatArray:
