@@ -117,16 +117,17 @@ def _shared(first: str, second: str) -> int:
 
 
 def _slips(typed: str, meant: str) -> float:
-    """0 for the same word, 1 for one slip of the keys, and infinity for another word."""
-    if typed == meant:
-        return 0
+    """0 for the same word, 1 for one slip of the keys or its first letters, and infinity for another word."""
+    if typed == meant or typed.isdigit() or meant.isdigit():
+        return 0 if typed.lstrip("0") == meant.lstrip("0") else math.inf
     start = _shared(typed, meant)
     end = _shared(typed[start:][::-1], meant[start:][::-1])
     ours, theirs = typed[start : len(typed) - end], meant[start : len(meant) - end]
     swapped = len(ours) == 2 and ours == theirs[::-1]
-    # One letter more, less or changed makes another word of a short one.
-    one_letter = max(len(ours), len(theirs)) == 1 and max(len(typed), len(meant)) > 3
-    return 1 if (swapped or one_letter) and not meant.isdigit() else math.inf
+    # A changed letter makes another word of a short one, such as UK of US.
+    one_letter = max(len(ours), len(theirs)) == 1 and (ours == "" or theirs == "" or len(meant) > 3)
+    shortened = start == len(typed) > 3
+    return 1 if swapped or one_letter or shortened else math.inf
 
 
 def _distance(typed: str, meant: str) -> float:

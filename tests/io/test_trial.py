@@ -168,5 +168,5 @@ def test_the_ratio_may_be_a_fraction(trial):
     assert file.design().ratio == 2 / 3
     allocation = file.allocate()
     assert 3 * allocation.n_treatment == 2 * allocation.n_control
-    with pytest.raises(mrct.InputError, match="ratio is '2:3'"):
-        trial('ratio = "2:3"\n' + CLEAN).design()
+    with pytest.raises(mrct.InputError, match="ratio is '2:3:1'"):
+        trial('ratio = "2:3:1"\n' + CLEAN).design()
