@@ -69,7 +69,7 @@ def test_a_disagreement_is_shrunk_to_a_call_that_runs(toy, ours):
         {"ours": same, "fixed": lambda: 1 / 0},
         {"ours": same, "tolerances": ignored("Everything.")},
         {"ours": lambda x: {"x": x}, "reference": lambda **_: {}},
-        {"ours": lambda x: x + 1, "known": [KnownDifference("All", "Excused.", lambda *_: True)]},
+        {"ours": refuse, "reference": refuse},
     ],
 )
 def test_a_crash_a_lone_refusal_or_nothing_compared_fails(toy, options):
@@ -83,19 +83,12 @@ def test_the_largest_difference_and_the_counts_are_kept(toy):
     assert (outcome.status, len(outcome.cases), outcome.largest["*"].size) == ("passed", 3, 2.0**-31)
 
 
-@pytest.mark.parametrize(("referee", "status"), [(None, "passed"), (capped, "passed"), (same, "failed")])
-def test_a_known_difference_is_counted_and_its_referee_decides(toy, referee, status):
-    known = KnownDifference("Cap", "A cap.", lambda case, *_: case["x"] > 99, referee)
-    outcome = computed(toy, capped, known=[known], cases=None, fixed=[{"x": 1}, {"x": 500}])
-    assert (outcome.status, outcome.explained[known]) == (status, status == "passed")
-
-
 @pytest.mark.parametrize(
     ("ours", "status"),
     [({"n": 132, "p": 1}, "passed"), ({"n": 134, "p": 1}, "failed"), ({"n": 132, "p": 0}, "failed")],
 )
 def test_a_misprinted_cell_must_match_its_correction_and_the_rest_of_print(toy, ours, status):
-    cell = Cell("row", {}, {"n": 134, "p": 1}, KnownDifference("Rounded", "Early."), {"n": 132})
+    cell = Cell("row", {}, {"n": 134, "p": 1}, KnownDifference("Rounded", "Early.", fields=["n"]), {"n": 132})
     toy.published("table", ours=lambda: ours, cells=[cell], tolerances=CLOSE, against="")
     assert outcomes(toy)[0].status == status
 
@@ -177,7 +170,7 @@ def test_each_recording_is_replayed_with_its_own_provenance(with_import):
         with_import.recording.with_name("root.imported.json"), Answer({"x": 100}, 1.0), Answer({"x": 9}, 1.0)
     )
     own, imported = (execute(run, Options()) for run in runs([with_import])[:2])
-    assert (own.run.id, own.status, own.refusals) == ("TOY-01/root:recorded", "passed", 1)
+    assert (own.run.id, own.status, own.counts()["refusals"]) == ("TOY-01/root:recorded", "passed", 1)
     assert (imported.run.id, imported.disagreements) == ("TOY-01/root:recorded.imported", 2)
     assert (imported.example.r, imported.provenance["r"]) == ("base::sqrt(x = 9)", "4.0.0")
 
@@ -200,7 +193,7 @@ def test_record_then_replay_then_drift(root_check, capsys):
     assert _rerecord.main(_rerecord.record, "", []) == 0
     assert str(root_check.recording) in capsys.readouterr().out
     recorded, live = outcomes(root_check.requirement)
-    assert (recorded.status, live.status, live.refusals) == ("passed", "passed", 1)
+    assert (recorded.status, live.status, live.counts()["refusals"]) == ("passed", "passed", 1)
     assert recorded.provenance["r"] == live.provenance["r"] == r.package("R").version
     assert _rerecord.main(_rerecord.drift, "", ["TOY"]) == 0
     write(root_check.recording, Answer({"x": 4}, 2.1))

@@ -5,10 +5,14 @@ is registered. The names below are all that such a module needs. None of this is
 """
 
 from pymrct.validation.engine._compare import Case, Refusal
-from pymrct.validation.engine._declare import Cell, KnownDifference, Requirement
-from pymrct.validation.engine._tolerance import Place, absolute, exact, ignored, relative, varying
+from pymrct.validation.engine._declare import Cell, Requirement
+from pymrct.validation.engine._known import REFUSAL, VALUE, KnownDifference
+from pymrct.validation.engine._tolerance import Between, Place, absolute, exact, ignored, relative, varying
 
 __all__ = [
+    "REFUSAL",
+    "VALUE",
+    "Between",
     "Case",
     "Cell",
     "KnownDifference",

@@ -136,6 +136,7 @@ PUBLISHED.published(
             KnownDifference(
                 "LEADER: the shrunken effect of ROW",
                 "It is 0.1646, which the text prints as 0.17. The paper's own hazard ratio of 0.85 agrees.",
+                fields=["shrunk/ROW"],
             ),
             {"shrunk": {"ROW": 0.1646}},
         ),
@@ -230,6 +231,7 @@ RANDOM_EFFECTS.against_r(
             "returns the highest peak.",
             when=_missed_the_peak,
             referee=at_precise_tau2,
+            fields=["tau2", "i2", "overall", "shrunk", "prediction_se", "true_lower", "true_upper"],
         )
     ],
 )

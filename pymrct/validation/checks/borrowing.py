@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 import pymrct
-from pymrct.analysis.doubly_robust._fits import logistic
 from pymrct.compat.ssmrct import regATE_dr
 from pymrct.validation.cases._borrowing import drop_in_calls, edge_calls, native_calls
 from pymrct.validation.checks import Case, KnownDifference, Requirement, absolute, relative
 from pymrct.validation.references import _borrowing
+from pymrct.validation.references._reg_ate import is_separated, reg_ate
 
 _LIKE_R = relative(1e-6, "R ends its logistic fits when the deviance changes by less than 1e-8.", floor=1e-6)
 _ROUNDING = relative(1e-9, "Rounding in the least-squares and logistic fits.", floor=1e-10)
@@ -146,41 +146,37 @@ ROBUSTNESS.computed(
 )
 
 
-def _tests_a_constant(case: Case, ours: Any, theirs: Any) -> bool:
-    """Whether R has a p-value, and pymrct none, for an arm in which the outcome never varies."""
-    if not all(isinstance(answer, dict) and "check_results" in answer for answer in (ours, theirs)):
+def _screens_a_constant(case: Case, _ours: Any, theirs: Any) -> bool:
+    """Whether the outcome never varies in one arm of the target and a source."""
+    if not (isinstance(theirs, dict) and "check_results" in theirs):
         return False
-    dat = case["dat"]
-    for arm, column in ((1, "p_value_trt"), (0, "p_value_ctrl")):
-        only_r = np.isnan(ours["check_results"][column]) & pd.notna(np.array(theirs["check_results"][column]))
-        for source in ours["check_results"]["source_region"][only_r]:
-            rows = dat["region"].isin([source, case.get("target_region", 1)]) & (dat["trt"] == arm)
-            if dat["y"][rows].nunique() == 1:
-                return True
-    return False
+    dat, target = case["dat"], case.get("target_region", 1)
+    pairs = (dat[dat["region"].isin([source, target])] for source in set(dat["region"]) - {target})
+    return any(pair.groupby("trt")["y"].nunique().min() == 1 for pair in pairs)
 
 
 _CONSTANT_OUTCOME = KnownDifference(
     "regATE_dr screens an outcome that never varies",
     "If all patients of an arm have the same outcome in the target and in a source, the F statistic is 0/0. "
     "R divides two rounding errors and reports a p-value, which may exclude the source. pymrct reports NaN.",
-    when=_tests_a_constant,
+    when=_screens_a_constant,
+    referee=reg_ate,
+    fields=["p_value_*", "passed", "excluded_by_check", "region_wise_*"],
 )
 
 
-def _is_separated(case: Case, ours: Any, _theirs: Any) -> bool:
+def _is_separated(case: Case, _ours: Any, theirs: Any) -> bool:
     """Whether a logistic model that the call fits, before or after screening, has no maximum."""
-    if not isinstance(ours, dict):
+    if not isinstance(theirs, dict):
         return False
     dat, target = case["dat"], case.get("target_region", 1)
-    design = dat.filter(like="x").assign(intercept=1.0).to_numpy(float)
     treated, in_target = (dat["trt"] == 1).to_numpy(), (dat["region"] == target).to_numpy()
-    kept = dat["region"].isin(ours.get("region_wise_remaining_regions", [])).to_numpy()
+    kept = dat["region"].isin(np.atleast_1d(theirs.get("region_wise_remaining_regions", []))).to_numpy()
     fits = [("p1", treated, in_target)]
     for sources in (~in_target, kept)[: 1 + int(kept.any())]:
         membership = "pi" if np.array_equal(sources, ~in_target) else ""
         fits += [("p0", treated, sources), (membership, in_target, in_target | sources)]
-    return any(case.get(name) is None and logistic(design, y, rows).separated for name, y, rows in fits)
+    return any(case.get(name) is None and is_separated(dat, y, rows) for name, y, rows in fits)
 
 
 _SEPARATION = KnownDifference(
@@ -188,6 +184,11 @@ _SEPARATION = KnownDifference(
     "The logistic model then has no maximum. pymrct stops where R's glm does and nearly always agrees, but "
     "glm can overshoot and end with the wrong sign for some patients, whereas pymrct shortens such a step.",
     when=_is_separated,
+    referee=reg_ate,
+    fields=["estimate", "se_eif", "ci", "region_wise_estimate", "region_wise_se", "region_wise_ci"],
+    bound=relative(
+        1e-4, "With no maximum to correct it, rounding error builds up over the steps.", floor=1e-4
+    ),
 )
 
 DROP_IN = Requirement(

@@ -9,6 +9,9 @@ import numpy as np
 from pymrct.compat import ssmrct, ssmrct_v01
 from pymrct.validation.cases import _drop_ins as cases
 from pymrct.validation.checks import (
+    REFUSAL,
+    VALUE,
+    Between,
     Case,
     Cell,
     KnownDifference,
@@ -20,6 +23,7 @@ from pymrct.validation.checks import (
     relative,
     varying,
 )
+from pymrct.validation.engine._compare import nested
 from pymrct.validation.engine._tolerance import Tolerance
 from pymrct.validation.references import _drop_ins as referees
 
@@ -138,25 +142,32 @@ def _no_success_by_chance(_case: Case, ours: Any, theirs: Any) -> bool:
     if not (isinstance(ours, dict) and isinstance(theirs, dict) and "successes" in theirs):
         return False
     fewer, more = sorted((ours["successes"], theirs["successes"]))
-    sizes = (name for name in theirs if name.startswith(("B", "N", "n")))
-    return fewer == 0 < more <= 5 and all(np.all(np.equal(ours[name], theirs[name])) for name in sizes)
+    return bool(fewer == 0 < more <= 5) and (nested(ours["CP"]) is None) == bool(ours["successes"] == 0)
 
 
 _NO_SUCCESS = KnownDifference(
     "With a handful of replicates, only one side may see a significant trial",
     "R and pymrct draw different random numbers, and without a significant trial either gives a missing CP.",
     _no_success_by_chance,
+    fields=["CP", "MCSE"],
+    bound=Between(
+        low=0, high=1, reason="Any share can come of five trials. The counts behind it must agree."
+    ),
 )
 _NO_NUMBER = KnownDifference(
     "ssMRCT 0.1.0 answers some impossible input with Inf or NaN",
     "It does not check its input, such as a power of 1 or a fraction above 1. pymrct refuses such input.",
     _no_number,
+    referees.refuse_the_impossible,
+    fields=[REFUSAL],
 )
 _ZERO_OVER_ZERO = KnownDifference(
     "ssMRCT 0.1.0 stops by chance when it simulates two very small binary trials",
     "A replicate in which nobody responds, or everybody, has a z statistic of 0/0. pymrct counts that trial "
     "as not significant, as 0.2.0 does.",
     _zero_over_zero,
+    referees.two_small_binary_trials,
+    fields=[REFUSAL],
 )
 _OLD_ONLY = {"conProb": [_NO_NUMBER], "conProb2": [_NO_NUMBER], "conProbII2": [_ZERO_OVER_ZERO]}
 
@@ -167,6 +178,11 @@ def _known(name: str, old: bool) -> list[KnownDifference]:
         "ssMRCT integrates at R's default tolerances, and R's estimate of its own error can be too low. The "
         "same integral, done precisely, gives pymrct's value."
     )
+    fields = {"regFrac": ["rF"], "regFrac2": ["rF1", "rF2"] if old else [VALUE], "CPlbd": ["CPlbd"]}.get(
+        name, ["CP"]
+    )
+    if name.startswith("ssCP"):
+        fields += ["n0", "n1", "n", *(["Dr", "sigma2*"] if name == "ssCPsurvNPH" else [])]
     if old and name == "ssCPsurvNPH":
         title = "ssMRCT 0.1.0's RMST moments carry integration error"
         cause = (
@@ -174,7 +190,7 @@ def _known(name: str, old: bool) -> list[KnownDifference]:
             "Integrals that are split there give pymrct's values."
         )
     imprecise = KnownDifference(
-        title, cause, partial(_nearly_equal, 0.005), partial(getattr(referees, name), old)
+        title, cause, partial(_nearly_equal, 0.005), partial(getattr(referees, name), old), fields=fields
     )
     if old:
         return [imprecise, *_OLD_ONLY.get(name, ())]

@@ -137,6 +137,7 @@ TWICE = KnownDifference(
     "One CP in Table S4 is rounded down",
     "mpmath and R's integrate both give 89.8515%. Rounding that to four decimals first, and then to three in "
     "R, gives the printed 89.8%.",
+    fields=["cp"],
 )
 _EQUAL = [
     *[0.974, None, 0.981, 0.845, 0.990, 0.872, 0.993, 0.891],
@@ -244,10 +245,12 @@ ROUNDED = KnownDifference(
     "The paper's benchmark sizes use rounded inputs",
     "They were computed with τ rounded to two decimals, and with it the SDs of a binary endpoint or the δ of "
     "a hazard ratio. The native functions round nothing; the drop-in functions for ssMRCT 0.1.0 do.",
+    fields=["n_control", "cp"],
 )
 JUMP = KnownDifference(
     "The paper's early-effect sizes carry integration error",
     "Its variances were integrated across the jump in the hazard, which costs about 2e-4 of their value.",
+    fields=["n_control"],
 )
 
 

@@ -66,15 +66,16 @@ STUDY.computed(
     cost=2,
 )
 _BINARY = {"type": "binary", "control_rate": 0.3, "treatment_rate": [0.9, 0.7, 0.5]}
+_OF_200_DESIGNS = {
+    "median_n_control": relative(0.15, "Three standard errors of the median of 200 designs."),
+    "mean_consistency": absolute(0.015, "Two printed decimals, and the error of 200 designs."),
+    "*_deviation": absolute(0.006, "The error of 200 designs, and the rounding of regional counts."),
+}
 STUDY.published(
     "tables",
     ours=study,
     against="Ren and Xu, Table 1, within the Monte Carlo error of 200 designs",
-    tolerances={
-        "median_n_control": relative(0.15, "Three standard errors of the median of 200 designs."),
-        "mean_consistency": absolute(0.015, "Two printed decimals, and the error of 200 designs."),
-        "*_deviation": absolute(0.006, "The error of 200 designs, and the rounding of regional counts."),
-    },
+    tolerances=_OF_200_DESIGNS,
     cells=[
         _row(
             "normal, R = 3",
@@ -92,6 +93,15 @@ STUDY.published(
             0.025,
             0.014,
         ),
+    ],
+)
+STUDY.published(
+    "binary-row",
+    ours=study,
+    against="Ren and Xu, Table 1, within the Monte Carlo error of 200 designs",
+    inferred="response rates outside 0 to 1 are drawn again, which the paper does not state",
+    tolerances=_OF_200_DESIGNS,
+    cells=[
         _row(
             "binary, R = 3",
             {"endpoint": _BINARY, "regions": 3, "redraw": "impossible"},

@@ -6,8 +6,8 @@ import numpy as np
 
 from pymrct.compat.survrm2 import rmst2
 from pymrct.validation.cases import _estimators as cases
-from pymrct.validation.checks import KnownDifference, Refusal, Requirement, exact, ignored, relative
-from pymrct.validation.references._survrm2 import precise_regressions
+from pymrct.validation.checks import REFUSAL, KnownDifference, Refusal, Requirement, exact, ignored, relative
+from pymrct.validation.references import _survrm2 as referees
 
 _NOTE = {"note": ignored("The wording is pymrct's own."), "tau": exact("It is given, or an observed time.")}
 
@@ -17,16 +17,14 @@ def _at_time_zero(_case: Any, ours: Any, theirs: Any) -> bool:
 
 
 def _no_time_lost(_case: Any, ours: Any, theirs: Any) -> bool:
-    """An arm's RMTL is 0 but for rounding error, and the RMST contrasts agree."""
+    """In R, an arm's RMTL is 0 but for rounding error."""
     if isinstance(ours, Refusal) or isinstance(theirs, Refusal):
         return False
-    noisy = any(abs(theirs[f"RMST.arm{k}"]["rmtl"]["Est."]) < 1e-14 * theirs["tau"] for k in (0, 1))
-    table, reference = (answer["unadjusted.result"].to_numpy()[:2, :3] for answer in (ours, theirs))
-    return noisy and np.allclose(table, reference, rtol=1e-8, atol=1e-11)
+    return any(abs(theirs[f"RMST.arm{k}"]["rmtl"]["Est."]) < 1e-14 * theirs["tau"] for k in (0, 1))
 
 
-def _no_finite_loss_ratio(_case: Any, ours: Any, _theirs: Any) -> bool:
-    return not isinstance(ours, Refusal) and bool(ours["RMTL.ratio.adjusted"]["coef"].isna().all())
+def _no_finite_loss_ratio(case: Any, ours: Any, _theirs: Any) -> bool:
+    return not isinstance(ours, Refusal) and referees.has_no_loss_ratio(**case)
 
 
 def _has_near_ties(case: Any) -> bool:
@@ -78,11 +76,15 @@ UNADJUSTED.against_r(
             "rmst2 with a truncation time of 0",
             "Where follow-up in an arm ends at time 0, survRM2 returns zeros and NaN. pymrct refuses.",
             when=_at_time_zero,
+            referee=referees.refuse_no_follow_up,
+            fields=[REFUSAL],
         ),
         KnownDifference(
             "rmst2 with no event before tau in an arm",
             "The time lost is 0. survRM2 can return rounding error instead, and ratios of it.",
             when=_no_time_lost,
+            referee=referees.without_time_lost,
+            fields=["RMTL (arm=1)*", "p/RMST (arm=1)*"],
         ),
     ],
 )
@@ -104,24 +106,27 @@ ADJUSTED.against_r(
         lambda trial: cases.rmst2_case(trial, tau=500, covariates=trial[["age", "stratum"]])
     ),
     known=[
-        KnownDifference(title, cause, when=when, referee=precise_regressions)
-        for title, cause, when in [
+        KnownDifference(title, cause, when=when, referee=referees.precise_regressions, fields=fields)
+        for title, cause, when, fields in [
             (
                 "rmst2 where the adjusted RMTL ratio does not exist",
                 "With too few events before tau, a coefficient is infinite. survRM2 returns the point at "
                 "which glm gave up, or stops. pymrct gives NaN for that model, with a warning.",
                 _no_finite_loss_ratio,
+                ["RMTL.ratio.adjusted", "adjusted.result", REFUSAL],
             ),
             (
                 "Adjusted rmst2 with near ties",
                 "survRM2 stops if two distinct times agree to 15 digits. pymrct takes them as distinct.",
                 _near_ties,
+                [REFUSAL],
             ),
             (
                 "Convergence of the adjusted ratios",
                 "glm stops when the deviance changes by 1e-8, which can leave survRM2 off in the sixth "
                 "digit.",
                 _stopped_early,
+                ["*.ratio.adjusted", "adjusted.result"],
             ),
         ]
     ]
@@ -131,12 +136,16 @@ ADJUSTED.against_r(
             "Either alone stops survRM2. Together they can pass, with weights matched to the wrong times. "
             "pymrct refuses a time of 0.",
             when=_near_ties_and_time_zero,
+            referee=referees.refuse_time_zero,
+            fields=[REFUSAL],
         ),
         KnownDifference(
             "Adjusted rmst2 with next to no events before tau",
             "The model fits exactly. survRM2 returns NA, or p-values formed from rounding error. pymrct "
             "refuses.",
             when=_exact_fit,
+            referee=referees.refuse_an_exact_fit,
+            fields=[REFUSAL],
         ),
     ],
 )

@@ -17,7 +17,15 @@ import numpy as np
 import pandas as pd
 
 from pymrct._result import Result
-from pymrct.validation.engine._tolerance import Ignored, Place, Tolerances, allowance, select
+from pymrct.validation.engine._tolerance import (
+    Between,
+    Ignored,
+    Place,
+    Tolerance,
+    Tolerances,
+    allowance,
+    select,
+)
 
 Case = Mapping[str, Any]
 """The keyword arguments of one call."""
@@ -117,13 +125,18 @@ def _moment(value: datetime.date) -> datetime.datetime:
 
 
 def compare(
-    case: Case, actual: Any, expected: Any, tolerances: Tolerances, who: str = "Python"
+    case: Case,
+    actual: Any,
+    expected: Any,
+    tolerances: Tolerances,
+    who: str = "Python",
+    bound: Callable[[tuple[str, ...]], Tolerance | None] = lambda _names: None,
 ) -> Comparison:
     """Compare every field of ``expected`` with the same field of ``actual``, which may have more.
 
     As in R, a scalar equals a vector of length one. Where only one side has names, order decides. NaN,
     ``None`` and ``NA`` equal each other. A refusal equals any other refusal, and nothing else.
-    ``who`` is what the problems call the source of ``actual``.
+    ``who`` is what the problems call the source of ``actual``. ``bound`` may overrule a field's tolerance.
     """
     if isinstance(actual, Refusal) and isinstance(expected, Refusal):
         return Comparison(values=1)
@@ -133,7 +146,7 @@ def compare(
     if isinstance(actual, Refusal):
         problem = f"{who} refuses ({actual.message}), but the reference gives {_brief(nested(expected))}."
         return Comparison([problem], values=1)
-    walk = _Walk(case, nested(actual), nested(expected), tolerances)
+    walk = _Walk(case, nested(actual), nested(expected), tolerances, bound)
     walk.visit((), walk.ours, walk.reference)
     return walk.found
 
@@ -175,6 +188,7 @@ class _Walk:
     ours: Any
     reference: Any
     tolerances: Tolerances
+    bound: Callable[[tuple[str, ...]], Tolerance | None]
     found: Comparison = field(default_factory=Comparison)
 
     def _problem(self, path: _Path, text: str) -> None:
@@ -206,7 +220,11 @@ class _Walk:
         if isinstance(tolerance, Ignored):
             return
         self.found.values += 1
-        if all(isinstance(value, (int, float)) and math.isfinite(value) for value in (actual, expected)):
+        tolerance = self.bound(_names(path)) or tolerance
+        if isinstance(tolerance, Between):
+            if actual is not None and not tolerance.low <= actual <= tolerance.high:
+                self._problem(path, f"{_brief(actual)}, but must be {tolerance}")
+        elif all(isinstance(value, (int, float)) and math.isfinite(value) for value in (actual, expected)):
             allowed = allowance(tolerance, Place(self.case, expected, self.reference, self.ours, path))
             gap = Gap(_spelt(path), actual, expected, allowed)
             self.found.gaps.append((pattern, gap))

@@ -12,30 +12,16 @@ from typing import Any, Literal, TypedDict, Unpack
 from hypothesis.strategies import SearchStrategy
 
 from pymrct.r._adapters import reference_directory
-from pymrct.validation.engine._compare import Case
+from pymrct.validation.engine._compare import Case, leaves, nested
+from pymrct.validation.engine._known import KnownDifference
 from pymrct.validation.engine._tolerance import Tolerances, by_pattern, exact
 
-Kind = Literal["published", "high-precision", "independent", "simulation", "invariant", "R"]
+Kind = Literal["published", "inferred", "high-precision", "independent", "simulation", "invariant", "R"]
 Function = Callable[..., Any]
 FixedCases = Sequence[Case] | Mapping[str, Case]
 """Cases that are always compared: a list, or a mapping from a label to a case."""
 
 RECORDED = reference_directory() / "recorded"
-
-
-@dataclass(frozen=True)
-class KnownDifference:
-    """A difference from a reference whose cause is understood.
-
-    A case that disagrees with R is explained if ``when(case, ours, theirs)`` holds, where either answer may
-    be a ``Refusal``. If there is a ``referee``, such as a high-precision computation, pymrct must then agree
-    with ``referee(**case)`` instead.
-    """
-
-    title: str
-    cause: str
-    when: Callable[[Case, Any, Any], bool] | None = None
-    referee: Function | None = None
 
 
 @dataclass(frozen=True)
@@ -106,6 +92,14 @@ class Check:
             raise ValueError(f"Every tolerance of {self.id} needs a reason.")
         if any((cell.known is None) != (cell.correct is None) for cell in self.cells):
             raise ValueError(f"A cell of {self.id} needs both `known` and `correct`, or neither.")
+        for cell in self.cells:
+            if cell.known and not all(map(cell.known.excuses, leaves(nested(cell.correct)))):
+                raise ValueError(
+                    f"The cell {cell.label!r} of {self.id} corrects a field that is not among the `fields` "
+                    f"of {cell.known.title!r}. Name it there."
+                )
+        if not all(known.when for known in self.known):
+            raise ValueError(f"Each known difference of {self.id} needs `when`, which says where it applies.")
 
     @property
     def id(self) -> str:
@@ -175,10 +169,25 @@ class Requirement:
         self.checks.append(Check(self, *arguments, **options))
 
     def published(
-        self, name: str, *, ours: Function, cells: Iterable[Cell], tolerances: Tolerances, against: str
+        self,
+        name: str,
+        *,
+        ours: Function,
+        cells: Iterable[Cell],
+        tolerances: Tolerances,
+        against: str,
+        inferred: str = "",
     ) -> None:
-        """Compare with values in print. ``against`` cites the table."""
-        self._add(name, "published", ours, tolerances, against, cells=tuple(cells))
+        """Compare with values in print. ``against`` cites the table.
+
+        ``inferred`` names a setting that the source does not state, and that was chosen because it gives
+        the printed values. The check is then reported apart, as evidence that is not independent.
+        """
+        if inferred:
+            against = f"{against}. Inferred from the printed values: {inferred}"
+        self._add(
+            name, "inferred" if inferred else "published", ours, tolerances, against, cells=tuple(cells)
+        )
 
     def computed(
         self,
@@ -191,10 +200,11 @@ class Requirement:
         against: str,
         **options: Unpack[_Cases],
     ) -> None:
-        """Compare with a reference in Python that shares no statistics with ``ours``.
+        """Compare with a reference in Python that runs none of pymrct's own statistics.
 
         It works in many digits (high-precision), by another method in ordinary floats (independent), or by
-        seeded random trials (simulation). ``against`` says how.
+        seeded random trials (simulation). ``against`` says how. A reference that does call pymrct
+        makes an :meth:`invariant`.
         """
         self._add(name, kind, ours, tolerances, against, reference, **options)
 

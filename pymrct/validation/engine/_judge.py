@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
@@ -11,9 +11,11 @@ from pymrct.errors import InputError
 from pymrct.r._interrupts import stop_if_interrupted
 from pymrct.validation.engine._codec import compact, encode
 from pymrct.validation.engine._compare import Case, Comparison, Refusal, attempt, compare, nested
-from pymrct.validation.engine._declare import Cell, Check, KnownDifference, RSide
+from pymrct.validation.engine._declare import Cell, Check, RSide
+from pymrct.validation.engine._known import KnownDifference
 from pymrct.validation.engine._recording import outcome_json
 from pymrct.validation.engine._rside import ask
+from pymrct.validation.engine._tolerance import Tolerance
 
 
 @dataclass(frozen=True)
@@ -79,22 +81,28 @@ def judge(check: Check, label: str, case: Case, reference: Callable[[], Any] | N
 
 
 def _explained(check: Check, found: Judgement) -> Judgement:
+    """Allow for one known difference after another, until the case agrees or none is left."""
+    applied: list[KnownDifference] = []
+    expected = nested(found.reference)
     for known in check.known:
-        if known.when and known.when(found.case, found.ours, found.reference):
-            if known.referee is None:
-                return replace(found, comparison=Comparison(), known=known)
-            return _corrected(check, found, known, attempt(known.referee, found.case, InputError))
+        if not found.comparison.agrees and known.when and known.when(found.case, found.ours, found.reference):
+            if known.referee:
+                expected = known.corrected(expected, nested(attempt(known.referee, found.case, InputError)))
+            applied.append(known)
+            found = _judged_again(check, found, applied, expected)
     return found
 
 
-def _corrected(check: Check, found: Judgement, known: KnownDifference, correct: Any) -> Judgement:
-    """Judge again by the correct values. Fields that they leave out must still agree with the reference."""
-    correct, reference = nested(correct), nested(found.reference)
-    if isinstance(correct, Mapping) and isinstance(reference, Mapping):
-        correct = {**reference, **correct}
-    comparison = compare(found.case, found.ours, correct, check.tolerances)
-    comparison.problems = [f"{problem}, after allowing for: {known.title}" for problem in comparison.problems]
-    return replace(found, comparison=comparison, known=known, corrected=correct)
+def _judged_again(check: Check, found: Judgement, applied: list[KnownDifference], expected: Any) -> Judgement:
+    def bound(names: tuple[str, ...]) -> Tolerance | None:
+        return next((known.bound for known in applied if known.bound and known.excuses(names)), None)
+
+    comparison = compare(found.case, found.ours, expected, check.tolerances, bound=bound)
+    if comparison.agrees and not comparison.values:
+        comparison.problems = ["Nothing is left to compare"]
+    titles = "; ".join(known.title for known in applied)
+    comparison.problems = [f"{problem}, after allowing for: {titles}" for problem in comparison.problems]
+    return replace(found, comparison=comparison, known=applied[-1], corrected=expected)
 
 
 def judge_cell(check: Check, cell: Cell) -> Judgement:
@@ -102,4 +110,6 @@ def judge_cell(check: Check, cell: Cell) -> Judgement:
     found = judge(check, cell.label, cell.case, lambda: cell.printed)
     if cell.known is None or not found.comparison.values:
         return found
-    return _corrected(check, found, cell.known, cell.correct)
+    return _judged_again(
+        check, found, [cell.known], cell.known.corrected(nested(cell.printed), nested(cell.correct))
+    )

@@ -3,24 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
+from pymrct.r._packages import Package
 from pymrct.validation.engine._compare import Gap
-from pymrct.validation.engine._declare import Check, KnownDifference
+from pymrct.validation.engine._declare import Check
 from pymrct.validation.engine._rside import describe
 from pymrct.validation.engine._tolerance import by_pattern
 
 EVIDENCE = {
     "published": "Values in print, cell by cell.",
+    "inferred": "Values in print, matched with a setting that was inferred from them. Not independent.",
     "high-precision": "A separate computation in many more digits than pymrct uses.",
     "live": "R, called during this run with the same arguments.",
     "recorded": "R's answers from an earlier run, replayed. R was not called.",
     "independent": "A separate computation by another method, in ordinary precision.",
     "simulation": "Seeded random trials, which agree only within Monte Carlo error.",
-    "invariant": "A property that pymrct's own results must have. No outside reference is involved.",
+    "invariant": "pymrct itself: two of its parts must agree, or a property must hold. Not independent.",
 }
 """The kinds of evidence, and what each means."""
 
@@ -64,6 +66,17 @@ class Disagreement:
         return "\n".join([*filter(None, [self.label]), *self.problems, *calls])
 
 
+class Tally(NamedTuple):
+    """What one case counts for."""
+
+    values: int
+    agrees: bool
+    refused: bool
+    """Whether both sides refused it."""
+    known: str | None
+    """The title of the known difference that explains it."""
+
+
 @dataclass
 class Outcome:
     """The counts and findings of one run."""
@@ -76,38 +89,61 @@ class Outcome:
     error: str = ""
     """Why the run broke off, or proves nothing."""
     provenance: Mapping[str, Any] | None = None
-    cases: list[str] = field(default_factory=list, repr=False)
-    """Each compared case as a line of JSON."""
-    values: int = 0
-    refusals: int = 0
-    disagreements: int = 0
-    explained: Counter[KnownDifference] = field(default_factory=Counter)
+    packages: Sequence[Package] = ()
+    """What R had loaded at the end of a live run."""
+    cases: dict[str, Tally] = field(default_factory=dict, repr=False)
+    """Each distinct case as a line of JSON."""
     largest: dict[str, Gap] = field(default_factory=dict)
     """For each tolerance's pattern, the difference that used most of what was allowed."""
     example: Disagreement | None = None
     seconds: float = 0.0
 
+    def note_gaps(self, gaps: Iterable[tuple[str, Gap]]) -> None:
+        for pattern, gap in gaps:
+            largest = self.largest.setdefault(pattern, gap)
+            if (gap.share, gap.size) > (largest.share, largest.size):
+                self.largest[pattern] = gap
+
+    def absorb(self, more: Outcome) -> None:
+        """Add further cases of the same run. One that was drawn before counts once."""
+        self.cases |= more.cases
+        self.note_gaps(more.largest.items())
+        self.error = self.error or more.error or more.skipped
+        self.example = self.example or more.example
+        self.seconds += more.seconds
+
+    @property
+    def disagreements(self) -> int:
+        return sum(not case.agrees for case in self.cases.values())
+
+    @property
+    def explained(self) -> Counter[str]:
+        """The cases that each known difference explains, by its title."""
+        return Counter(case.known for case in self.cases.values() if case.known and case.agrees)
+
     @property
     def status(self) -> Literal["passed", "failed", "skipped"]:
         if self.skipped:
             return "skipped"
-        return "failed" if self.error or self.disagreements or not self.values else "passed"
+        return "failed" if self.finding else "passed"
 
     @property
     def finding(self) -> str:
         """Why the run did not pass, in a line."""
-        if self.status == "passed":
-            return ""
-        if self.disagreements and not self.error:
+        if self.skipped or self.error:
+            return self.skipped or self.error
+        if self.disagreements:
             return f"{self.disagreements} of {len(self.cases)} cases disagree."
-        return self.skipped or self.error or "No value was compared."
+        if all(case.refused for case in self.cases.values()):
+            return "Both sides refused every case." if self.cases else "No value was compared."
+        return ""
 
     def counts(self) -> dict[str, int]:
         """Cases, of which some were refused by both sides or explained by a known difference."""
         return {
             "cases": len(self.cases),
-            "values": self.values,
-            "refusals": self.refusals,
+            "values": sum(case.values for case in self.cases.values()),
+            "refusals": sum(case.refused for case in self.cases.values()),
             "explained": self.explained.total(),
             "disagreements": self.disagreements,
         }

@@ -77,7 +77,8 @@ def _discover() -> Registry:
     requirements = sorted(found, key=lambda requirement: requirement.id)
     faults.extend(f"{item.id} has no check." for item in requirements if not item.checks)
     names = Counter(item.id for item in requirements)
-    names.update(f"{item.prefix}/{check.name}" for item in requirements for check in item.checks)
+    # A name is also that of a recording, and some file systems ignore case.
+    names.update(f"{item.prefix}/{check.name.lower()}" for item in requirements for check in item.checks)
     faults.extend(f"{name} is declared {count} times." for name, count in names.items() if count > 1)
     return Registry(requirements, faults)
 

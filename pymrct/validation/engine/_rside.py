@@ -22,6 +22,11 @@ def installed(package: str) -> r.Package | None:
     return r.package(package) if r.available() else None
 
 
+def loaded_packages() -> list[r.Package]:
+    """The packages that R has loaded, in the order of their names."""
+    return [found for name in sorted(r.call("base::loadedNamespaces")) if (found := installed(name))]
+
+
 def provenance(packages: Iterable[str]) -> dict[str, Any]:
     """What a recording made now says of its origin."""
     found = {package.name: package for name in ("R", *packages) if (package := installed(name))}

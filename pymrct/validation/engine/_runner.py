@@ -7,6 +7,7 @@ import time
 from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 from pymrct.errors import InputError
 from pymrct.r._interrupts import interruptible
@@ -16,10 +17,10 @@ from pymrct.validation.engine._codec import key
 from pymrct.validation.engine._compare import Case, Refusal
 from pymrct.validation.engine._declare import Check, RSide
 from pymrct.validation.engine._judge import Judgement, from_r, judge, judge_cell
-from pymrct.validation.engine._outcome import Disagreement, Outcome, Run
+from pymrct.validation.engine._outcome import Disagreement, Outcome, Run, Tally
 from pymrct.validation.engine._recording import Recording
 from pymrct.validation.engine._registry import registry
-from pymrct.validation.engine._rside import installed, provenance
+from pymrct.validation.engine._rside import installed, loaded_packages, provenance
 from pymrct.validation.engine._search import sample, shrink
 
 
@@ -32,6 +33,15 @@ class Options:
     require: tuple[str, ...] = ()
     offline_examples: int | None = None
     """Stands in for ``examples`` in the checks that do not call R."""
+    live_cases: int | None = None
+    """How many cases a deep run compares with R in all."""
+
+
+class Batch(NamedTuple):
+    """Further random cases of a live run. Their ``number`` gives them a seed of their own."""
+
+    number: int
+    size: int
 
 
 def obstacle(side: RSide, require: Collection[str] = ()) -> tuple[str, bool] | None:
@@ -50,11 +60,11 @@ def obstacle(side: RSide, require: Collection[str] = ()) -> tuple[str, bool] | N
     return None
 
 
-def execute(run: Run, options: Options) -> Outcome:
-    """Compare every case of a run. Whatever goes wrong is in the outcome, but for a lack of memory."""
+def execute(run: Run, options: Options, batch: Batch | None = None) -> Outcome:
+    """Compare the cases of a run, or a batch. What goes wrong is in the outcome, but for a lack of memory."""
     outcome, side = Outcome(run), run.check.r
     if side and run.evidence == "live":
-        if not side.live and side.packages[0] not in options.require:
+        if not (side.live or options.live_cases or side.packages[0] in options.require):
             return Outcome(run, skipped=f"{side.packages[0]} is compared live only when it is required.")
         if found := obstacle(side, options.require):
             return Outcome(run, skipped=found[0], required=found[1])
@@ -62,9 +72,12 @@ def execute(run: Run, options: Options) -> Outcome:
     start = time.perf_counter()
     try:
         with interruptible():
-            _compare_all(outcome, options)
-        if run.evidence == "invariant" and outcome.cases and outcome.refusals == len(outcome.cases):
-            outcome.error = "pymrct refused every case, so the property was never put to the test."
+            if batch:
+                _compare_drawn(outcome, batch.size, run.check.seed(f"{options.seed} {batch.number}"))
+            else:
+                _compare_all(outcome, options)
+        if run.evidence == "live":
+            outcome.packages = loaded_packages()
     except InputError as error:
         outcome.error = str(error)
     except MemoryError:
@@ -97,10 +110,14 @@ def _compare_all(outcome: Outcome, options: Options) -> None:
     if failures:
         shortest = min(failures, key=lambda found: len(key(found.case)))
         outcome.example = _spelt_out(check, shortest, shrunk=False)
-    if check.cases is None or outcome.run.file:
-        return
-    examples = options.examples if check.r else options.offline_examples or options.examples
-    count, seed = check.count(examples), check.seed(options.seed)
+    if check.cases is not None and not outcome.run.file:
+        examples = options.examples if check.r else options.offline_examples or options.examples
+        _compare_drawn(outcome, check.count(examples), check.seed(options.seed))
+
+
+def _compare_drawn(outcome: Outcome, count: int, seed: int) -> None:
+    check = outcome.run.check
+    assert check.cases is not None
     drawn = [judge(check, "", case) for case in sample(check.cases, count, seed)]
     failures = [found for found in drawn if not _count(outcome, found)]
     if failures:
@@ -117,16 +134,10 @@ def _agrees(check: Check, case: Case) -> bool:
 def _count(outcome: Outcome, found: Judgement) -> bool:
     """Add a case to the outcome, and say whether it agrees."""
     comparison = found.comparison
-    outcome.cases.append(found.line(outcome.run.id))
-    outcome.values += comparison.values
-    outcome.refusals += isinstance(found.ours, Refusal) and isinstance(found.reference, Refusal)
-    outcome.disagreements += not comparison.agrees
-    if found.known and comparison.agrees:
-        outcome.explained[found.known] += 1
-    for pattern, gap in comparison.gaps:
-        largest = outcome.largest.setdefault(pattern, gap)
-        if (gap.share, gap.size) > (largest.share, largest.size):
-            outcome.largest[pattern] = gap
+    refused = isinstance(found.ours, Refusal) and isinstance(found.reference, Refusal)
+    known = found.known.title if found.known else None
+    outcome.cases[found.line(outcome.run.id)] = Tally(comparison.values, comparison.agrees, refused, known)
+    outcome.note_gaps(comparison.gaps)
     return comparison.agrees
 
 

@@ -68,7 +68,19 @@ class Ignored(Tolerance):
         return "not compared"
 
 
+@dataclass(frozen=True, kw_only=True)
+class Between(Tolerance):
+    """The bound of a known difference where the reference has no value to be near: a range, or no value."""
+
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"missing, or from {self.low:g} to {self.high:g}"
+
+
 Tolerances = Tolerance | Mapping[str, Tolerance]
+"""One tolerance for all fields, or one for each name or path (``"regions/se"``); ``*`` is a wildcard."""
 
 
 def allowance(tolerance: Tolerance, at: Place) -> float:
@@ -80,8 +92,6 @@ def allowance(tolerance: Tolerance, at: Place) -> float:
         raise ArithmeticError(f"The tolerance {tolerance.rule!r} came to {allowed}.")
     return allowed
 
-
-"""One tolerance for all fields, or one for each name or path (``"regions/se"``); ``*`` is a wildcard."""
 
 _UNLISTED = Tolerance(reason="A field with no tolerance of its own must be equal.")
 

@@ -137,13 +137,24 @@ class Evidence(Result):
 
     def _known_differences(self) -> list[dict[str, Any]]:
         """Every declared difference, with the number of cases that it explained in each run."""
-        cases: dict[tuple[str, str], dict[str, int]] = {}
+        cases: dict[tuple[str, str, str], dict[str, int]] = {}
+        fields: dict[str, dict[str, None]] = {}
         for outcome in self._outcomes:
             check = outcome.run.check
             for known in [*check.known, *(cell.known for cell in check.cells if cell.known)]:
-                found = cases.setdefault((known.title, known.cause), {})
-                found.update({outcome.run.id: outcome.explained[known]} if outcome.explained[known] else {})
-        return [{"title": title, "cause": cause, "cases": found} for (title, cause), found in cases.items()]
+                fields.setdefault(known.title, {}).update(dict.fromkeys(known.fields))
+                found = cases.setdefault((known.title, known.cause, known.held_to), {})
+                found.update({outcome.run.id: count} if (count := outcome.explained[known.title]) else {})
+        return [
+            {
+                "title": title,
+                "cause": cause,
+                "fields": list(fields[title]),
+                "held_to": held_to,
+                "cases": found,
+            }
+            for (title, cause, held_to), found in cases.items()
+        ]
 
     def _fields(self) -> Mapping[str, Any]:
         settings = ("command", "examples", "offline_examples", "seed", "require", "only")

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from pymrct.errors import InputError
 from pymrct.validation.references import _random_effects
 from pymrct.validation.references._fixed_effects import TwoTrials, density
 
@@ -171,3 +172,36 @@ def ssCPsurvNPH(old: bool, **call: Any) -> dict[str, Any]:
 def CPlbd(old: bool, **call: Any) -> dict[str, float]:
     bound = _random_effects.bound(1, call["tau_delta_r"], *_rates(call))["bound"]
     return {"CPlbd": round(bound, 3) if old else bound}
+
+
+def refuse_the_impossible(**call: Any) -> str:
+    """Refuse a rate or a fraction out of its range, and an effect or a spread of 0."""
+    for name, value in call.items():
+        rate, fraction = name.startswith(("alpha", "power")), name.startswith("rF")
+        if (rate and not 0 < value < 1) or (fraction and not 0 < value <= 1):
+            raise InputError(f"{name} is out of range.")
+        if name.startswith(("d", "sigma", "randRatio")) and value == 0:
+            raise InputError(f"{name} is 0.")
+    return "an answer, since the input is possible"
+
+
+def two_small_binary_trials(**call: Any) -> dict[str, float]:
+    """0.1.0's Method 2 by simulation, where a trial with no variance and no effect is not significant."""
+    call = {"randRatio1": 1} | call
+    call = {name[:-1] + "2": value for name, value in call.items() if name.endswith("1")} | call
+    rng, critical, replicates = np.random.default_rng(0), -ndtri(call["alpha"]), 100_000
+    sizes, responders, wins = [], [], []
+    for trial in "12":
+        p, ratio = np.array([call["pTrt" + trial], call["pCtrl" + trial]]), call["randRatio" + trial]
+        z = critical + ndtri(call["power" + trial])
+        first = math.ceil(p * (1 - p) @ [1 / ratio, 1] * (z / np.ptp(p)) ** 2)
+        n = np.ceil(np.outer([first, math.ceil(ratio * first)], call["rF" + trial])).astype(int)
+        drawn = rng.binomial(n, p[:, None], (replicates, *n.shape))
+        rates = drawn.sum(axis=2) / n.sum(axis=1)
+        variance = rates * (1 - rates) @ [1 / ratio, 1] * (1 + ratio) / n.sum()
+        wins.append(rates @ [1, -1] > critical * np.sqrt(variance))
+        sizes.append(n)
+        responders.append(drawn)
+    pooled = np.sum(responders, axis=0) / np.sum(sizes, axis=0)
+    share = ((pooled[:, 0] > pooled[:, 1]).all(axis=1) & wins[0] & wins[1]).mean()
+    return {"CP": share / call["power1"] / call["power2"], "N1": sizes[0].sum(), "N2": sizes[1].sum()}

@@ -1,4 +1,4 @@
-"""The regressions of Tian, Zhao and Wei in 30 digits, patient by patient from their definitions."""
+"""Referees for rmst2: the regressions of Tian, Zhao and Wei in 30 digits, and its degenerate cases."""
 
 import math
 from collections.abc import Sequence
@@ -8,6 +8,59 @@ from typing import Any
 import numpy as np
 from mpmath import mp
 from scipy.optimize import linprog
+
+from pymrct.errors import InputError
+
+_ANSWER = "an answer, since the data allow one"
+
+
+def _truncated(time: Any, status: Any, arm: Any, **options: Any) -> tuple[float, Any, Any, Any]:
+    """The truncation time, the times cut off there, who is censored before it, and the design matrix."""
+    times, arms = np.array(time), np.array(arm)
+    ends = [(times[arms == k].max(), k) for k in (0, 1)]
+    open_ends = [end for end, k in ends if not np.array(status)[(times == end) & (arms == k)].all()]
+    tau = options.get("tau", min(open_ends, default=times.max()))
+    x = np.column_stack([np.ones(len(times)), arms, options.get("covariates", np.empty((len(times), 0)))])
+    return tau, np.minimum(times, tau), (np.array(status) == 0) & (times < tau), x
+
+
+def refuse_no_follow_up(**call: Any) -> str:
+    if _truncated(**call)[0] == 0:
+        raise InputError("The truncation time is 0.")
+    return _ANSWER
+
+
+def refuse_time_zero(**call: Any) -> str:
+    if min(call["time"]) == 0:
+        raise InputError("A time is 0.")
+    return _ANSWER
+
+
+def refuse_an_exact_fit(**call: Any) -> str:
+    tau, y, censored, x = _truncated(**call)
+    y, x = y[~censored], x[~censored]
+    if np.allclose(x @ np.linalg.lstsq(x, y, rcond=None)[0], y, rtol=0, atol=1e-9 * tau):
+        raise InputError("The model leaves no residual.")
+    return _ANSWER
+
+
+def without_time_lost(**call: Any) -> dict[str, Any]:
+    """The ratio of times lost where an arm has no event before tau: 0, infinite or 0/0, with no limits."""
+    tau, y, censored, x = _truncated(**call)
+    control, treated = (((y < tau) & ~censored & (x[:, 1] == k)).any() for k in (0, 1))
+    if control and treated:
+        return {}
+    level, ratio = f".{round((1 - call.get('alpha', 0.05)) * 100)}", "RMTL (arm=1)/(arm=0)"
+    table = {name: {ratio: math.nan} for name in ("Est.", f"lower {level}", f"upper {level}", "p")}
+    table["Est."][ratio] = 0.0 if control else math.inf if treated else math.nan
+    if not (control or treated):
+        table["p"] |= dict.fromkeys(("RMST (arm=1)-(arm=0)", "RMST (arm=1)/(arm=0)"), math.nan)
+    return {"unadjusted.result": table}
+
+
+def has_no_loss_ratio(**call: Any) -> bool:
+    tau, y, censored, x = _truncated(**call)
+    return _has_no_solution(x[~censored], tau - y[~censored])
 
 
 def _has_no_solution(x: Any, y: Any) -> bool:
@@ -40,12 +93,8 @@ def precise_regressions(
     time: Sequence[float], status: Sequence[int], arm: Sequence[int], covariates: Any, **options: float
 ) -> dict[str, Any]:
     """The three models' coefficients, standard errors and contrasts: NaN where there is no solution."""
-    times, arms = np.array(time), np.array(arm)
-    ends = [(times[arms == k].max(), k) for k in (0, 1)]
-    open_ends = [end for end, k in ends if not np.array(status)[(times == end) & (arms == k)].all()]
-    tau = options.get("tau", min(open_ends, default=times.max()))
-    y, censored = np.minimum(times, tau), (np.array(status) == 0) & (times < tau)
-    x = np.column_stack([np.ones(len(y)), arms, covariates])
+    tau, y, censored, x = _truncated(time, status, arm, covariates=covariates, **options)
+    arms = np.array(arm)
     # at_risk[i, j]: patient j is in the arm of patient i, and is still followed at i's time.
     at_risk = (arms[:, None] == arms) & (y[:, None] <= y)
     tied = at_risk & at_risk.T
