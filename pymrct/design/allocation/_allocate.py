@@ -9,12 +9,14 @@ import numpy as np
 from pymrct import _checks
 from pymrct._regional import Regional, RegionalNumber, checked, per_region
 from pymrct._result import by_region
+from pymrct.design._assumptions import Fractions, share
 from pymrct.design.allocation._groups import measure
 from pymrct.design.allocation._open_trial import open_trial
 from pymrct.design.allocation._problem import Problem
 from pymrct.design.allocation._requirements import check_pools, read_requirements, refuse
 from pymrct.design.allocation._result import Allocation, FixedAllocation, RandomAllocation
 from pymrct.design.allocation._search import search
+from pymrct.design.allocation._ties import nearest
 from pymrct.endpoints._definition import Endpoint
 
 
@@ -32,12 +34,15 @@ def allocate(
     ratio: float | str = 1.0,
     min_consistency: RegionalNumber | None = None,
     min_raw_consistency: RegionalNumber | None = None,
+    min_joint_consistency: RegionalNumber | None = None,
+    min_unconditional_consistency: RegionalNumber | None = None,
     min_own_weight: RegionalNumber | None = None,
     min_share: Regional[float | str] | None = None,
     max_share: Regional[float | str] | None = None,
     min_patients: Regional[int] | None = None,
     max_patients: Regional[int] | None = None,
     max_total: int | None = None,
+    fractions: Fractions | None = None,
     pools: Mapping[str, Sequence[str]] | None = None,
     cost: RegionalNumber | None = None,
 ) -> Allocation:
@@ -59,6 +64,8 @@ def allocate(
     min_consistency
         The least consistency probability (CP). Under random effects it is that of the shrunken estimate,
         which a tiny region meets by shrinkage alone.
+    min_joint_consistency, min_unconditional_consistency
+        The least probability of the same criterion together with overall significance, or regardless of it.
     min_raw_consistency, min_own_weight
         The least CP of the raw estimate, and the least weight on the region's own data. Either one makes a
         region stand on its own patients.
@@ -66,6 +73,8 @@ def allocate(
         Limits on the share of all patients.
     min_patients, max_patients, max_total
         Limits on the patients in both arms together: per region or pool, and in the whole trial.
+    fractions
+        The shares that you would prefer. Of the allocations that are equally good, one near them is chosen.
     pools
         Named groups of regions, which may overlap. A pool's estimate is the mean of its regions' estimates,
         weighted by their sampling precision.
@@ -102,6 +111,8 @@ def allocate(
         max_total,
         min_consistency=min_consistency,
         min_raw_consistency=min_raw_consistency,
+        min_joint_consistency=min_joint_consistency,
+        min_unconditional_consistency=min_unconditional_consistency,
         min_own_weight=min_own_weight,
         min_share=min_share,
         max_share=max_share,
@@ -111,10 +122,15 @@ def allocate(
     prices = np.array(
         per_region("cost", checked("cost", 1.0 if cost is None else cost, _checks.positive), names)
     )
+    preferred = (
+        None if fractions is None else per_region("fractions", checked("fractions", fractions, share), names)
+    )
     problem = Problem(trial.model, trial.assumptions.needed, requirements, prices / prices.min(), trial.block)
     sizes, proven = search(problem)
     if sizes is None:
         refuse(problem, proven, trial.assumptions.target_power)
+    if preferred is not None:
+        sizes = nearest(problem, sizes, np.array(preferred))
     plan = trial.plan(sizes)
     return (RandomAllocation if trial.assumptions.random else FixedAllocation)(
         **{field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)}
@@ -123,6 +139,6 @@ def allocate(
         cost=None if cost is None else by_region(plan.regions, prices),
         total_cost=None if cost is None else float(prices @ sizes) * trial.block,
         proven_optimal=proven,
-        _requirements=tuple(requirements),
+        _problem=problem,
         _regions=measure(plan, trial.model, sizes, {name: (name,) for name in names}),
     )

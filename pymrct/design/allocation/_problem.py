@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymrct._numerics.arrays import BoolArray, FloatArray
+from pymrct.design.allocation._forms import FORMS, in_form
 from pymrct.design.allocation._models import Box, Model
 
 MOST_BLOCKS = 10**7
@@ -28,6 +29,8 @@ class Requirement(NamedTuple):
 KINDS = {
     "min_consistency": "CP at least",
     "min_raw_consistency": "CP of the raw estimate at least",
+    "min_joint_consistency": "joint CP at least",
+    "min_unconditional_consistency": "unconditional CP at least",
     "min_own_weight": "weight on own data at least",
     "min_share": "share at least",
     "max_share": "share at most",
@@ -58,6 +61,8 @@ class Problem:
     costs: FloatArray
     block: int
     """Patients in a block."""
+    budget: float = math.inf
+    """The most that an answer may cost."""
 
     def select(self, *kinds: str) -> tuple[FloatArray, FloatArray]:
         """The members and the bounds of the requirements of these kinds, in the order of the kinds."""
@@ -90,6 +95,11 @@ class Problem:
         return self.select("min_own_weight")
 
     @cached_property
+    def _forms(self) -> list[tuple[str, FloatArray, FloatArray]]:
+        asked = [(form, *self.select(f"min_{form}_consistency")) for form in FORMS]
+        return [row for row in asked if len(row[2])]
+
+    @cached_property
     def step(self) -> float:
         """The least by which one allocation can be cheaper than another."""
         exact = [Fraction(cost).limit_denominator(10**4) for cost in self.costs]
@@ -106,6 +116,7 @@ class Problem:
             slack.append(self.model.consistency(box, members, raw) - targets)
         if len(weights):
             slack.append(self.model.own_weight(box, weighted) - weights)
+        slack += [in_form(self.model, box, groups, form) - bounds for form, groups, bounds in self._forms]
         return np.hstack(slack)
 
     def slack(self, sizes: FloatArray) -> FloatArray:

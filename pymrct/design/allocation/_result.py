@@ -1,12 +1,19 @@
 """The result of an allocation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
+import numpy as np
+
+from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion
 from pymrct.design._plan import Plan
+from pymrct.design.allocation._forms import FORMS, in_form
 from pymrct.design.allocation._groups import Group
-from pymrct.design.allocation._problem import Requirement
+from pymrct.design.allocation._models import Box
+from pymrct.design.allocation._problem import Problem, Requirement
+from pymrct.design.allocation._ties import fewest
 from pymrct.design.fixed._design import FixedEffectsPlan
 from pymrct.design.random._design import RandomEffectsPlan
 
@@ -24,12 +31,32 @@ class Allocation(Plan):
     total_cost: float | None
     proven_optimal: bool
     """Whether the search ruled out every smaller or cheaper allocation. The requirements hold either way."""
-    _requirements: tuple[Requirement, ...]
+    _problem: Problem = field(compare=False)
     _regions: ByRegion[Group]
+
+    @property
+    def _blocks(self) -> FloatArray:
+        return np.array([region.patients / self._problem.block for region in self._regions.values()])
+
+    @cached_property
+    def least_patients(self) -> ByRegion[int]:
+        """For each region or pool that has a minimum to meet, the fewest patients with which it can.
+
+        The trial's total, or its cost, stays as it is, and every other requirement still holds.
+        """
+        asked = self._problem.requirements
+        groups = {item.name: item.members for item in asked if item.kind.startswith("min")}
+        return ByRegion({name: fewest(self._problem, self._blocks, group) for name, group in groups.items()})
 
     def _achieved(self, requirement: Requirement) -> float:
         if requirement.kind == "max_total":
             return self.n_total
+        if (form := requirement.kind.split("_")[1]) in FORMS:
+            box, members = (
+                Box(self._blocks[None], self._blocks[None]),
+                np.array([requirement.members], dtype=float),
+            )
+            return float(in_form(self._problem.model, box, members, form)[0, 0])
         return float(getattr({**self._regions, **self.pools}[requirement.name], requirement.kind[4:]))
 
     def _requirement_rows(self) -> list[dict[str, Any]]:
@@ -40,13 +67,14 @@ class Allocation(Plan):
                 "bound": item.bound,
                 "achieved": self._achieved(item),
             }
-            for item in self._requirements
+            for item in self._problem.requirements
         ]
 
     def _fields(self) -> dict[str, Any]:
         return super()._fields() | {
             "pools": [{"pool": name, **vars(group)} for name, group in self.pools.items()],
             "requirements": self._requirement_rows(),
+            "least_patients": self.least_patients,
             "cost": self.cost,
             "total_cost": self.total_cost,
             "proven_optimal": self.proven_optimal,

@@ -38,7 +38,7 @@ class _Search:
         self.count = len(problem.costs)
         self.best: FloatArray | None = None
         blocks = (problem.select("max_total")[1] // problem.block).min(initial=self.count * MOST_BLOCKS)
-        self.budget = float(problem.costs.max() * blocks)
+        self.budget = min(float(problem.costs.max() * blocks), problem.budget)
         """The most that an improvement may cost."""
         self.near = np.ones(self.count)
         self.centres: list[FloatArray] = []

@@ -6,7 +6,7 @@ import copy
 import dataclasses
 import math
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
@@ -15,7 +15,8 @@ from typing import IO, TYPE_CHECKING, Any, cast
 import pymrct
 from pymrct import _checks
 from pymrct._options import option
-from pymrct.design._assumptions import numbered_regions
+from pymrct._regional import checked, per_region
+from pymrct.design._assumptions import numbered_regions, share
 from pymrct.errors import InputError, _warn, _within
 from pymrct.io.files._bytes import read_bytes
 from pymrct.io.trial import _schema as schema
@@ -60,6 +61,14 @@ def _fractions(keys: dict[str, Any]) -> Any:
         if name in SETTINGS:
             raise InputError(misplaced("[fractions]", name), field="fractions")
     return fractions
+
+
+def _preferred(fractions: Any, regions: Any) -> Any:
+    """The file's fractions, if they are usable shares of the regions that are to be allocated."""
+    with suppress(InputError):
+        names = numbered_regions(regions) if isinstance(regions, int) else regions
+        return per_region("fractions", checked("fractions", fractions, share), names)
+    return None
 
 
 @dataclass(frozen=True)
@@ -155,7 +164,7 @@ class Trial:
         return {"model": self._keys["model"], **self._assumptions()}
 
     def allocate(self) -> pymrct.Allocation:
-        """The allocation that meets the [allocation] table. Its regions default to those of [fractions]."""
+        """The allocation that meets the [allocation] table. Ties are broken toward [fractions]."""
         options = dict(self._keys.get("allocation", {}))
         if "regions" not in options:
             if not isinstance(self._keys.get("fractions"), (dict, list)):
@@ -165,6 +174,7 @@ class Trial:
                 )
             shares = _fractions(self._keys)
             options["regions"] = list(shares) if isinstance(shares, dict) else numbered_regions(len(shares))
+        options["fractions"] = _preferred(self._keys.get("fractions"), options["regions"])
         with _keys_of("allocation"):
             allocation: pymrct.Allocation = self._credited(pymrct.allocate(**self._open(), **options))
         return allocation

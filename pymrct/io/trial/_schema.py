@@ -78,6 +78,12 @@ class AllocationTable(Table):
     )
     min_consistency: Regional[float] | None = Field(None, description="The least CP.")
     min_raw_consistency: Regional[float] | None = Field(None, description="The least CP of the raw estimate.")
+    min_joint_consistency: Regional[float] | None = Field(
+        None, description="The least probability of being both consistent and significant."
+    )
+    min_unconditional_consistency: Regional[float] | None = Field(
+        None, description="The least probability of consistency, whatever the overall test says."
+    )
     min_own_weight: Regional[float] | None = Field(
         None, description="The least weight on the region's own data."
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pymrct._result import Summary, Table, percent
-from pymrct.design._plan import Plan
+from pymrct.design._plan import Plan, assumptions_of
 from pymrct.design.allocation._groups import remeasure
 from pymrct.design.allocation._problem import bound_text, counts_patients
 from pymrct.design.allocation._result import Allocation
@@ -51,6 +51,17 @@ def _tables(plan: Allocation) -> Iterator[Table]:
         yield Table("Pooled regions", columns[:width], [row[:width] for row in rows])
     if rows := [[bound_text(*item[:3]), _shown(item[0], item[3])] for item in _requirements(plan)]:
         yield Table("Requirements", ["Requirement", "Achieved"], rows)
+    if plan.least_patients:
+        allocated = {
+            name: count + plan.regional_treatment[name] for name, count in plan.regional_control.items()
+        }
+        allocated |= {name: pool.patients for name, pool in plan.pools.items()}
+        yield Table(
+            "The fewest patients that meet every requirement at this "
+            f"{'total' if plan.cost is None else 'cost'}",
+            ["Region", "Allocated", "Fewest"],
+            [[name, str(allocated[name]), str(least)] for name, least in plan.least_patients.items()],
+        )
 
 
 def _cautions(plan: Allocation) -> Iterator[str]:
@@ -71,6 +82,13 @@ def _cautions(plan: Allocation) -> Iterator[str]:
 def summarise(plan: Allocation) -> Summary:
     """The plan's summary, with the search's verdict and its requirements."""
     plain: Summary = _MODELS[plan.model].summarise(plan, "Set min_patients or min_share.")
+    # What a region needs follows from the requirements here, and not from the fixed plan's one target.
+    tables = [table for table in plain.tables if not table.title.startswith(_fixed_plan.LEAST)]
+    notes = [note for note in plain.notes if not note.startswith(_fixed_plan.LEAST)]
+    if len(plan.least_patients) > 1:
+        notes.append("The fewest patients are found for one region at a time.")
+    if any(assumptions_of(plan).definition.unevaluable()):
+        notes.append("Requirements count the patients who are left after dropout.")
     aim = "smallest" if plan.cost is None else "cheapest"
     verdict = f"proven the {aim}" if plan.proven_optimal else f"the {aim} found, but not proven so"
     costs = [] if plan.cost is None else [("Cost", f"{plan.total_cost:,.10g}")]
@@ -81,8 +99,8 @@ def summarise(plan: Allocation) -> Summary:
         title=f"Regional allocation, {plan.model} effects",
         inputs=[*plain.inputs, *([("Cost per patient", prices)] if prices else [])],
         findings=[*plain.findings, *costs, ("Allocation", verdict)],
-        tables=[*plain.tables, *_tables(plan)],
-        notes=[*_cautions(plan), *plain.notes],
+        tables=[*tables, *_tables(plan)],
+        notes=[*_cautions(plan), *notes],
         methods=f"{plain.methods} The regional sizes are the {aim} found by a numerical search over "
         f"whole randomisation blocks (power at least {100 * plan.target_power:g}%{conditions}).",
     )

@@ -11,6 +11,8 @@ from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report.wording import _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
 
+LEAST = "The least that each region needs"
+
 
 def at_least(fraction: float | None) -> str:
     """A smallest fraction, rounded up so that the printed value meets the target too."""
@@ -85,7 +87,7 @@ def _least_needed(plan: FixedEffectsPlan) -> Table:
         ]
     evaluable = ", after dropout" if any(definition.unevaluable()) else ""
     return Table(
-        f"The least that each region needs for a CP of {100 * plan.target:g}%{evaluable}",
+        f"{LEAST} for a CP of {100 * plan.target:g}%{evaluable}",
         ["Region", *columns],
         [*zip(plan.regions, *columns.values(), strict=True)],
     )
@@ -103,7 +105,7 @@ def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Su
         legend(*words),
         "With no effect in any region, a significant result is a false one, and the criteria are still often "
         "met: a CP says little unless it is well above that figure.",
-        "The least that a region needs is found for one region at a time; the others share the rest.",
+        f"{LEAST} is found for one region at a time; the others share the rest.",
     ]
     if plan.exact:
         notes.append(

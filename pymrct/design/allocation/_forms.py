@@ -1,0 +1,41 @@
+"""The joint and the unconditional probability of Method 1, at best within boxes of allocations."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from pymrct._numerics.arrays import FloatArray
+from pymrct.design.allocation._models import Box, Model
+from pymrct.inference._success import SuccessRule
+
+FORMS = ("joint", "unconditional")
+
+
+@dataclass(frozen=True)
+class _Regardless(SuccessRule):
+    """A model that asks this rule for a CP gets the unconditional probability, whose bounds are the same."""
+
+    def consistency(self, excess: Any, retention: float, noncentrality: Any, lead: Any = 0.0) -> Any:
+        return ndtr((lead + (1 - retention) * noncentrality) / np.sqrt(excess + (1 - retention) ** 2))
+
+
+def _most_power(model: Model, box: Box) -> FloatArray:
+    effects, variance = model.true_effects()
+    if np.ptp(effects) == 0:
+        mean = model.noncentrality(box.high)
+    else:
+        least, most = (corner / (variance * corner + model.omega) for corner in (box.low, box.high))
+        mean = np.maximum(effects * least, effects * most).sum(-1)
+        mean /= np.sqrt(np.where(mean > 0, least.sum(-1), most.sum(-1)))
+    return np.asarray(ndtr(mean - model.success.critical()))
+
+
+def in_form(model: Model, box: Box, members: FloatArray, form: str) -> FloatArray:
+    """Each group's ``"joint"`` or ``"unconditional"`` probability, for the estimate that its CP is about."""
+    raw = np.zeros(len(members), dtype=bool)
+    if form == "joint":
+        return model.consistency(box, members, raw) * _most_power(model, box)[:, None]
+    return dataclasses.replace(model, success=_Regardless(model.success.alpha)).consistency(box, members, raw)
