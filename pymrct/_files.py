@@ -12,7 +12,18 @@ from pymrct.errors import InputError
 NOTES = "pymrct_notes"
 """What the reader chose, inferred or left out."""
 CAPTIONS = "pymrct_captions"
-"""The text above and below the table."""
+"""The text above and below the table, and a second header row such as one of units."""
+ROW_NAMES = "pymrct_row_names"
+"""The header of the column that holds R's row names, unless they are just row numbers."""
+VALUE_LABELS = "pymrct_value_labels"
+"""``{header: {stored value: label}}``. The cells keep their stored values."""
+MEASURE = "pymrct_measure"
+"""The measure that metafor's ``escalc`` recorded, such as ``"RR"``."""
+INDENTS = "pymrct_indents"
+"""``{header: {row number: depth}}`` for the indented text cells of a table of up to 1,000 rows.
+
+A depth counts leading blanks, and Excel's steps of indent, beyond those that the whole column has.
+"""
 
 _CAUSES = {
     errno.ENOSPC: "the disk is full. Free some space, or write to another disk",

@@ -13,7 +13,7 @@ import pytest
 
 from pymrct import InputError, PymrctWarning
 from pymrct.io import read_table
-from pymrct.io.files import _bytes, _grid
+from pymrct.io.files import _bytes, _sheet
 
 DATA = Path(__file__).parent / "data"
 SUMMARY = [["region", "hr"], ["EU", 0.82], ["NA", 1.234]]
@@ -210,7 +210,7 @@ def test_every_format_keeps_the_limits_on_shape(tmp_path, monkeypatch, unit):
 
 
 def test_a_table_longer_than_one_block_is_whole(tmp_path, monkeypatch):
-    monkeypatch.setattr(_grid, "_BLOCK_ROWS", 2)
+    monkeypatch.setattr(_sheet, "_BLOCK_ROWS", 2)
     frame = read_table(workbook(tmp_path / "a.xlsx", S=[*SUMMARY, ["Asia", 0.6, "new"]]))
     assert frame.to_dict("list") == {
         "region": ["EU", "NA", "Asia"],

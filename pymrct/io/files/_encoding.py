@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import islice
 from os import PathLike
@@ -21,10 +21,12 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
     b"\x84\x31\x95\x33": "gb18030",
 }
+_LEADING_MARKS = re.compile(rb"(?:\xef\xbb\xbf)++")
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19\x1c-\x1f]")
 # In every legacy encoding here, these bytes are never part of a longer character.
 _FIELD = re.compile(rb"[^\x00-\x1f,;\"=]+")
 _HEAD_BYTES = 4096
+_LARGE_BYTES = 1 << 20
 _SAMPLED_FIELDS = 500
 _LETTER = "A-Za-zÀ-ÖØ-öø-ÿŒœŠšŽžŸ"
 _SIGN = "‚…†‡‰™¡-¬®-³¶¹-¾÷"
@@ -78,15 +80,46 @@ def read_text(path: str | PathLike[str], encoding: str | None = None) -> str:
 
 def decode(name: str, content: bytes, encoding: str | None = None) -> str:
     """``content`` as text. A byte-order mark outranks ``encoding``; without either, the bytes decide."""
+    return as_utf8(name, content, encoding).decode().replace("\r\n", "\n").replace("\r", "\n")
+
+
+def as_utf8(name: str, content: bytes, encoding: str | None = None) -> bytes:
+    """The same in UTF-8, with the ends of its lines as they are. That spares most files a copy."""
     marked = next((codec for mark, codec in _MARKS.items() if content.startswith(mark)), None)
     codec = marked or encoding or _unmarked_unicode(content)
-    if codec is None:
-        if len(_CONTROL.findall(content[:_HEAD_BYTES])) > min(len(content), _HEAD_BYTES) // 20:
-            raise InputError(f"{name} is not a text file, or is damaged. Save it again as UTF-8 text.")
-        codec = find_encoding(name, [content])
-    text = decode_as(name, content, codec)
+    if codec is None and len(_CONTROL.findall(content[:_HEAD_BYTES])) > min(len(content), _HEAD_BYTES) // 20:
+        raise InputError(f"{name} is not a text file, or is damaged. Save it again as UTF-8 text.")
+    if codec not in (None, "utf-8") or not _is_utf8(content):
+        content = decode_as(name, content, codec or find_encoding(name, [content])).encode(errors="replace")
+    if marks := _LEADING_MARKS.match(content):
+        content = content[marks.end() :]
     # Old Windows programs end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").removesuffix("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return content.removesuffix(b"\x1a")
+
+
+def _beyond_ascii(content: bytes) -> Iterator[bytes]:
+    """The runs of whole lines that are not all ASCII."""
+    start = 0
+    while start < len(content):
+        end = content.find(b"\n", start + _HEAD_BYTES) + 1 or len(content)
+        if not (lines := content[start:end]).isascii():
+            yield lines
+        start = end
+
+
+def _is_utf8(content: bytes) -> bool:
+    if len(content) < _LARGE_BYTES:
+        return _reading([content], "utf-8") is not None
+    import pyarrow as pa
+
+    offsets = pa.array([0, len(content)], pa.int64()).buffers()[1]
+    try:
+        pa.Array.from_buffers(pa.large_string(), 1, [None, offsets, pa.py_buffer(content)]).validate(
+            full=True
+        )
+    except pa.ArrowInvalid:
+        return False
+    return True
 
 
 def check_encoding(encoding: str) -> None:
@@ -96,7 +129,7 @@ def check_encoding(encoding: str) -> None:
     except (LookupError, TypeError, ValueError):
         known = ", ".join(legacy.codec for legacy in _LEGACY)
         raise InputError(
-            f"{option('encoding', encoding)} is unknown. The usual ones are utf-8, {known}."
+            f"{option('encoding', encoding)} is unknown. The usual ones are utf-8, {known}.", field="encoding"
         ) from None
 
 
@@ -109,7 +142,8 @@ def decode_as(name: str, content: bytes, encoding: str) -> str:
         near = content[max(0, error.start - 20) : error.end + 10].decode(encoding, "replace")
         raise InputError(
             f"{name} is not valid in the encoding {encoding}, near {near!r}. Save it again as UTF-8, or name "
-            f"the right one with {option('encoding')}."
+            f"the right one with {option('encoding')}.",
+            field="encoding",
         ) from None
 
 
@@ -119,7 +153,7 @@ def _unmarked_unicode(content: bytes) -> str | None:
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > max(len(head) // 8, 4 * min(even, odd)):
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "iso2022_jp" if content.isascii() and b"\x1b$B" in content else None
+    return "iso2022_jp" if b"\x1b" in content and content.isascii() and b"\x1b$B" in content else None
 
 
 def _reading(texts: Iterable[bytes], codec: str) -> str | None:
@@ -134,9 +168,10 @@ def find_encoding(name: str, texts: list[bytes]) -> str:
 
     The second is an inference, so it comes with a warning that shows what was read.
     """
-    if _reading(texts, "utf-8") is not None:
+    if all(map(_is_utf8, texts)):
         return "utf-8"
-    fields = (match[0] for text in texts for match in _FIELD.finditer(text) if not match[0].isascii())
+    runs = (lines for text in texts for lines in _beyond_ascii(text))
+    fields = (match[0] for lines in runs for match in _FIELD.finditer(lines) if not match[0].isascii())
     sample = list(dict.fromkeys(islice(fields, _SAMPLED_FIELDS)))
     readings = {legacy: text for legacy in _LEGACY if (text := _reading(sample, legacy.codec))}
     natural = [legacy for legacy, text in readings.items() if legacy.is_natural(text)]
@@ -155,5 +190,6 @@ def find_encoding(name: str, texts: list[bytes]) -> str:
     raise InputError(
         f"{name} is not UTF-8 (see {fault.decode(errors='replace')!r}), and its encoding cannot be told from "
         "its text. Save it as UTF-8, or name the encoding."
-        + "".join(f"\n  {shown(legacy)}" for legacy in natural or readings)
+        + "".join(f"\n  {shown(legacy)}" for legacy in natural or readings),
+        field="encoding",
     )

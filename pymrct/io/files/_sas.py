@@ -2,17 +2,19 @@
 
 import io
 import re
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyreadstat
 
-from pymrct.errors import InputError
+from pymrct.errors import _warn
 from pymrct.io.files._bytes import check_shape, read_as
-from pymrct.io.files._cells import clean_column
+from pymrct.io.files._column import Column
 from pymrct.io.files._encoding import decode_as, find_encoding
-from pymrct.io.files._grid import as_frame, choose_table
+from pymrct.io.files._frame import choose_table, declared_table
 
 # A transport file is a run of 80-byte records: three for the library, then those of each data set.
 _RECORD = 80
@@ -20,6 +22,11 @@ _MEMBER = re.compile(rb"HEADER RECORD\*{7}MEMB(ER|V8)  HEADER RECORD")
 _OBSERVATIONS = re.compile(rb"HEADER RECORD\*{7}OBS(?:  |V8)   HEADER RECORD")
 # Latin-1 maps each byte to one character, so that the bytes can be had back.
 _RAW = "ISO-8859-1"
+_WITH_TIME = re.compile("DT|TIME|AMPM")
+_TIME_ALONE = re.compile("TIME|HHMM|TOD|.*TM")
+_EPOCH, _FIRST_DAY, _LAST_DAY = (
+    np.datetime64(day, "us") for day in ("1960-01-01", "0001-01-01", "9999-12-31")
+)
 
 
 def read_transport(name: str, content: bytes, table: str | None, encoding: str | None) -> pd.DataFrame:
@@ -35,8 +42,8 @@ def read_transport(name: str, content: bytes, table: str | None, encoding: str |
         if marker is None or len(member) % _RECORD or member[len(member) - size % width :].strip(b" \0"):
             raise ValueError("it ends in the middle of a row")
         check_shape(name, size // width, len(layout.column_names))
-        frame, _ = pyreadstat.read_xport(io.BytesIO(single), encoding=_RAW)
-    return _finish(name, _decoded(name, frame, encoding))
+        frame = _values(name, pyreadstat.read_xport, single, _RAW)
+        return _finish(name, _decoded(name, frame, encoding))
 
 
 def _members(content: bytes) -> dict[str, bytes]:
@@ -58,11 +65,52 @@ def read_dataset(name: str, content: bytes, encoding: str | None) -> pd.DataFram
         check_shape(name, layout.number_rows or 0, len(layout.column_names))
         if encoding is None:
             try:
-                return _finish(name, pyreadstat.read_sas7bdat(io.BytesIO(content))[0])
+                return _finish(name, _values(name, pyreadstat.read_sas7bdat, content, None))
             except (pyreadstat.ReadstatError, UnicodeError):
                 pass  # The declared encoding may be wrong. Any other fault comes up again below.
-        frame, _ = pyreadstat.read_sas7bdat(io.BytesIO(content), encoding=_RAW)
-    return _finish(name, _decoded(name, frame, encoding))
+        frame = _values(name, pyreadstat.read_sas7bdat, content, _RAW)
+        return _finish(name, _decoded(name, frame, encoding))
+
+
+def _values(name: str, read: Callable[..., Any], content: bytes, encoding: str | None) -> pd.DataFrame:
+    """The rows of a file. pyreadstat gives up on all of them if one date is impossible."""
+
+    def converted(**options: Any) -> pd.DataFrame | None:
+        try:
+            return pd.DataFrame(read(io.BytesIO(content), encoding=encoding, **options)[0])
+        except UnicodeError:
+            raise
+        except (OverflowError, ValueError):
+            return None
+
+    if (whole := converted()) is not None:
+        return whole
+    frame, layout = read(io.BytesIO(content), encoding=encoding, disable_datetime_conversion=True)
+    for label, form in layout.original_variable_types.items():
+        if form and not _is_text(frame[label]):
+            alone = converted(usecols=[label])
+            frame[label] = _dates(name, frame[label], form.upper()) if alone is None else alone[label]
+    return pd.DataFrame(frame)
+
+
+def _dates(name: str, counts: "pd.Series[float]", form: str) -> Any:
+    """Days or seconds since 1960 as dates or times, which are missing outside the years 1 to 9999."""
+    is_time, with_time = _TIME_ALONE.match(form), _WITH_TIME.search(form)
+    microseconds = counts.to_numpy(float) * (1e6 if is_time or with_time else 86_400e6)
+    earliest, latest = ((day - _EPOCH).astype(float) for day in (_FIRST_DAY, _LAST_DAY))
+    impossible = np.flatnonzero((microseconds < earliest) | (microseconds > latest))
+    microseconds[impossible] = np.nan
+    if len(impossible):
+        more = f" and {len(impossible) - 1:,} more" if len(impossible) > 1 else ""
+        _warn(
+            f"{name}: column {counts.name!r} has an impossible date in row {impossible[0] + 1}{more}, "
+            "which is read as missing."
+        )
+    values = _EPOCH + microseconds.astype("timedelta64[us]")
+    if with_time and not is_time:
+        return values
+    moments = values.tolist()
+    return np.array([np.nan if m is None else m.time() if is_time else m.date() for m in moments], object)
 
 
 def _is_text(column: "pd.Series[Any]") -> bool:
@@ -84,7 +132,10 @@ def _decoded(name: str, frame: pd.DataFrame, encoding: str | None) -> pd.DataFra
 
 
 def _finish(name: str, frame: pd.DataFrame) -> pd.DataFrame:
-    if frame.empty:
-        raise InputError(f"{name} has no rows. Export it again.")
-    columns = {str(label): clean_column(c) if _is_text(c) else c.to_numpy() for label, c in frame.items()}
-    return as_frame(columns, np.arange(1, len(frame) + 1))
+    columns = {
+        str(label): Column.of_texts(pa.array(c.to_numpy(object), from_pandas=True))
+        if _is_text(c)
+        else c.to_numpy(copy=True)
+        for label, c in frame.items()
+    }
+    return declared_table(name, columns)
