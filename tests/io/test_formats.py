@@ -203,6 +203,7 @@ def test_every_format_keeps_the_limits_on_shape(tmp_path, monkeypatch, unit):
         workbook(tmp_path / "a.xlsx", S=SUMMARY),
         transport(tmp_path / "a.xpt", A=[1, 2], B=[3, 4]),
         DATA / "trial.sas7bdat.gz",
+        DATA / "trial.xls.gz",
         DATA / "trial.rds",
     ):
         with pytest.raises(InputError, match=f"more {unit} than the limit of 1"):

@@ -24,7 +24,6 @@ _DELIMITERS = "\t;|，,"
 _BRACKETED = re.compile(r"[(\[（][^()\[\]（）\n]*[)\]）]")
 _OPENS = re.compile(r"[(\[（][^)\]）]*$")
 _CLOSES = re.compile(r"[^(\[（]*[)\]）]")
-_CODE_FENCE = re.compile(rb"^```\w*(?=\r?$)", re.MULTILINE)
 _EXCEL_HINT = re.compile(rb'"?sep=(.[\x80-\xbf]*)"?(?=[\r\n])', re.IGNORECASE)
 _UNNAMED = "column 1"
 
@@ -33,8 +32,6 @@ def read_delimited(
     name: str, content: bytes, delimiter: str | None, decimal: str | None, header_row: int | None
 ) -> pd.DataFrame:
     """The table in UTF-8 text."""
-    if content.startswith(b"```"):
-        content = _CODE_FENCE.sub(b"", content)
     if hint := _EXCEL_HINT.match(content):
         delimiter, content = delimiter or hint[1].decode(), content[hint.end() :]
     lines = Lines(name, content)

@@ -128,10 +128,10 @@ def _may_continue_header(first: list[Row]) -> bool:
 
 def _spanning_text(name: str, header: Row, first: list[Row]) -> Row:
     """SAS may repeat a heading such as ``Parameter`` over the column of its levels, which is left unnamed."""
-    labels = header.texts
+    labels, body = header.texts, [row.texts for row in first]
     for i, (left, label) in enumerate(pairwise(header.texts)):
         if label and label == left and label.casefold() not in TELLING_NAMES:
-            cells = [text for row in first for text in row.texts[i : i + 1]]
+            cells = [text for row in body for text in row[i : i + 1]]
             if cells and not any(map(FIGURE.match, cells)):
                 _warn(f"{name}: {label!r} heads two columns. The second is named 'column {i + 2}'.")
                 labels[i + 1] = ""

@@ -50,8 +50,10 @@ def _data_sets(name: str, text: str) -> dict[str, tuple[list[Any], list[Any], An
     document, end = json.JSONDecoder().raw_decode(text)
     top = document if isinstance(document, dict) else {}
     columns = top.get("columns")
-    if isinstance(columns, list) and all(isinstance(column, dict) and "name" in column for column in columns):
-        lines = ",".join(filter(str.strip, text[end:].split("\n")))
+    if isinstance(columns, list) and all(
+        isinstance(column, dict) and column.get("name") for column in columns
+    ):
+        lines = ",".join(filter(str.strip, text[end:].replace("\r", "\n").split("\n")))
         rows = [*top.get("rows", ()), *json.loads(f"[{lines}]")]
         return {str(top.get("name", name)): (columns, rows, top.get("records"))}
     groups = [
@@ -68,7 +70,7 @@ def _data_sets(name: str, text: str) -> dict[str, tuple[list[Any], list[Any], An
 
 def _table(name: str, columns: list[Any], rows: list[Any], records: Any) -> pd.DataFrame:
     check_shape(name, len(rows), len(columns))
-    if records is not None and int(records) != len(rows):
+    if records is not None and records not in (len(rows), str(len(rows))):
         raise ValueError(f"it declares {records} records, but holds {len(rows)}")
     for number, row in enumerate(rows, start=1):
         if not isinstance(row, list) or len(row) != len(columns):

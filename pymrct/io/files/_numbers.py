@@ -26,7 +26,7 @@ from pymrct.io.files._column import (
     spelt,
 )
 
-MISSING = ("", ".", "na", "n/a", "n.a.", "nan", "null")
+MISSING = ("", ".", "na", "n/a", "n.a.", "nan", "#n/a", "null")
 """What stands for a missing value among numbers, in lower case."""
 
 _VARIANTS = "０１２３４５６７８９．，＋－−–’"

@@ -18,7 +18,8 @@ from pymrct.io.files._encoding import as_utf8, check_encoding
 _XLSX = re.compile(rb"PK\x03\x04")
 _XLS = re.compile(rb"\xd0\xcf\x11\xe0")
 _PARQUET = re.compile(rb"PAR1")
-_JSON = re.compile(rb'\s*(?:\{\s*(?:"[^"\n]*"\s*:|\}\s*$)|\[\s*[\[{])')
+_JSON = re.compile(rb'\s*(?:(?://|#).*\s+)?(?:\{\s*(?:"[^"\n]*"\s*:|\}\s*$)|\[\s*[\[{])')
+_CODE_FENCE = re.compile(rb"^```\w*(?=\r?$)", re.MULTILINE)
 _MARKUP = re.compile(rb"\s*(?:<(?:\?xml|!doctype|html|table)|MIME-Version:)", re.IGNORECASE)
 _TRANSPORT = re.compile(rb"HEADER RECORD\*{7}LIB")
 _SAS_DATASET = re.compile(rb"\x00{12}\xc2\xea\x81\x60")
@@ -152,6 +153,8 @@ def _read(
         if content.startswith(mark):
             raise InputError(f"{name} is {advice}.")
     text = as_utf8(name, content, encoding)
+    if text.startswith(b"```"):
+        text = _CODE_FENCE.sub(b"", text)
     if _JSON.match(text):
         from pymrct.io.files._json import read_json
 

@@ -8,6 +8,7 @@ from pymrct.io.files._column import ERROR_VALUE
 from pymrct.io.files._header import FIGURE, Layout, Row
 from pymrct.io.files._numbers import MISSING
 
+_DASHES = {"-", "--", "–", "—"}
 _PERCENT = re.compile(r"\d+ ?%")
 _NOT_ESTIMATED = re.compile(r"(?:\W*+n[./]?[acder]\b)+\W*", re.I)
 _NO_RESULT = re.compile(
@@ -55,7 +56,7 @@ def _describes_columns(header: Row, row: Row, below: list[Row]) -> bool:
     if any(map(FIGURE.match, words)):
         return False
     if all(map(_NO_UNIT.fullmatch, over_text)) or (echoes and all(over_figures)):
-        return bool(units or words)
+        return bool(units or words) or (not any(over_text) and not _DASHES.isdisjoint(over_figures))
     # Beside what may be a region's name, "(not done)" and a rule are no proof.
     return not words and any(not re.match(r"[-(\[（]", text) for text in units)
 
