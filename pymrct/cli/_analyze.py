@@ -23,7 +23,7 @@ def _file(metavar: str, text: str, *names: str) -> Any:
 def command(
     context: typer.Context,
     file: Annotated[
-        Path, typer.Argument(metavar="FILE", help="CSV, TSV, xlsx, XPT, sas7bdat, rds or RData.")
+        Path, typer.Argument(metavar="FILE", help="CSV, TSV, Excel, SAS, Dataset-JSON, Parquet or R data.")
     ],
     as_json: _output.JsonOption = False,
     report: _output.ReportOption = None,
