@@ -29,7 +29,9 @@ class Tau2Estimator:
         """τ² for each trial, or NaN for a trial without finite estimates and positive variances."""
         estimate, variance = np.broadcast_arrays(estimate, variance)
         usable = (np.isfinite(estimate) & np.isfinite(variance) & (variance > 0)).all(axis=-1)
-        y, v = estimate[usable], variance[usable]
+        # Sums over a few regions are much faster when each region's values lie together in memory.
+        whole = estimate.ndim == 2 and usable.all()
+        y, v = (np.asfortranarray(own if whole else own[usable]) for own in (estimate, variance))
         unit = v.min(axis=-1, keepdims=True)
         origin = np.take_along_axis(y, v.argmin(axis=-1, keepdims=True), axis=-1)
         tau2 = np.full(usable.shape, np.nan)
