@@ -18,6 +18,7 @@ from .design.fixed._design import design_fixed_effects as design_fixed_effects
 from .design.random._bounds import ConsistencyBound as ConsistencyBound
 from .design.random._bounds import consistency_bound as consistency_bound
 from .design.random._bounds import equal_allocation_consistency as equal_allocation_consistency
+from .design.random._characteristics import OperatingCharacteristics as OperatingCharacteristics
 from .design.random._design import RandomEffectsPlan as RandomEffectsPlan
 from .design.random._design import design_random_effects as design_random_effects
 from .design.random._earlier import design_from_analysis as design_from_analysis
@@ -43,6 +44,7 @@ from .errors import NoEstimateError as NoEstimateError
 from .errors import PymrctWarning as PymrctWarning
 from .simulation._calibration import Calibration as Calibration
 from .simulation._calibration import calibrate as calibrate
+from .simulation._characteristics import operating_characteristics as operating_characteristics
 from .simulation._paper_study import ThreeStepStudy as ThreeStepStudy
 from .simulation._paper_study import three_step_study as three_step_study
 from .simulation._result import Simulation as Simulation

@@ -1,6 +1,6 @@
 """Points that stand in for a multivariate normal distribution, far more evenly than random ones.
 
-They come from a rank-1 lattice. SciPy's Sobol points are no more accurate here, and take half a second to import.
+They come from a rank-1 lattice. SciPy's Sobol points are no better here, and are slow to import.
 """
 
 from functools import lru_cache
@@ -16,7 +16,7 @@ _AXIS_WEIGHT = 0.05
 
 
 def _multipliers(count: int, dimensions: int) -> list[int]:
-    """Each in turn minimises the worst-case error, which is a circular correlation (Nuyens and Cools, 2006)."""
+    """Each in turn minimises the worst-case error, a circular correlation (Nuyens and Cools, 2006)."""
     powers = np.ones(1, dtype=np.int64)
     while len(powers) < count - 1:
         powers = np.append(powers, powers * pow(_PRIMITIVE_ROOTS[count], len(powers), count) % count)
@@ -35,7 +35,7 @@ def _multipliers(count: int, dimensions: int) -> list[int]:
 def normal_points(count: int, dimensions: int, exact_radii: bool = False) -> FloatArray:
     """A row per dimension, the first of which are covered best.
 
-    With ``exact_radii`` the distances from 0 are moved, in their order, to the quantiles of their distribution.
+    With ``exact_radii`` the distances from 0 are moved, in their order, to their exact quantiles.
     That suits a function that depends mostly on this distance.
     """
     steps = np.outer(_multipliers(count, dimensions), np.arange(count)) % count
@@ -44,6 +44,8 @@ def normal_points(count: int, dimensions: int, exact_radii: bool = False) -> Flo
     if exact_radii and dimensions > 1:
         radii = np.linalg.norm(points, axis=0)
         order = np.argsort(-radii.round(10), kind="stable")
-        points[:, order] *= np.sqrt(special.chdtri(dimensions, (np.arange(count) + 0.5) / count)) / radii[order]
+        points[:, order] *= (
+            np.sqrt(special.chdtri(dimensions, (np.arange(count) + 0.5) / count)) / radii[order]
+        )
     points.flags.writeable = False
     return points

@@ -5,12 +5,13 @@ the residuals e = y − m. Adding a constant to every estimate leaves τ² and t
 the overall and the shrunken estimates by that constant. So the procedure need only be applied to e: each
 event is then that m exceeds a limit, which has a normal probability. Those are averaged over a lattice of e.
 
-Effects are measured from the null hypothesis. Here regions run along the first axis, and points along the last.
+Effects are measured from the null hypothesis. Regions run along the first axis, and points along the last.
 """
 
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -21,9 +22,15 @@ from pymrct.inference._procedure import Procedure
 
 PRECISE_REGIONS = 10
 """Up to so many regions, the points are enough for 2e-4 in a power and 1e-3 in a CP."""
-_POINTS = {5: (8191, 8191, 8191), 7: (32749, 32749, 32749), PRECISE_REGIONS: (32749, 131071, 32749)}
-"""Up to so many regions: the points for a power, for the CPs, and for a region without an effect."""
-_POINTS_BEYOND = (8191, 8191, 2039)
+Purpose = Literal["plot", "power", "consistency", "without_effect"]
+_REGIONS = (5, 7, PRECISE_REGIONS)
+_POINTS: dict[Purpose, tuple[int, ...]] = {
+    "plot": (2039, 2039, 2039, 2039),
+    "power": (8191, 32749, 32749, 8191),
+    "consistency": (8191, 32749, 131071, 8191),
+    "without_effect": (8191, 32749, 32749, 2039),
+}
+"""For up to each number of ``_REGIONS``, and then for more."""
 _BLOCK = 2**15
 """Estimates that are fitted at a time, so that they stay in the processor's cache."""
 
@@ -84,8 +91,8 @@ class Integral:
         return Chances(shrunken, raw, given_success(np.array(worst)))
 
 
-def _points(regions: int) -> tuple[int, int, int]:
-    return next((counts for most, counts in _POINTS.items() if regions <= most), _POINTS_BEYOND)
+def _points(regions: int, purpose: Purpose) -> int:
+    return _POINTS[purpose][bisect_left(_REGIONS, regions)]
 
 
 def _axes(total: FloatArray, importance: FloatArray) -> FloatArray:
@@ -98,10 +105,17 @@ def _axes(total: FloatArray, importance: FloatArray) -> FloatArray:
 
 
 def _fitted(
-    procedure: Procedure, variance: FloatArray, total: FloatArray, residuals: FloatArray, signs: tuple[int, ...]
+    procedure: Procedure,
+    variance: FloatArray,
+    total: FloatArray,
+    residuals: FloatArray,
+    signs: tuple[int, ...],
 ) -> Integral:
     blocks = np.array_split(residuals, -(-residuals.size // _BLOCK), axis=1)
-    fits = [procedure.fit(block.T, np.asfortranarray(np.broadcast_to(variance, block.T.shape))) for block in blocks]
+    fits = [
+        procedure.fit(block.T, np.asfortranarray(np.broadcast_to(variance, block.T.shape)))
+        for block in blocks
+    ]
     return Integral(
         procedure,
         float((1 / total).sum() ** -0.5),
@@ -115,22 +129,16 @@ def _fitted(
 
 
 def _heterogeneity(variance: FloatArray) -> FloatArray:
-    """The matrix of Cochran's Q, on which every estimate of τ² depends most."""
-    weight = 1 / variance
-    return np.diag(weight) - np.outer(weight, weight) / weight.sum()
+    """The matrix of Cochran's Q, on which every estimate of τ² depends most, up to a factor."""
+    weight = variance.min() / variance
+    return np.asarray(np.diag(weight) - np.outer(weight, weight) / weight.sum())
 
 
-def integral(procedure: Procedure, variance: FloatArray, tau: float, count: int | None = None) -> Integral:
-    """For regional effects with a common mean and the SD ``tau``. By default it is fine enough for a power."""
+def integral(procedure: Procedure, variance: FloatArray, tau: float, purpose: Purpose = "power") -> Integral:
+    """For regional effects with a common mean and the standard deviation ``tau``."""
     regions, total = len(variance), variance + tau * tau
-    points = lattice.normal_points(count or _points(regions)[0], regions - 1, exact_radii=True)
+    points = lattice.normal_points(_points(regions, purpose), regions - 1, exact_radii=True)
     return _fitted(procedure, variance, total, _axes(total, _heterogeneity(variance)) @ points, (1, -1))
-
-
-def refined(coarse: Integral, tau: float) -> Integral:
-    """The same integral, fine enough for the CPs."""
-    for_power, count, _ = _points(len(coarse.variance))
-    return coarse if count == for_power else integral(coarse.procedure, coarse.variance, tau, count)
 
 
 def without_effect(
@@ -143,7 +151,7 @@ def without_effect(
     centre = float(np.average(means, weights=1 / total))
     heterogeneity = _heterogeneity(variance)
     own = np.diag(~others * 1e3 * (total * heterogeneity.diagonal()).sum() / total[region])
-    count = _points(regions)[2]
+    count = _points(regions, "without_effect")
     residuals = _axes(total, own + heterogeneity) @ lattice.normal_points(count, regions - 1)
     fitted = _fitted(procedure, variance, total, residuals + (means - centre)[:, None], (1,))
     return fitted.consistency(centre, critical, [[region]])

@@ -4,6 +4,7 @@ import dataclasses
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 from pymrct import _checks
@@ -20,6 +21,7 @@ from pymrct.design._assumptions import (
 from pymrct.design._calendar import effective_size, settle_timing
 from pymrct.design._plan import Plan
 from pymrct.design.random import _kernels as kernels
+from pymrct.design.random._characteristics import OperatingCharacteristics, as_planned
 from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
 from pymrct.inference._shrinkage import shrinkage_weight
@@ -80,6 +82,11 @@ class RandomEffectsPlan(Plan):
             given.success.consistency(kernels.excess(self.tau**2, self._nominal), self.retention, 0.0)
         )
 
+    @cached_property
+    def with_estimated_tau(self) -> OperatingCharacteristics:
+        """The power, type I error and CPs at the regional counts, by DerSimonian–Laird and the z test."""
+        return as_planned(self, self.tau)
+
     def _probability(self, variances: Sequence[float], raw: bool = False) -> ByRegion[float]:
         given = self._assumptions
         excess, mean = kernels.excess(self.tau**2, variances, raw), mean_statistic(given, variances)
@@ -92,7 +99,8 @@ class RandomEffectsPlan(Plan):
         return {"own_weight": self.own_weight, "raw_consistency": self.raw_consistency}
 
     def _model_fields(self) -> dict[str, Any]:
-        return {"delta": self.delta, "tau": self.tau, "tau2": self.tau**2, "tau_source": self.tau_source}
+        model = {"delta": self.delta, "tau": self.tau, "tau2": self.tau**2, "tau_source": self.tau_source}
+        return model | {"with_estimated_tau": self.with_estimated_tau}
 
 
 class Solution(NamedTuple):
@@ -192,7 +200,7 @@ def design_random_effects(
     Regional effects are taken to be drawn from N(δ, τ²). The control arm n₀ is the least whole number with
     Σ 1/(τ² + Ω_r/(n₀ f_r)) ≥ (z₁₋α + z₁₋β)²/δ² (Ren and Xu, eq. 4). A region's CP is the probability that its
     shrunken estimate is at least ``retention`` times the overall estimate, given a significant overall test
-    (eq. 12). Both formulas treat τ as known: :func:`simulate` shows what estimating it costs.
+    (eq. 12). Both formulas treat τ as known: ``with_estimated_tau`` shows what estimating it costs.
 
     Parameters
     ----------

@@ -10,11 +10,12 @@ from pymrct._result import Result
 from pymrct.analysis._result import Analysis
 from pymrct.design.allocation._curve import FractionCurve
 from pymrct.design.fixed._design import FixedEffectsPlan
+from pymrct.design.random._characteristics import OperatingCharacteristics
 from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.design.random._sweep import Sweep
 from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report._target import check_result
-from pymrct.report.plots import _forest, _plans, _simulations, _style, _survival, _sweeps
+from pymrct.report.plots import _forest, _plans, _simulations, _style, _survival, _sweeps, _true_tau
 from pymrct.report.plots._style import Canvas, Chart
 from pymrct.simulation._calibration import Calibration
 from pymrct.simulation._result import Simulation
@@ -32,7 +33,10 @@ _ONE_TRIAL = (_plans.consistency_charts, _plans.weakest_region_charts, _survival
 _PICTURES: dict[type, _Pictures] = {
     Analysis: _Pictures(_forest.forest, (_forest.forest_charts, _survival.observed_charts)),
     KaplanMeier: _Pictures(_survival.kaplan_meier, (_survival.curve_charts,)),
-    RandomEffectsPlan: _Pictures(_plans.consistency, (*_ONE_TRIAL, _sweeps.sensitivity_charts)),
+    RandomEffectsPlan: _Pictures(
+        _plans.consistency, (_true_tau.plan_charts, *_ONE_TRIAL, _sweeps.sensitivity_charts)
+    ),
+    OperatingCharacteristics: _Pictures(_true_tau.against_tau, (_true_tau.charts,)),
     FixedEffectsPlan: _Pictures(_plans.consistency, _ONE_TRIAL),
     FractionCurve: _Pictures(_plans.along_fraction, (_plans.curve_charts,)),
     TwoTrialPlan: _Pictures(_plans.consistency, (_plans.consistency_charts,)),

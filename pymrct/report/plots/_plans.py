@@ -15,6 +15,7 @@ from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report.plots import _style
 from pymrct.report.plots._style import BLUE, GREEN, GREY, ORANGE, Canvas, Chart
+from pymrct.report.wording._characteristics import without_effect
 
 _AnyPlan = RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan
 
@@ -29,7 +30,6 @@ _FIXED_SERIES = {
     "unconditional": "Unconditional probability",
     "joint": "Consistent and significant",
 }
-_SERIES = {"random": _RANDOM_SERIES, "fixed": _FIXED_SERIES}
 _DASHES = ("-", "--", "-.")
 _QUALIFYING: dict[str, Any] = {"color": "#e2f0d9", "linewidth": 0, "zorder": 0}
 _LOOKS: tuple[dict[str, Any], ...] = (
@@ -37,15 +37,29 @@ _LOOKS: tuple[dict[str, Any], ...] = (
     {"color": ORANGE, "marker": "s", "markerfacecolor": "none", "markersize": 8},
     {"color": GREEN, "marker": "^"},
 )
+_HOLLOW = {"markerfacecolor": "none", "markersize": 8}
+_RANDOM_LOOKS: tuple[dict[str, Any], ...] = (
+    {"color": ORANGE, "marker": "s", "zorder": 4},
+    {"color": ORANGE, "marker": "s", **_HOLLOW},
+    {"color": GREEN, "marker": "^"},
+    {"color": BLUE, "marker": "o"},
+    {"color": BLUE, "marker": "o", **_HOLLOW},
+)
 
 
 def _series(plan: _AnyPlan) -> dict[str, Mapping[str, float]]:
-    """The probabilities to show per region. The first is the plan's ``consistency``."""
-    fields = plan._fields()
-    return {
-        label: {row["region"]: row[name] for row in fields["regions"]}
-        for name, label in _SERIES[fields["model"]].items()
-    }
+    """The probabilities to show per region. The first is the one that tells designs apart."""
+    if isinstance(plan, RandomEffectsPlan):
+        estimated = plan.with_estimated_tau
+        return {
+            "CP of the raw estimate": plan.raw_consistency,
+            f"Raw, {without_effect(plan)} (τ estimated)": estimated.raw_consistency_without_effect,
+            "Weight on the region's own data": plan.own_weight,
+            "CP of the shrunken estimate": plan.consistency,
+            f"Shrunken, {without_effect(plan)} (τ estimated)": estimated.consistency_without_effect,
+        }
+    rows = plan._fields()["regions"]
+    return {label: {row["region"]: row[name] for row in rows} for name, label in _FIXED_SERIES.items()}
 
 
 def _target(plan: _AnyPlan) -> float | None:
@@ -62,8 +76,10 @@ def consistency(
     """A row per region, with its Method 1 probabilities and its patients."""
     regions = regions or plan.regions
     ax = _style.row_axes(canvas, regions, row_height=0.27, frame_height=1.4)
-    entries = {}
-    for (name, values), look in zip(_series(plan).items(), _LOOKS, strict=True):
+    entries, columns, looks = {}, {"CP": (plan.consistency, BLUE)}, _LOOKS
+    if isinstance(plan, RandomEffectsPlan):
+        columns, looks = {"Raw CP": (plan.raw_consistency, ORANGE), **columns}, _RANDOM_LOOKS
+    for (name, values), look in zip(_series(plan).items(), looks, strict=True):
         points = [values[region] for region in regions]
         (entries[name],) = ax.plot(points, range(len(regions)), linestyle="none", clip_on=False, **look)
     if (target := _target(plan)) is not None:
@@ -73,12 +89,14 @@ def consistency(
     ax.grid(axis="x")
     _style.as_percent(ax.xaxis)
     table = plan.to_frame().set_index("region").loc[list(regions)]
-    _style.side_column(ax, "CP", [percent(plan.consistency[region]) for region in regions], 46, BLUE)
+    for place, (heading, (values, colour)) in enumerate(columns.items(), start=1):
+        _style.side_column(ax, heading, [percent(values[region]) for region in regions], 46 * place, colour)
     if table["n_control"].isna().any():
-        _style.side_column(ax, "Events", [f"{n:,.1f}" for n in table["expected_events"]], 92)
+        heading, sizes = "Events", [f"{n:,.1f}" for n in table["expected_events"]]
     else:
-        _style.side_column(ax, "Patients", [f"{n:,}" for n in table["n_control"] + table["n_treatment"]], 92)
-    _style.legend(ax, entries)
+        heading, sizes = "Patients", [f"{n:,}" for n in table["n_control"] + table["n_treatment"]]
+    _style.side_column(ax, heading, sizes, 46 * (len(columns) + 1))
+    _style.legend(ax, entries, columns=len(columns))
     return ax
 
 
@@ -86,6 +104,7 @@ def consistency_charts(plan: _AnyPlan) -> Iterator[Chart]:
     caption = "Each region's consistency probability (CP)."
     if plan._fields()["model"] == "random":
         caption += " Where the weight on a region's own data is low, a high CP comes mostly from shrinkage."
+        caption += " A criterion tells little if a region without an effect would meet it as often."
     for name, regions in _style.pages("consistency", plan.regions, _REGIONS_PER_PAGE):
         yield _style.chart(name, caption, consistency, plan, regions)
         caption = "The consistency probabilities, continued."

@@ -3,7 +3,7 @@
 from pymrct._result import Summary
 from pymrct.design._plan import assumptions_of
 from pymrct.design.random._design import RandomEffectsPlan
-from pymrct.report.wording import _plans
+from pymrct.report.wording import _characteristics, _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
 
 _ORIGINS = {
@@ -26,18 +26,20 @@ def _methods(plan: RandomEffectsPlan) -> str:
         f"significant overall test, the probability of this is {_plans.in_regions(plan.consistency)}. "
         "The shrinkage estimate borrows from the other regions: its weight on the region's own data is "
         f"{_plans.in_regions(plan.own_weight)}. For the region's own, unshrunken estimate the probability "
-        f"is {_plans.in_regions(plan.raw_consistency)}."
+        f"is {_plans.in_regions(plan.raw_consistency)}. "
+        f"{_characteristics.methods(plan.with_estimated_tau)}"
     )
 
 
 def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> Summary:
     """Inputs, sizes, and each region's CP beside what it owes to shrinkage."""
     columns = {
-        "CP": _plans.percentages(plan.consistency),
-        "Weight on own data": _plans.percentages(plan.own_weight),
         "CP of raw estimate": _plans.percentages(plan.raw_consistency),
+        "Weight on own data": _plans.percentages(plan.own_weight),
+        "CP": _plans.percentages(plan.consistency),
         "CP with no effect": _plans.percentages(plan.consistency_without_effect),
     }
+    estimated = plan.with_estimated_tau
     return Summary(
         title="Random-effects design",
         inputs=[
@@ -45,16 +47,21 @@ def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> S
             ("Mean effect (δ)", f"{plan.delta:.4g} ({assumptions_of(plan).definition.effect_label})"),
             ("Regional SD (τ)", f"{plan.tau:.4g}, so τ² = {plan.tau**2:.4g} ({_ORIGINS[plan.tau_source]})"),
         ],
-        findings=_plans.sizes(plan),
-        tables=[_plans.regional_table(plan, columns)],
+        findings=[*_plans.sizes(plan), ("With τ estimated", _characteristics.in_brief(estimated))],
+        tables=[
+            _plans.regional_table(plan, columns),
+            *_characteristics.tables(estimated, " with τ estimated"),
+        ],
         notes=[
+            *_characteristics.misses(estimated),
             *cautions(plan, for_small_regions),
             "CP is the probability that a region's shrunken estimate retains π of the overall effect, "
             "given a significant overall test. Where the weight on the region's own data is low, a high CP "
             "comes from shrinkage: compare the CP of its raw estimate, and the CP when the mean effect is "
             "nil and a significant result is a false one.",
-            "These figures treat τ as known. Estimating it from few regions raises the z test's type I error "
-            "and lowers its power: simulate the design to see by how much.",
+            "The paper's formulas treat τ as known. The figures with τ estimated are for the z test with "
+            "DerSimonian–Laird's τ², at the regional counts.",
+            *_characteristics.notes(estimated),
         ],
         methods=_methods(plan),
     )

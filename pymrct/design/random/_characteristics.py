@@ -1,0 +1,198 @@
+"""What a random-effects plan does when τ² is estimated from its own regions."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from pymrct import _checks
+from pymrct._numerics.arrays import FloatArray
+from pymrct._result import ByRegion, Plottable, Result, by_region
+from pymrct.design._assumptions import Heterogeneity
+from pymrct.design._plan import Plan, arms_of, assumptions_of
+from pymrct.errors import InputError
+from pymrct.inference._criteria import Criteria
+from pymrct.inference._integrals import Chances, Integral, Purpose, integral, without_effect
+from pymrct.inference._procedure import Procedure
+from pymrct.inference._tau2 import ESTIMATORS, GivenTau2, Tau2
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_WIDEST = 1e6
+_COLUMNS = ("consistency", "raw_consistency", "consistency_without_effect", "raw_consistency_without_effect")
+
+
+def _variances(plan: Plan) -> FloatArray:
+    return np.array(assumptions_of(plan).variances(*arms_of(plan)))
+
+
+def distance_of(plan: Plan) -> float:
+    """The mean effect, measured from the null hypothesis."""
+    given = assumptions_of(plan)
+    return cast(Heterogeneity, given.random).delta + given.shift
+
+
+def integral_of(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose = "power") -> Integral:
+    """At the plan's regional counts."""
+    return integral(procedure, _variances(plan), tau, purpose)
+
+
+def error_rates(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose = "power") -> list[float]:
+    """The power and the type I error."""
+    fits, critical = integral_of(plan, procedure, tau, purpose), procedure.critical(len(plan.regions))
+    return [fits.success(mean, critical) for mean in (distance_of(plan), 0.0)]
+
+
+def check_tau(name: str, tau: float, plan: Plan) -> float:
+    """A true τ, on a scale that the plan's effect leaves room for."""
+    if _checks.non_negative(name, tau) > _WIDEST * distance_of(plan):
+        raise InputError(
+            f"{name} is {tau:g}, over {_WIDEST:g} times the assumed effect. Give the standard deviation of "
+            "the regional effects, on the log scale for a ratio.",
+            field=name,
+        )
+    return float(tau)
+
+
+@dataclass(frozen=True, repr=False)
+class OperatingCharacteristics(Result, Plottable):
+    """The result of :func:`operating_characteristics`. Each figure is computed when it is first asked for.
+
+    Consistency probabilities (CPs) are those of Method 1, given a significant overall test.
+    """
+
+    _wording = "characteristics"
+
+    plan: Plan
+    tau: float
+    """The true standard deviation of the regional effects."""
+    _procedure: Procedure
+
+    @property
+    def tau2(self) -> str | float:
+        """The estimator of τ², or the value that is taken as known."""
+        source = cast(Tau2, self._procedure.tau2)
+        return source.value if isinstance(source, GivenTau2) else source.name
+
+    @property
+    def test(self) -> str:
+        """The overall test."""
+        return self._procedure.test.name
+
+    @property
+    def critical_value(self) -> float:
+        """What its statistic must exceed."""
+        return self._procedure.critical(len(self.plan.regions))
+
+    @cached_property
+    def _rates(self) -> list[float]:
+        return error_rates(self.plan, self._procedure, self.tau)
+
+    @property
+    def power(self) -> float:
+        """The probability of a significant overall test."""
+        return self._rates[0]
+
+    @property
+    def type1_error(self) -> float:
+        """The same if the mean effect is 0, or at the margin."""
+        return self._rates[1]
+
+    @cached_property
+    def _twins(self) -> list[int]:
+        """For each region, the first that is just like it. Such regions get the same figures."""
+        kinds = list(zip(_variances(self.plan).tolist(), *arms_of(self.plan), strict=True))
+        return [kinds.index(kind) for kind in kinds]
+
+    @property
+    def _pools(self) -> dict[str, tuple[str, ...]]:
+        return {name: pool.members for name, pool in getattr(self.plan, "pools", {}).items()}
+
+    @cached_property
+    def _chances(self) -> Chances:
+        regions = self.plan.regions
+        groups = [[region] for region in regions] + list(map(list, self._pools.values()))
+        return integral_of(self.plan, self._procedure, self.tau, "consistency").consistency(
+            distance_of(self.plan), self.critical_value, [list(map(regions.index, own)) for own in groups]
+        )
+
+    def _regional(self, values: FloatArray) -> ByRegion[float]:
+        twins = np.equal.outer(self._twins, self._twins)
+        return by_region(self.plan.regions, [float(values[: len(own)][own].mean()) for own in twins])
+
+    @property
+    def consistency(self) -> ByRegion[float]:
+        """The CP of each region's shrunken estimate."""
+        return self._regional(self._chances.shrunken)
+
+    @property
+    def raw_consistency(self) -> ByRegion[float]:
+        """The CP of each region's own, unshrunken estimate."""
+        return self._regional(self._chances.raw)
+
+    @property
+    def all_consistent(self) -> float:
+        """Every region's shrunken estimate is consistent in the same trial."""
+        return self._chances.all_regions
+
+    @cached_property
+    def _without_effect(self) -> list[Chances]:
+        trial = self._procedure, _variances(self.plan), self.tau, distance_of(self.plan), self.critical_value
+        found = {region: without_effect(*trial, region) for region in set(self._twins)}
+        return [found[region] for region in self._twins]
+
+    @property
+    def consistency_without_effect(self) -> ByRegion[float]:
+        """Each region's CP if its own true effect is 0, or at the margin, while the others are as assumed."""
+        return by_region(self.plan.regions, [float(own.shrunken[0]) for own in self._without_effect])
+
+    @property
+    def raw_consistency_without_effect(self) -> ByRegion[float]:
+        """The same for its raw estimate."""
+        return by_region(self.plan.regions, [float(own.raw[0]) for own in self._without_effect])
+
+    def _rows(self) -> list[dict[str, Any]]:
+        columns = {name: getattr(self, name) for name in _COLUMNS}
+        return [
+            {"region": region, **{name: values[region] for name, values in columns.items()}}
+            for region in self.plan.regions
+        ]
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row per region."""
+        import pandas as pd
+
+        return pd.DataFrame(self._rows())
+
+    def _fields(self) -> dict[str, Any]:
+        names = ("tau", "tau2", "test", "critical_value", "power", "type1_error", "all_consistent")
+        pools = [{"pool": name, **chances} for name, chances in pool_chances(self).items()]
+        fields = {name: getattr(self, name) for name in names} | {"regions": self._rows()}
+        return fields | ({"pools": pools} if pools else {})
+
+
+def pool_chances(result: OperatingCharacteristics) -> dict[str, dict[str, float]]:
+    """The ``consistency`` and the ``raw_consistency`` of each pool of an allocation."""
+    shrunken, raw, _ = result._chances  # noqa: SLF001
+    return {
+        name: {"consistency": float(shrunken[at]), "raw_consistency": float(raw[at])}
+        for at, name in enumerate(result._pools, start=len(result.plan.regions))  # noqa: SLF001
+    }
+
+
+def procedure_of(result: OperatingCharacteristics) -> Procedure:
+    """The analysis that the figures are for."""
+    return result._procedure  # noqa: SLF001
+
+
+def as_planned(plan: Plan, tau: float) -> OperatingCharacteristics:
+    """For the paper's analysis: DerSimonian–Laird's τ², and the z test."""
+    given = assumptions_of(plan)
+    criteria = Criteria(plan.retention, given.shift)
+    return OperatingCharacteristics(
+        plan, tau, Procedure(given.success, criteria, ESTIMATORS["dersimonian_laird"])
+    )
