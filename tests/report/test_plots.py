@@ -124,7 +124,10 @@ def test_a_long_curve_is_thinned_to_points_that_lie_on_it():
 def test_a_random_effects_plan_shows_its_cps_beside_the_weights(plan):
     ax = drawn(plan)
     shown = [line.get_xdata().tolist() for line in ax.lines]
-    assert shown == [list(x.values()) for x in (plan.consistency, plan.raw_consistency, plan.own_weight)]
+    estimated = plan.with_estimated_tau
+    raw = plan.raw_consistency, estimated.raw_consistency_without_effect
+    shrunken = plan.consistency, estimated.consistency_without_effect
+    assert shown == [list(x.values()) for x in (*raw, plan.own_weight, *shrunken)]
     assert notes(ax)[:5] == ["CP", ">99.9%", "99.6%", "99.6%", "99.5%"]
 
 

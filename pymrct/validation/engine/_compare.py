@@ -146,6 +146,10 @@ def compare(
     if isinstance(actual, Refusal):
         problem = f"{who} refuses ({actual.message}), but the reference gives {_brief(nested(expected))}."
         return Comparison([problem], values=1)
+    if isinstance(actual, Result) and isinstance(expected, Mapping):
+        # A result within a result is computed on demand, so it is left out unless it is compared.
+        fields = actual._fields().items()
+        actual = {name: own for name, own in fields if name in expected or not isinstance(own, Result)}
     walk = _Walk(case, nested(actual), nested(expected), tolerances, bound)
     walk.visit((), walk.ours, walk.reference)
     return walk.found
