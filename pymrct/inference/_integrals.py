@@ -22,13 +22,13 @@ from pymrct.inference._procedure import Procedure
 
 PRECISE_REGIONS = 10
 """Up to so many regions, the points are enough for 2e-4 in a power and 1e-3 in a CP."""
-Purpose = Literal["plot", "power", "consistency", "without_effect"]
+Purpose = Literal["plot", "power", "consistency", "if_ineffective"]
 _REGIONS = (5, 7, PRECISE_REGIONS)
 _POINTS: dict[Purpose, tuple[int, ...]] = {
     "plot": (2039, 2039, 2039, 2039),
     "power": (8191, 32749, 32749, 8191),
     "consistency": (8191, 32749, 131071, 8191),
-    "without_effect": (8191, 32749, 32749, 2039),
+    "if_ineffective": (8191, 32749, 32749, 2039),
 }
 """For up to each number of ``_REGIONS``, and then for more."""
 _BLOCK = 2**15
@@ -141,7 +141,7 @@ def integral(procedure: Procedure, variance: FloatArray, tau: float, purpose: Pu
     return _fitted(procedure, variance, total, _axes(total, _heterogeneity(variance)) @ points, (1, -1))
 
 
-def without_effect(
+def if_ineffective(
     procedure: Procedure, variance: FloatArray, tau: float, mean: float, critical: float, region: int
 ) -> Chances:
     """Method 1 for a region whose effect is exactly 0, while the others vary around ``mean``."""
@@ -151,7 +151,7 @@ def without_effect(
     centre = float(np.average(means, weights=1 / total))
     heterogeneity = _heterogeneity(variance)
     own = np.diag(~others * 1e3 * (total * heterogeneity.diagonal()).sum() / total[region])
-    count = _points(regions, "without_effect")
+    count = _points(regions, "if_ineffective")
     residuals = _axes(total, own + heterogeneity) @ lattice.normal_points(count, regions - 1)
     fitted = _fitted(procedure, variance, total, residuals + (means - centre)[:, None], (1,))
     return fitted.consistency(centre, critical, [[region]])

@@ -125,10 +125,11 @@ def test_a_random_effects_plan_shows_its_cps_beside_the_weights(plan):
     ax = drawn(plan)
     shown = [line.get_xdata().tolist() for line in ax.lines]
     estimated = plan.with_estimated_tau
-    raw = plan.raw_consistency, estimated.raw_consistency_without_effect
-    shrunken = plan.consistency, estimated.consistency_without_effect
+    raw = plan.raw_consistency, estimated.raw_consistency_if_ineffective
+    shrunken = plan.consistency, estimated.consistency_if_ineffective
     assert shown == [list(x.values()) for x in (*raw, plan.own_weight, *shrunken)]
-    assert notes(ax)[:5] == ["CP", ">99.9%", "99.6%", "99.6%", "99.5%"]
+    assert notes(ax)[:2] == ["Raw CP", "72.0%"]
+    assert notes(ax)[5:10] == ["CP", ">99.9%", "99.6%", "99.6%", "99.5%"]
 
 
 def test_a_plan_is_marked_on_its_map(plan):

@@ -15,7 +15,7 @@ from pymrct.design._assumptions import Heterogeneity
 from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.errors import InputError
 from pymrct.inference._criteria import Criteria
-from pymrct.inference._integrals import Chances, Integral, Purpose, integral, without_effect
+from pymrct.inference._integrals import Chances, Integral, Purpose, if_ineffective, integral
 from pymrct.inference._procedure import Procedure
 from pymrct.inference._tau2 import ESTIMATORS, GivenTau2, Tau2
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _WIDEST = 1e6
-_COLUMNS = ("consistency", "raw_consistency", "consistency_without_effect", "raw_consistency_without_effect")
+_COLUMNS = ("consistency", "raw_consistency", "consistency_if_ineffective", "raw_consistency_if_ineffective")
 
 
 def _variances(plan: Plan) -> FloatArray:
@@ -140,20 +140,20 @@ class OperatingCharacteristics(Result, Plottable):
         return self._chances.all_regions
 
     @cached_property
-    def _without_effect(self) -> list[Chances]:
+    def _if_ineffective(self) -> list[Chances]:
         trial = self._procedure, _variances(self.plan), self.tau, distance_of(self.plan), self.critical_value
-        found = {region: without_effect(*trial, region) for region in set(self._twins)}
+        found = {region: if_ineffective(*trial, region) for region in set(self._twins)}
         return [found[region] for region in self._twins]
 
     @property
-    def consistency_without_effect(self) -> ByRegion[float]:
+    def consistency_if_ineffective(self) -> ByRegion[float]:
         """Each region's CP if its own true effect is 0, or at the margin, while the others are as assumed."""
-        return by_region(self.plan.regions, [float(own.shrunken[0]) for own in self._without_effect])
+        return by_region(self.plan.regions, [float(own.shrunken[0]) for own in self._if_ineffective])
 
     @property
-    def raw_consistency_without_effect(self) -> ByRegion[float]:
+    def raw_consistency_if_ineffective(self) -> ByRegion[float]:
         """The same for its raw estimate."""
-        return by_region(self.plan.regions, [float(own.raw[0]) for own in self._without_effect])
+        return by_region(self.plan.regions, [float(own.raw[0]) for own in self._if_ineffective])
 
     def _rows(self) -> list[dict[str, Any]]:
         columns = {name: getattr(self, name) for name in _COLUMNS}

@@ -15,7 +15,6 @@ from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report.plots import _style
 from pymrct.report.plots._style import BLUE, GREEN, GREY, ORANGE, Canvas, Chart
-from pymrct.report.wording._characteristics import without_effect
 
 _AnyPlan = RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan
 
@@ -53,10 +52,10 @@ def _series(plan: _AnyPlan) -> dict[str, Mapping[str, float]]:
         estimated = plan.with_estimated_tau
         return {
             "CP of the raw estimate": plan.raw_consistency,
-            f"Raw, {without_effect(plan)} (τ estimated)": estimated.raw_consistency_without_effect,
+            "Raw, if ineffective there (τ estimated)": estimated.raw_consistency_if_ineffective,
             "Weight on the region's own data": plan.own_weight,
             "CP of the shrunken estimate": plan.consistency,
-            f"Shrunken, {without_effect(plan)} (τ estimated)": estimated.consistency_without_effect,
+            "Shrunken, if ineffective there (τ estimated)": estimated.consistency_if_ineffective,
         }
     rows = plan._fields()["regions"]
     return {label: {row["region"]: row[name] for row in rows} for name, label in _FIXED_SERIES.items()}

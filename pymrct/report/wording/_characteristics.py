@@ -1,18 +1,13 @@
 """The wording of a plan's figures with τ estimated."""
 
 from pymrct._result import Summary, Table, percent
-from pymrct.design._plan import Plan, assumptions_of
+from pymrct.design._plan import assumptions_of
 from pymrct.design.random._characteristics import OperatingCharacteristics, pool_chances
 from pymrct.inference._integrals import PRECISE_REGIONS
 from pymrct.report.wording import _plans
 from pymrct.report.wording._simulation import random_effects_analysis
 
 _LOST_POWER, _EXCESS_ALPHA = 0.02, 0.005
-
-
-def without_effect(plan: Plan) -> str:
-    """The words for a region whose true effect is that of the null hypothesis."""
-    return "if at the margin" if assumptions_of(plan).shift else "if no effect"
 
 
 def in_brief(result: OperatingCharacteristics) -> str:
@@ -27,9 +22,9 @@ def tables(result: OperatingCharacteristics, qualifier: str = "") -> list[Table]
     """Each region's CPs beside those that it would have without an effect, and each pool's."""
     columns = {
         "CP of raw estimate": result.raw_consistency,
-        f"Raw CP {without_effect(result.plan)}": result.raw_consistency_without_effect,
+        "Raw CP if ineffective": result.raw_consistency_if_ineffective,
         "CP": result.consistency,
-        f"CP {without_effect(result.plan)}": result.consistency_without_effect,
+        "CP if ineffective": result.consistency_if_ineffective,
     }
     rows = [[region, *(percent(own[region]) for own in columns.values())] for region in result.plan.regions]
     rows += [
@@ -58,9 +53,10 @@ def notes(result: OperatingCharacteristics) -> list[str]:
     """How to read the table, and what the integrals leave out."""
     null = "at the margin" if assumptions_of(result.plan).shift else "0"
     text = (
-        f'"CP {without_effect(result.plan)}" is the chance that a region is still called consistent when its '
-        f"own true effect is {null}: the lower, the better. The integrals take the regional estimates as "
-        "normal with known variances. For small regions or rare events, simulate as well."
+        '"CP if ineffective" is the chance that a region is still called consistent when its '
+        f"own true effect is {null} and the others are as assumed: the lower, the better. The integrals "
+        "take the regional estimates as normal with known variances. For small regions or rare events, "
+        "simulate as well."
     )
     if len(result.plan.regions) > PRECISE_REGIONS:
         text += f" With over {PRECISE_REGIONS} regions, their CPs can be off by about a point."
