@@ -30,6 +30,14 @@ def command(
     offline_examples: Annotated[
         int | None, typer.Option(help="Another number of random cases for the checks that do not call R.")
     ] = None,
+    live_cases: Annotated[
+        int | None, typer.Option(help="A deep run: compare at least this many cases with R, in all.")
+    ] = None,
+    r_library: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="DIR", help="A folder of R packages. Give one for each version of ssMRCT."),
+    ] = None,
+    jobs: Annotated[int | None, typer.Option(help="Workers. By default, all cores.")] = None,
     as_json: _output.JsonOption = False,
 ) -> None:
     """Compare pymrct with published tables, high-precision references and R, and write the evidence.
@@ -46,6 +54,9 @@ def command(
         require=require or (),
         only=only or (),
         offline_examples=offline_examples,
+        live_cases=live_cases,
+        r_library=r_library or (),
+        jobs=-1 if jobs is None else jobs,
         progress=True,
     )
     if not as_json:

@@ -63,9 +63,9 @@ class KnownDifference:
     def held_to(self) -> str:
         """What pymrct must match in the excused fields, in words."""
         if not self.when:
-            return "the correct value, computed separately"
+            return "the correct value, computed separately."
         source = "a separate computation" if self.referee else "the reference"
-        return f"{source}; allowed: {self.bound}. {self.bound.reason}" if self.bound else source
+        return f"{source}; allowed: {self.bound}. {self.bound.reason}" if self.bound else f"{source}."
 
     def excuses(self, names: tuple[str, ...]) -> bool:
         """Whether the field at the end of these names is excused."""

@@ -173,3 +173,8 @@ class Outcome:
             "disagreement": self.example,
             "seconds": self.seconds,
         }
+
+
+def live_cases(outcomes: Iterable[Outcome]) -> int:
+    """How many cases were put to R."""
+    return sum(len(outcome.cases) for outcome in outcomes if outcome.run.evidence == "live")

@@ -13,6 +13,7 @@ import pymrct
 from pymrct import r
 from pymrct.r._adapters import reference_directory
 from pymrct.r._packages import why_unavailable
+from pymrct.validation.engine._outcome import Outcome
 from pymrct.validation.engine._rside import installed
 
 
@@ -53,22 +54,27 @@ def _python_packages() -> dict[str, str]:
     return dict(sorted(versions.items(), key=lambda item: item[0].casefold()))
 
 
-def _r_package(name: str, known: Sequence[str]) -> dict[str, Any]:
-    found = installed(name)
+def _r_package(name: str, known: Sequence[str], loaded: Sequence[r.Package]) -> dict[str, Any]:
+    """The copies that answered, or else the one that R would load."""
+    found, *others = [item for item in loaded if item.name == name] or [installed(name)]
     return {
         "version": found and found.version,
         "provenance": found and found.provenance,
         "library": found and found.library,
         "known_versions": list(known),
         "unknown_version": bool(found and found.version not in known),
+        "other_copies": [vars(item) for item in others],
     }
 
 
-def environment(references: Mapping[str, Sequence[str]], sources: str) -> dict[str, Any]:
+def environment(
+    references: Mapping[str, Sequence[str]], outcomes: Sequence[Outcome], sources: str
+) -> dict[str, Any]:
     """Versions of everything. ``references`` gives the known versions of each R package that is compared."""
     found = installed("R")
-    loaded = (
-        sorted(set(r.call("base::loadedNamespaces")) - set(references), key=str.casefold) if found else []
+    loaded = sorted(
+        {item for outcome in outcomes for item in outcome.packages},
+        key=lambda item: (item.name.casefold(), item.name, item.version, item.library),
     )
     return {
         "pymrct": pymrct.__version__,
@@ -78,6 +84,6 @@ def environment(references: Mapping[str, Sequence[str]], sources: str) -> dict[s
         "python_packages": _python_packages(),
         "r": found and found.version,
         "r_unavailable": why_unavailable(),
-        "reference_packages": {name: _r_package(name, known) for name, known in references.items()},
-        "other_r_packages": {name: item.version for name in loaded if (item := installed(name))},
+        "reference_packages": {name: _r_package(name, known, loaded) for name, known in references.items()},
+        "other_r_packages": {item.name: item.version for item in loaded if item.name not in references},
     }

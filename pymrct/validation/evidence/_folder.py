@@ -47,7 +47,7 @@ def write_folder(evidence: Evidence, outcomes: Sequence[Outcome], folder: Path, 
     texts = {
         "report.html": render(evidence),
         "report.json": json.dumps(fields, indent=2, allow_nan=False) + "\n",
-        "junit.xml": junit(evidence, outcomes, fields["reasons"]),
+        "junit.xml": junit(evidence, outcomes, fields["full_verdict"], fields["reasons"]),
         "cases.jsonl": "\n".join([head, *cases, ""]),
         "pymrct-files.txt": sources,
     }
@@ -62,9 +62,12 @@ def write_folder(evidence: Evidence, outcomes: Sequence[Outcome], folder: Path, 
         raise
 
 
-def junit(evidence: Evidence, outcomes: Sequence[Outcome], reasons: Sequence[str]) -> str:
+def junit(evidence: Evidence, outcomes: Sequence[Outcome], verdict: str, reasons: Sequence[str]) -> str:
     """A test case for each run, and one for the verdict, so that a CI server fails what is incomplete."""
     suite = ElementTree.Element("testsuite", name="pymrct validate", timestamp=evidence.started)
+    ElementTree.SubElement(
+        ElementTree.SubElement(suite, "properties"), "property", name="verdict", value=verdict
+    )
 
     def add(group: str, name: str, seconds: float, tag: str | None, message: str, detail: str = "") -> None:
         case = ElementTree.SubElement(suite, "testcase", classname=group, name=name, time=f"{seconds:.3f}")
@@ -77,8 +80,8 @@ def junit(evidence: Evidence, outcomes: Sequence[Outcome], reasons: Sequence[str
         tag = {"passed": None, "failed": "failure", "skipped": "skipped"}[outcome.status]
         add(group, name, outcome.seconds, tag, outcome.finding, str(outcome.example or ""))
     tag = {"passed": None, "failed": "failure", "incomplete": "error"}[evidence.verdict]
-    add("validation", "verdict", 0, tag, evidence.verdict, "\n".join(reasons))
-    counted = {"tests": "*", "failures": "*/failure", "errors": "*/error", "skipped": "*/skipped"}
+    add("validation", "verdict", 0, tag, verdict, "\n".join(reasons))
+    counted = {"tests": "testcase", "failures": "*/failure", "errors": "*/error", "skipped": "*/skipped"}
     suite.attrib |= {name: str(len(suite.findall(path))) for name, path in counted.items()}
     suite.set("time", f"{evidence.seconds:.3f}")
     root = ElementTree.Element("testsuites")

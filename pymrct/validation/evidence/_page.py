@@ -5,6 +5,7 @@ from typing import Any
 
 from pymrct.report._templates import environment
 from pymrct.validation.engine._outcome import EVIDENCE
+from pymrct.validation.evidence._references import introduced
 from pymrct.validation.evidence._result import DISCLAIMER, Evidence
 
 
@@ -20,8 +21,12 @@ def render(evidence: Evidence) -> str:
         **data,
         disclaimer=DISCLAIMER,
         meanings=EVIDENCE,
+        introduced=introduced,
         origins={text: f"P{number}" for number, text in enumerate(origins, 1)},
         by_requirement=by_requirement,
+        never_with_r=[
+            name for name, own in by_requirement.items() if all(r["evidence"] != "live" for r in own)
+        ],
         skipped=_grouped((item["finding"], item) for item in results if item["status"] == "skipped"),
     )
 

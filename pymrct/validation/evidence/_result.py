@@ -13,7 +13,9 @@ import pandas as pd
 from pymrct._result import Result, Summary, Table
 from pymrct.r._remedies import command_line
 from pymrct.validation.engine._declare import Requirement
-from pymrct.validation.engine._outcome import EVIDENCE, Outcome
+from pymrct.validation.engine._outcome import EVIDENCE, Outcome, live_cases
+from pymrct.validation.engine._runner import Options
+from pymrct.validation.evidence._references import compared
 
 DISCLAIMER = "This is evidence for your own validation of pymrct. It is not a certification."
 _COLUMNS = {
@@ -35,6 +37,8 @@ class Evidence(Result):
     require: tuple[str, ...]
     only: tuple[str, ...]
     offline_examples: int | None
+    live_cases: int | None
+    r_library: tuple[Path, ...]
     out: Path | None
     """The folder that holds the report, if one was written."""
     started: str
@@ -50,6 +54,15 @@ class Evidence(Result):
         """``failed`` if a check failed; otherwise ``incomplete`` if a required one did not run."""
         return "failed" if self._failures() else "incomplete" if self._omissions() else "passed"
 
+    def _full_verdict(self) -> str:
+        """The verdict as people read it, which owns up to a shallow run."""
+        fewest = min(self.examples, self.offline_examples or self.examples)
+        if fewest >= Options.examples:
+            return self.verdict
+        return (
+            f"{self.verdict}, below the default depth ({fewest} of {Options.examples} random cases a check)"
+        )
+
     @property
     def failed_requirements(self) -> list[str]:
         """The ids of the requirements with a check that failed."""
@@ -62,11 +75,14 @@ class Evidence(Result):
         words += ["--examples", str(self.examples), "--seed", str(self.seed)]
         optional = {
             "--offline-examples": str(self.offline_examples or ""),
+            "--live-cases": str(self.live_cases or ""),
             "--require": ",".join(self.require),
             "--only": ",".join(self.only),
         }
         for option, value in optional.items():
             words += [option, value] if value else []
+        for library in self.r_library:
+            words += ["--r-library", str(library)]
         return command_line(*words)
 
     def _status(self, requirement: Requirement) -> str:
@@ -91,6 +107,8 @@ class Evidence(Result):
         for name in self.require:
             if name not in live and not (name == "R" and live):
                 reasons.append(f"{name} is required, but was not compared live.")
+        if (reached := live_cases(self._outcomes)) < (self.live_cases or 0):
+            reasons.append(f"{reached:,} cases were compared live, of the {self.live_cases:,} wanted.")
         declared = {check for item in self._requirements for check in item.checks}
         if left_out := declared - {outcome.run.check for outcome in self._outcomes}:
             reasons.append(f"{len(left_out)} of {len(declared)} checks were not selected.")
@@ -157,13 +175,16 @@ class Evidence(Result):
         ]
 
     def _fields(self) -> Mapping[str, Any]:
-        settings = ("command", "examples", "offline_examples", "seed", "require", "only")
+        settings = ("command", "examples", "offline_examples", "live_cases", "seed", "require", "only")
         declared = ("id", "statement", "source", "risk", "covers", "excludes")
         return {
             "verdict": self.verdict,
+            "full_verdict": self._full_verdict(),
             "reasons": self._reasons(),
             "notes": [*self._cautions(), DISCLAIMER],
             **{name: getattr(self, name) for name in (*settings, "started", "seconds", "environment")},
+            "r_library": [str(library) for library in self.r_library],
+            "compared_with_r": compared(self._outcomes),
             "totals": self._totals(),
             "requirements": [
                 {name: getattr(item, name) for name in declared} | {"status": self._status(item)}
@@ -180,15 +201,26 @@ class Evidence(Result):
         return pd.DataFrame([outcome.fields() for outcome in self._outcomes], columns=[*columns, "finding"])
 
     def _summary(self) -> Summary:
-        references = self.environment["reference_packages"]
-        live = [f"{name} {references[name]['version']}" for name in self._live_packages()]
+        live, not_live = [], []
+        for row in compared(self._outcomes):
+            name = f"{row['package']} {row['version']}".strip() + (
+                f" ({row['about']})" if row["about"] else ""
+            )
+            if row["live_checks"]:
+                live.append(f"{name}: {row['live_cases']:,} cases")
+            if missed := row["checks"] - row["live_checks"]:
+                not_live.append(f"{name}: {missed} of {row['checks']} checks")
         counts = Counter(map(self._status, self._requirements))
         rows = [[kind, *(f"{row[name]:,}" for name in _COLUMNS)] for kind, row in self._totals().items()]
         return Summary(
-            f"Validation of pymrct {self.environment['pymrct']}: {self.verdict}",
-            inputs=[("Command", self.command), ("Live in R", ", ".join(live) or "nothing")],
+            f"Validation of pymrct {self.environment['pymrct']}: {self._full_verdict()}",
+            inputs=[
+                ("Command", self.command),
+                *(("Live in R", line) for line in live or ["nothing"]),
+                *(("Recorded only", line) for line in not_live),
+            ],
             findings=[
-                ("Verdict", self.verdict),
+                ("Verdict", self._full_verdict()),
                 ("Requirements", ", ".join(f"{count} {word}" for word, count in counts.most_common())),
                 *([("Report", str(self.out / "report.html"))] if self.out else []),
             ],

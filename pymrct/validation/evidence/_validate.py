@@ -10,16 +10,17 @@ from datetime import UTC, datetime
 from os import PathLike
 from pathlib import Path
 
-from rich.console import Console
-from rich.progress import MofNCompleteColumn, Progress, TimeElapsedColumn
+from joblib import effective_n_jobs
 
 from pymrct import _checks
 from pymrct._result import printable
 from pymrct.errors import InputError
 from pymrct.r._interrupts import interruptible, stop_if_interrupted
-from pymrct.validation.engine._outcome import Outcome, Run, runs
+from pymrct.simulation.engine._parallel import Workers
+from pymrct.validation.engine._outcome import Outcome, runs
 from pymrct.validation.engine._registry import registry
-from pymrct.validation.engine._runner import Options, execute
+from pymrct.validation.engine._runner import Options
+from pymrct.validation.evidence._campaign import run_all
 from pymrct.validation.evidence._environment import environment, source_checksums
 from pymrct.validation.evidence._folder import prepare, write_folder
 from pymrct.validation.evidence._result import Evidence
@@ -35,6 +36,9 @@ def validate(
     require: str | Iterable[str] = (),
     only: str | Iterable[str] = (),
     offline_examples: int | None = None,
+    live_cases: int | None = None,
+    r_library: str | PathLike[str] | Iterable[str | PathLike[str]] = (),
+    jobs: int = 1,
     progress: bool = False,
 ) -> Evidence:
     """Compare pymrct with published tables, high-precision references and R, and report the evidence.
@@ -47,7 +51,8 @@ def validate(
         A folder for the HTML report, JSON, JUnit XML, every compared case and their checksums. An earlier
         report in it is first moved to a subfolder, ``earlier-1`` or the next number.
     examples
-        Random cases for each check. Slow checks draw a fixed share of this number.
+        Random cases for each check. Slow checks draw a fixed share of this number. Below the default,
+        the verdict says so.
     seed
         Decides the random cases, for a given version of hypothesis.
     require
@@ -57,6 +62,13 @@ def validate(
         ``incomplete`` at best.
     offline_examples
         Another number of random cases for the checks that do not call R, to spend a long run on R.
+    live_cases
+        Make a deep run, with at least this many cases compared with R. They are spread over all live checks,
+        with more for the quick ones.
+    r_library
+        Folders of R packages, to search before R's own. Give one for each version of ssMRCT.
+    jobs
+        Processes to use, or -1 for all cores. The results are the same for any number.
     progress
         Show progress on standard error.
     """
@@ -65,7 +77,9 @@ def validate(
         _checks.whole("seed", seed, 0),
         _names("require", require),
         None if offline_examples is None else _checks.whole("offline_examples", offline_examples),
+        None if live_cases is None else _checks.whole("live_cases", live_cases),
     )
+    processes, libraries = effective_n_jobs(Workers.checked(jobs, False).jobs or -1), _libraries(r_library)
     only = _names("only", only)
     planned = runs(registry().select(only))
     _check_required(options.require)
@@ -73,14 +87,15 @@ def validate(
     if folder and (aside := prepare(folder)) and progress:
         print(printable(f"The earlier report is now in {aside}"), file=sys.stderr)
     started, clock, sources = datetime.now(UTC), time.perf_counter(), source_checksums()
-    outcomes = _execute_all(planned, options, progress)
+    outcomes = run_all(planned, options, processes, libraries, progress)
     evidence = Evidence(
         **asdict(options),
         only=only,
+        r_library=libraries,
         out=folder,
         started=started.isoformat(timespec="seconds"),
         seconds=time.perf_counter() - clock,
-        environment=environment(_known_versions(outcomes), sources),
+        environment=environment(_known_versions(outcomes), outcomes, sources),
         _outcomes=outcomes,
         _requirements=registry().requirements,
         _faults=registry().faults,
@@ -108,27 +123,17 @@ def _check_required(names: Sequence[str]) -> None:
             _checks.choice("require", name, sorted({"R", *packages}))
 
 
-def _execute_all(planned: Sequence[Run], options: Options, progress: bool) -> list[Outcome]:
-    """A terminal gets a bar. A log gets a line for each requirement. Both learn of a failure at once."""
-    console = Console(
-        stderr=True, quiet=not progress, markup=False, highlight=False, emoji=False, soft_wrap=True
-    )
-    columns = (*Progress.get_default_columns()[:2], MofNCompleteColumn(), TimeElapsedColumn())
-    outcomes: list[Outcome] = []
-    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        task = bar.add_task("", total=len(planned))
-        for done, run in enumerate(planned):
-            stop_if_interrupted()
-            requirement = run.check.requirement
-            if not console.is_terminal and (
-                not done or planned[done - 1].check.requirement is not requirement
-            ):
-                console.print(f"Checking {requirement.id} ({done} of {len(planned)} checks done)")
-            bar.update(task, description=f"Checking {requirement.id}", completed=done)
-            outcomes.append(outcome := execute(run, options))
-            if outcome.status == "failed":
-                console.print(printable(f"{run.id} failed: {outcome.finding}"))
-    return outcomes
+def _libraries(given: str | PathLike[str] | Iterable[str | PathLike[str]]) -> tuple[Path, ...]:
+    """R would pass over a folder that is no library in silence."""
+    folders = [Path(item).resolve() for item in ([given] if isinstance(given, str | PathLike) else given)]
+    for folder in folders:
+        if not any(folder.glob("*/Meta/package.rds")):
+            raise InputError(
+                f"{folder} holds no installed R package. Give the folder above the package's own, as R's "
+                ".libPaths() lists it.",
+                field="r_library",
+            )
+    return tuple(dict.fromkeys(folders))
 
 
 def _known_versions(outcomes: Sequence[Outcome]) -> dict[str, list[str]]:

@@ -1,0 +1,91 @@
+"""Running checks in this process, or in several. Which process runs a check never changes its result."""
+
+from __future__ import annotations
+
+import os
+import signal
+from collections.abc import Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, wait
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from pymrct._options import option
+from pymrct.errors import InputError
+from pymrct.r._interrupts import stop_if_interrupted
+from pymrct.validation.engine._outcome import Outcome, Run, runs
+from pymrct.validation.engine._registry import registry
+from pymrct.validation.engine._runner import Batch, Options, execute
+
+_FEW = 8
+"""So few tasks are done sooner than a worker starts."""
+_IDLE_SECONDS = 60
+"""A worker whose parent has been killed ends after this long."""
+
+
+class Task(NamedTuple):
+    run: Run
+    batch: Batch | None = None
+
+
+@dataclass(frozen=True)
+class Workers:
+    """How many processes to use, and the R libraries that come first in their library path."""
+
+    jobs: int
+    libraries: Sequence[Path] = ()
+
+    def execute(self, tasks: Sequence[Task], options: Options) -> Generator[Outcome, None, None]:
+        """The outcome of each task, in order."""
+        if self.libraries or (self.jobs > 1 and len(tasks) > _FEW):
+            yield from self._elsewhere(tasks, options)
+            return
+        for task in tasks:
+            stop_if_interrupted()
+            yield execute(task.run, options, task.batch)
+
+    def _variables(self) -> dict[str, str]:
+        threads = {name: os.environ.get(name, "1") for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
+        path = os.pathsep.join(filter(None, [*map(str, self.libraries), os.environ.get("R_LIBS")]))
+        return {**threads, "R_LIBS": path} if path else threads
+
+    def _elsewhere(self, tasks: Sequence[Task], options: Options) -> Iterator[Outcome]:
+        """In fresh processes, since R cannot be forked, nor be given another version of a loaded package."""
+        from joblib.externals.loky import ProcessPoolExecutor
+
+        pool = ProcessPoolExecutor(
+            max(1, min(self.jobs, len(tasks))),
+            timeout=_IDLE_SECONDS,
+            initializer=signal.signal,
+            initargs=(signal.SIGINT, signal.SIG_IGN),
+            env=self._variables(),
+        )
+        finished = False
+        try:
+            futures = [pool.submit(_execute, task.run.id, options, task.batch) for task in tasks]
+            for task, future in zip(tasks, futures, strict=True):
+                # On Windows, Ctrl-C does not end a wait that has no time limit.
+                while not wait([future], timeout=0.2).done:
+                    stop_if_interrupted()
+                yield Outcome(task.run, **future.result())
+            finished = True
+        except BrokenExecutor as error:
+            raise InputError(
+                "A worker process ended abruptly, perhaps for lack of memory, so there is no verdict. Run "
+                f"again with {option('jobs', 1)}.",
+                field="jobs",
+            ) from error
+        finally:
+            pool.shutdown(kill_workers=not finished)
+
+
+@cache
+def _runs_by_id() -> dict[str, Run]:
+    return {run.id: run for run in runs(registry().checks)}
+
+
+def _execute(run_id: str, options: Options, batch: Batch | None) -> dict[str, Any]:
+    """A worker's task. A check cannot travel between processes, so its id comes and the findings return."""
+    outcome = execute(_runs_by_id()[run_id], options, batch)
+    return {name: value for name, value in vars(outcome).items() if name != "run"}
