@@ -17,6 +17,7 @@ from pymrct.inference._tests import TESTS
 from pymrct.inference._weighting import WEIGHTS
 
 Names: TypeAlias = str | Sequence[str] | None
+SCALES = ("difference", "ratio", "log")
 
 
 class Group(StrEnum):
@@ -107,6 +108,9 @@ class Request:
         float, Option(MODEL, Form.NUMBER, "The share π of the overall effect that a region must retain.")
     ] = 0.5
     region: Annotated[str | None, Option(DATA, Form.COLUMN, "The region, if its header is unusual.")] = None
+    regions: Annotated[Names, Option(DATA, Form.LIST, "The regions to analyse. Other rows are left out.")] = (
+        None
+    )
     pool: Annotated[
         Mapping[Any, Any] | None,
         Option(DATA, Form.POOLS, "New regions, each with the regions that it merges."),
@@ -114,6 +118,10 @@ class Request:
     allow_unestimable: Annotated[
         bool, Option(DATA, Form.SWITCH, "Keep a region that has no estimate, as NE.")
     ] = False
+    ignore_columns: Annotated[Names, Option(DATA, Form.LIST, "Columns not to read or check against.")] = None
+    reported_as: Annotated[
+        str | None, Option(SUMMARIES, Form.NAME, "What a column such as estimate holds.", SCALES)
+    ] = None
     level: Annotated[
         float | None, Option(SUMMARIES, Form.NUMBER, "Of the table's limits: 0.95, or as its header says.")
     ] = None
@@ -166,7 +174,7 @@ class Request:
     population: Annotated[str | None, Option(PATIENTS, Form.COLUMN, "A flag, such as ITTFL.")] = None
     where: Annotated[
         Mapping[str, Any] | None,
-        Option(PATIENTS, Form.CONDITIONS, "Columns, each with the values of the rows to keep."),
+        Option(DATA, Form.CONDITIONS, "Columns, each with the values of the rows to keep. Empty is blank."),
     ] = None
     subject: Annotated[
         Names, Option(PATIENTS, Form.LIST, "Columns that identify a patient. By default USUBJID.")

@@ -2,6 +2,7 @@
 
 import csv
 import inspect
+import re
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Annotated, Any
@@ -64,9 +65,13 @@ def command(
 
 
 def _items(texts: list[str]) -> list[str] | None:
-    """The items of comma-separated lists, in which an item with a comma has quotation marks."""
-    rows = csv.reader((" ".join(text.split()) for text in texts), skipinitialspace=True)
-    return [item.strip() for row in rows for item in row if item.strip()] or None
+    """The items of comma-separated lists. A comma in quotation marks or in brackets separates nothing."""
+    guarded = (
+        re.sub(r"\([^()]*\)", lambda part: part[0].replace(",", "\t"), " ".join(text.split()))
+        for text in texts
+    )
+    rows = csv.reader(guarded, skipinitialspace=True)
+    return [item.replace("\t", ",").strip() for row in rows for item in row if item.strip()] or None
 
 
 def _assignments(
@@ -75,8 +80,8 @@ def _assignments(
     """The values given to each name by options of the form ``NAME=VALUE``."""
     values: dict[str, list[str]] = {}
     for text in texts:
-        name, _, value = map(str.strip, text.partition("="))
-        if not name or not value:
+        name, sign, value = map(str.strip, text.partition("="))
+        if not (name and sign) or (not value and flag != "--where"):
             raise InputError(
                 f"{flag} is {text!r}, but must have the form {flag} {example!r}.", field=flag.lstrip("-")
             )

@@ -29,6 +29,10 @@ def flags(names: Mapping[str, str], negations: Mapping[str, str] | None = None) 
             return (negations or {}).get(name)
         if name not in names or value is ... or value is True:
             return names.get(name)
+        if isinstance(value, dict):
+            value = " ".join(f"{key}={item}" for key, item in value.items())
+        elif isinstance(value, list):
+            value = ",".join(f'"{item}"' if "," in str(item) else str(item) for item in value)
         return f"{names[name]} {shlex.quote(str(value))}"
 
     return spelling

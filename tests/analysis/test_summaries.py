@@ -94,7 +94,7 @@ def test_the_level_of_the_limits():
         {"log HR": np.log(HR), "SE": from_limits()},
         {"hr": [0.8, 1.0], "log_hr": np.log(HR), "variance": np.square(from_limits())},
         {"hr": HR, "se_log_hr": from_limits()},
-        {"HR": ["0.82 (0.5, 2)", "1.01 (0.5, 2)"], "se(coef)": from_limits()},
+        {"HR": ["0.82 (0.7, 1.0)", "1.01 (0.8, 1.2)"], "se(coef)": from_limits()},
         {"ln(HR)": np.log(HR), "lower": np.log(LOWER), "upper": np.log(UPPER)},
     ],
 )
@@ -280,7 +280,7 @@ def test_a_total_of_an_unknown_name_is_pointed_out():
 
 def test_pooled_regions_are_no_totals():
     assert len(analyze(table(hr=HR, events=[50, 60]).assign(region=["Pooled region 1", "US"])).regions) == 2
-    for name in ("Pooled (Japan + Korea)", "Global (ex-China)"):
+    for name in ("Pooled (Japan + Asia)", "Global (ex-China)"):
         with pytest.raises(InputError, match="may be a total"):
             analyze(pd.DataFrame([*LEADER, (name, 0.9, 50)], columns=["region", "hr", "events"]))
 

@@ -1,6 +1,6 @@
 """Choosing the rows of one analysis from a patient data set: ADSL, PARAMCD, population flags."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from pymrct._numerics.arrays import BoolArray
 from pymrct._options import option
 from pymrct.analysis._request import Names
 from pymrct.analysis.tables import _columns
-from pymrct.analysis.tables._columns import Faults, Labels, fold
+from pymrct.analysis.tables._columns import Faults, Labels, fold, listed
 from pymrct.errors import InputError
 
 # In order of preference: SUBJID need only be unique within a site.
@@ -21,13 +21,6 @@ _SUBJECT_HEADERS = (
     "|(被験者|症例|患者|受试者|受試者)(番号|编号|編號|id)",
     "id",
 )
-
-
-def listed(names: Names) -> list[Any]:
-    """No name, one or several, as a list."""
-    if names is None:
-        return []
-    return list(names) if pd.api.types.is_list_like(names) else [names]
 
 
 def subject_columns(frame: pd.DataFrame, subject: Names) -> list[pd.Series]:
@@ -121,14 +114,6 @@ def _described(frame: pd.DataFrame, parameters: Labels) -> str:
     return ", ".join(f"{code!r} ({title})" for code, title in pairs)
 
 
-def _keep(frame: pd.DataFrame, rows: BoolArray, condition: str, notes: list[str]) -> pd.DataFrame:
-    if not rows.all():
-        notes.append(
-            f"{(~rows).sum():,} of {rows.size:,} rows were left out because they are not {condition}."
-        )
-    return frame[rows]
-
-
 def in_population(
     frame: pd.DataFrame, flag: object, settings: dict[str, Any], notes: list[str]
 ) -> pd.DataFrame:
@@ -145,21 +130,27 @@ def in_population(
     faults.raise_any()
     if not (values == 1).any():
         raise InputError(f"No row has {name} = Y. Choose another {option('population')}.", field="population")
-    return _keep(frame, values == 1, f"in the population {name}", notes)
+    return _columns.keep(frame, values == 1, f"in the population {name}", notes)
 
 
-def where_equal(
-    frame: pd.DataFrame, where: object, settings: dict[str, Any], notes: list[str]
-) -> pd.DataFrame:
-    """The rows that have the given value, or one of the given values, in each given column."""
-    if not isinstance(where, Mapping):
-        raise InputError(
-            f"where must be a mapping such as {{'AVISIT': 'Week 24'}}, but is {where!r}.", field="where"
+def note_derived(frame: pd.DataFrame, notes: list[str]) -> None:
+    """Say how many rows are imputed or otherwise derived, as DTYPE marks them."""
+    for column in _columns.matching(frame, "dtype"):
+        if (found := _columns.labels(column, _columns.MISSING_MARKS)).names:
+            notes.append(
+                f"{(found.codes >= 0).sum():,} of the {len(frame):,} rows are derived (DTYPE is "
+                f"{quoted(found.names)}). {option('where', {'DTYPE': ''})} keeps the observed ones."
+            )
+
+
+def check_uncensored(frame: pd.DataFrame, outcome: pd.Series, is_named: bool, notes: list[str]) -> None:
+    """Beside CNSR, AVAL is a time that may be censored. It is refused as an outcome, unless it was named."""
+    has_flags = any(np.isfinite(_columns.numbers(one)[0]).any() for one in _columns.matching(frame, "cnsr"))
+    if has_flags and fold(outcome.name) in ("aval", "time"):
+        problem = (
+            f"The data have CNSR, so {str(outcome.name)!r} is a time that may be censored, and its mean is "
+            f"biased. Use {option('endpoint', 'hazard_ratio')} or {option('endpoint', 'rmst')}."
         )
-    for name, values in where.items():
-        column = _columns.named(frame, "where", name)
-        found = _columns.labels(column)
-        chosen = [found.find("where", value, repr(str(column.name))) for value in listed(values)]
-        settings.setdefault("where", {})[str(column.name)] = chosen
-        frame = _keep(frame, found.among(chosen), f"{column.name} = {quoted(chosen)}", notes)
-    return frame
+        if not is_named:
+            raise InputError(f"{problem} Or name the outcome with {option('outcome')}.", field="endpoint")
+        _columns.caution(problem, notes)

@@ -14,9 +14,11 @@ from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct._options import option
 from pymrct.errors import InputError, _warn
 
-MISSING_LABELS = frozenset({"", "n/a", "#n/a", "#ref!", "#value!", "nan", "<na>", "null", "."})
+MISSING_LABELS = frozenset({"", "n/a", "nan", "<na>", "null", "."})
 MISSING_MARKS = MISSING_LABELS | {"na"}
 """Where it cannot be North America, NA is missing too."""
+_ERROR_VALUE = re.compile(r"#[¡¿]?[^\W\d][\w/ ]*[!?]|#(n/[ad]|nv|getting_data|##+)|err:\d+")
+"""What a spreadsheet shows for a formula that failed, in any language."""
 _POSITION = "position"
 _FLAG_WORDS = {"true": 1, "false": 0, "yes": 1, "no": 0, "y": 1, "n": 0}
 
@@ -31,6 +33,13 @@ def fold(text: object) -> str:
     """``text`` without regard to case, spaces, punctuation and character width. A leading minus is kept."""
     plain = unicodedata.normalize("NFKC", str(text)).casefold().strip()
     return re.sub(r"[\W_]", "", re.sub(r"^[-−–]", "minus", plain))
+
+
+def listed(names: Any) -> list[Any]:
+    """No name, one or several, as a list."""
+    if names is None:
+        return []
+    return list(names) if pd.api.types.is_list_like(names) else [names]
 
 
 def _same_cells(first: pd.Series, second: pd.Series) -> bool:
@@ -149,7 +158,10 @@ def labels(column: pd.Series, missing: frozenset[str] = frozenset()) -> Labels:
             f"The column {str(column.name)!r} must hold one number or label per row.", field="data"
         ) from None
     names = [label(cell) for cell in cells.tolist()]
-    return Labels(names, codes).renamed(["" if name.casefold() in missing else name for name in names])
+    gaps = (
+        text in missing or (missing and _ERROR_VALUE.fullmatch(text)) for text in map(str.casefold, names)
+    )
+    return Labels(names, codes).renamed(["" if gap else name for name, gap in zip(names, gaps, strict=True)])
 
 
 def numbers(column: pd.Series, words: bool = False) -> tuple[FloatArray, BoolArray]:
@@ -197,6 +209,15 @@ def cite(index: pd.Index, rows: BoolArray) -> str:
     if index.name == _POSITION:
         return f"the row{plural} at position {listed} (counting from 0)"
     return f"row{plural} {listed}" if index.name == "row" else f"the row{plural} with index {listed}"
+
+
+def keep(frame: pd.DataFrame, rows: BoolArray, condition: str, notes: list[str]) -> pd.DataFrame:
+    """Some rows, with a note of how many others there were."""
+    if not rows.all():
+        notes.append(
+            f"{(~rows).sum():,} of {rows.size:,} rows were left out because they are not {condition}."
+        )
+    return frame[rows]
 
 
 class Faults:

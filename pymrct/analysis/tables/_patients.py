@@ -10,9 +10,9 @@ from pymrct._checks import quoted
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._options import option
 from pymrct.analysis._request import Group, Request
-from pymrct.analysis.tables import _adam, _columns, _covariates, _regions, _totals
+from pymrct.analysis.tables import _adam, _columns, _covariates, _regions, _rows, _totals
 from pymrct.analysis.tables._columns import MISSING_MARKS, Faults, Labels, cite, fold
-from pymrct.analysis.tables._reading import Patients, direction
+from pymrct.analysis.tables._reading import Patients, assume_direction, direction
 from pymrct.endpoints._definition import Definition, definitions
 from pymrct.endpoints._sample import Column, Sample
 from pymrct.errors import InputError
@@ -149,6 +149,12 @@ class _Reader:
         if self.options.censor is not None:
             column = _columns.named(self.frame, "censor", self.options.censor)
         elif "cnsr" not in fold((column := self._event_column()).name):
+            if _CENSORING.search(fold(meaning := _rows.value_labels(column, self.options).get("1", ""))):
+                raise InputError(
+                    f"The file labels 1 in {str(column.name)!r} as {meaning!r}. If 0 is the event, name the "
+                    f"column with {option('censor')}.",
+                    field="censor",
+                )
             if _CENSORING.search(fold(column.name)):
                 _columns.caution(
                     f"1 in {str(column.name)!r} was read as an event. If it marks censoring, name the "
@@ -190,15 +196,16 @@ class _Reader:
         if self.options.response is None:
             remedy = f"Use 1 for a response and 0 for none, or name the responses with {option('response')}."
             return self._flag(self._column(role), remedy)
-        wanted = list(map(_columns.label, _adam.listed(self.options.response)))
+        wanted = list(map(_columns.label, _columns.listed(self.options.response)))
         usual = (
             _columns.matching(self.frame, f"{_HEADERS[role]}|avalc|bor")
             if self.options.outcome is None
             else []
         )
+        usual = [_rows.with_labels(column, self.options, wanted) for column in usual]
         fitting = [column for column in usual if any(map(_columns.labels(column).spelt, wanted))]
         column = _columns.only_one(fitting, role, f"Choose one with {option(role)}.")
-        column = self._column(role) if column is None else column
+        column = _rows.with_labels(self._column(role), self.options, wanted) if column is None else column
         found, name = _columns.labels(column, MISSING_MARKS), str(column.name)
         _regions.refuse_variants(found, repr(name))
         chosen = [one for one in map(found.spelt, wanted) if one] or [
@@ -235,7 +242,7 @@ class _Reader:
         """Covariates or strata."""
 
         def columns(argument: str) -> dict[str, pd.Series]:
-            names = _adam.listed(getattr(self.options, argument))
+            names = _columns.listed(getattr(self.options, argument))
             return {str(one.name): one for one in (_columns.named(self.frame, argument, n) for n in names)}
 
         found: dict[str, Any] = columns(role)
@@ -275,16 +282,38 @@ def _chosen_rows(
     )
     if options.adsl is not None:
         frame = _adam.join(frame, options.adsl, options.subject, notes)
-    found = before = _regions.region_labels(_regions.region_column(frame, region))
-    if options.where is not None:
-        frame = _adam.where_equal(frame, options.where, settings, notes)
+    column = _rows.with_labels(
+        _regions.region_column(frame, region), options, _rows.mentioned(options.regions, pool)
+    )
+    found = before = _regions.region_labels(column)
+    frame = _rows.where_equal(frame, options, settings, notes)
     if options.population is not None:
         frame = _adam.in_population(frame, options.population, settings, notes)
+    if _rows.value_labels(column, options):
+        frame = frame.assign(**{str(column.name): column})
     if len(frame) < before.codes.size:
         found = _regions.region_labels(_regions.region_column(frame, region))
-    declared = _regions.pool_members(found, pool)
+    declared, expected = _regions.pool_members(found, pool), before.names
+    if options.regions is not None:
+        expected = settings["regions"] = _rows.region_names(found, options.regions, pool)
+        frame = _columns.keep(frame, found.among(expected), f"in {quoted(expected)}", notes)
+        found = _regions.region_labels(_regions.region_column(frame, region))
+        declared |= {name.casefold() for name in expected}
     frame = _totals.without_totals(frame, found, declared, notes, options.subject, patients=True)
-    return frame, [name for name in before.names if not _totals.is_overall(name)]
+    return frame, [name for name in expected if not _totals.is_overall(name)]
+
+
+def _assumed(options: Request, definition: type[Definition[Any]], settings: dict[str, Any]) -> list[str]:
+    """A measurement, or a 0/1 outcome that is not called a response, may be good or bad."""
+    assumed: list[str] = []
+    is_response = "response" in settings or "respon" in fold(settings.get("outcome"))
+    if (
+        options.higher_is_better is None
+        and "outcome" in settings
+        and not (definition.is_ratio or is_response)
+    ):
+        assume_direction(bool(definition.higher_is_better), repr(settings["outcome"]), assumed)
+    return assumed
 
 
 def read_patients(options: Request, definition: type[Definition[Any]], notes: list[str]) -> Patients:
@@ -294,6 +323,7 @@ def read_patients(options: Request, definition: type[Definition[Any]], notes: li
     higher_is_better = direction(definition, options.higher_is_better)
     frame, all_regions = _chosen_rows(options, pool, settings, notes)
     arm_column = _columns.required(frame, "arm", options.arm, ARM_HEADERS, _OTHER_ARM_HEADERS)
+    arm_column = _rows.with_labels(arm_column, options, (options.control, options.treatment))
     arms, control, treatment = two_arms(arm_column, options.control, options.treatment)
     region_name = str(_regions.region_column(frame, region).name)
     settings |= {
@@ -323,10 +353,22 @@ def read_patients(options: Request, definition: type[Definition[Any]], notes: li
     reader.hints[region_name] = _regions.missing_hint(frame.index)
     reader.gaps |= {region_name: regions.codes < 0, str(arm_column.name): arms.codes[rows] < 0}
     values = {role: reader.values(role, kind, notes) for role, kind in definition.columns.items()}
+    if "outcome" in settings:
+        outcome = _columns.named(reader.frame, "outcome", settings["outcome"])
+        _adam.check_uncensored(reader.frame, outcome, options.outcome is not None, notes)
+    _adam.note_derived(reader.frame, notes)
     covariates, strata = reader.variables("covariates", notes), reader.variables("strata", notes)
     kept = reader.complete(options.drop_missing, notes)
     _regions.refuse_variants(regions, repr(region_name))
     regions = _regions.pooled(Labels(regions.names, regions.codes[kept]), pool, settings)
     values = {role: column[kept] for role, column in values.items()}
     sample = Sample(arms.among([treatment])[rows][kept], values, covariates[kept], strata[kept])
-    return Patients(definition, higher_is_better, regions, settings, notes, sample)
+    return Patients(
+        definition,
+        higher_is_better,
+        regions,
+        settings,
+        notes,
+        sample,
+        assumed=_assumed(options, definition, settings),
+    )

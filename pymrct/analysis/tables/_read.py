@@ -1,5 +1,7 @@
 """Telling regional summaries from patients."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from pymrct._checks import quoted
@@ -9,7 +11,9 @@ from pymrct.analysis._request import Group, Request
 from pymrct.analysis.tables import _columns
 from pymrct.analysis.tables._patients import ARM_HEADERS, check_options, read_patients
 from pymrct.analysis.tables._reading import Reading
-from pymrct.analysis.tables._summaries import is_summary, read_summaries
+from pymrct.analysis.tables.summaries._fractions import arm_headers
+from pymrct.analysis.tables.summaries._layout import is_summary
+from pymrct.analysis.tables.summaries._read import read_summaries
 from pymrct.endpoints._definition import definition_named, definitions
 from pymrct.errors import InputError
 
@@ -17,12 +21,20 @@ from pymrct.errors import InputError
 def read(request: Request) -> Reading:
     """The table as summaries or as patients, whichever its columns and the options say."""
     asked = None if request.endpoint is None else definition_named(request.endpoint)
+    if ignored := [
+        _columns.named(request.data, "ignore_columns", name).name
+        for name in _columns.listed(request.ignore_columns)
+    ]:
+        request = replace(request, data=request.data.drop(columns=ignored))
     files = [frame for frame in (request.data, request.adsl) if isinstance(frame, pd.DataFrame)]
     notes = [note for frame in files for note in frame.attrs.get(NOTES, ())]
+    notes += [f"These columns were ignored: {quoted(ignored)}."] if ignored else []
     has_arms, for_patients = (
         bool(_columns.matching(request.data, f"{ARM_HEADERS}|usubjid")),
         request.given(Group.PATIENTS, Group.ENDPOINT),
     )
+    if for_patients and for_patients.keys() <= {"control", "treatment"} and arm_headers(request.data):
+        for_patients = {}
     if not for_patients and (not has_arms or is_summary(request.data)):
         return read_summaries(request, asked, notes)
     if not has_arms and request.arm is None and is_summary(request.data):

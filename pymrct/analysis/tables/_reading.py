@@ -55,6 +55,15 @@ class Patients(Reading):
     sample: Sample
 
 
+def assume_direction(higher: bool, subject: str, assumed: list[str]) -> bool:
+    """A direction of benefit that neither the table nor the user gave, noted for the headline."""
+    assumed.append(
+        f"A {'higher' if higher else 'lower'} {subject} was assumed to be better. If that direction of "
+        f"benefit is wrong, give {option('higher_is_better', not higher)}."
+    )
+    return higher
+
+
 def direction(definition: type[Definition[Any]] | None, given: bool | None) -> bool:
     """Whether higher is better: as the user said, or as the endpoint implies."""
     if given is not None or definition is None:

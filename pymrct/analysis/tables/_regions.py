@@ -19,7 +19,7 @@ Pool = list[tuple[str, str | list[str]]]
 """Each item is a new region with its old ones, or an old region with its new one."""
 
 # In order of preference: a table with regions and countries is analysed by region.
-_HEADERS = (
+HEADERS = (
     r"(geo|geographic|geographical)?r[eé]gions?(name|label)?|region\d|地域|地区|地區|区域|區域",
     r"country|countries|国|国家|國家",
     r"subgroup|area|territory",
@@ -28,7 +28,7 @@ _HEADERS = (
 
 def region_column(frame: pd.DataFrame, name: object) -> pd.Series:
     """The column that was named, or the one with a usual header."""
-    return _columns.required(frame, "region", name, *_HEADERS)
+    return _columns.required(frame, "region", name, *HEADERS)
 
 
 def region_labels(column: pd.Series) -> Labels:
