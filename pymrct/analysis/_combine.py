@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from itertools import compress
 
 import numpy as np
 from scipy import special
@@ -10,7 +11,9 @@ from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._options import option
 from pymrct._result import ByRegion, by_region
+from pymrct.analysis._bayes import bayes
 from pymrct.analysis._estimates import Estimates
+from pymrct.analysis._odd_regions import odd_regions, prediction
 from pymrct.analysis._request import Request
 from pymrct.analysis._result import Analysis, Claim, OverallEffect
 from pymrct.analysis._weights import patient_weights, weight_cautions
@@ -111,6 +114,8 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
     if model := data.primary:
         whole = Overall(np.asarray(scale.sign * model.effect + 0.0), np.asarray(model.se**2), model.df)
         primary = _overall(fixed, whole, regional["estimate"], regions, shift)
+    pooled = _overall(fixed, fixed.fit(estimate, variance).overall, regional["estimate"], regions, shift)
+    estimable, alpha = list(compress(regions, known)), random.success.alpha
     return Analysis(
         endpoint=endpoint,
         higher_is_better=scale.higher_is_better,
@@ -125,11 +130,16 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
         **{name: by_region(regions, values) for name, values in regional.items()},
         primary=primary,
         overall=_overall(random, fit.overall, regional["shrunk"], regions, shift),
-        fixed=_overall(fixed, fixed.fit(estimate, variance).overall, regional["estimate"], regions, shift),
+        fixed=pooled,
         tau2=tau2,
         q=q,
         interaction_p=float(special.chdtrc(estimate.size - 1, q)),
         i2=i_squared(variance, tau2),
+        prediction=prediction(fit.overall, tau2, alpha),
+        odd_regions=odd_regions(estimable, estimate, variance, random, (primary or pooled).estimate, shift),
+        bayes=bayes(
+            estimable, estimate, variance, request.tau_prior, replace(random.criteria, shift=shift), alpha
+        ),
         settings=reading.settings,
         notes=(*reading.notes, *cautions),
         cautions=tuple(cautions),

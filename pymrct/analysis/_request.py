@@ -92,6 +92,14 @@ class Request:
     weights: Annotated[
         str, Option(MODEL, Form.NAME, "Of the regions, under random and under fixed effects.", WEIGHTS)
     ] = "inverse_variance"
+    tau_prior: Annotated[
+        float | None,
+        Option(
+            MODEL,
+            Form.NUMBER,
+            "Adds the Bayesian model: the scale of a half-normal prior for τ, on the log scale for ratios.",
+        ),
+    ] = None
     critical_value: Annotated[
         float | None, Option(MODEL, Form.NUMBER, "A calibrated bound for the random-effects statistic.")
     ] = None

@@ -11,6 +11,9 @@ import numpy as np
 import pandas as pd
 
 from pymrct._result import ByRegion, Plottable, Result
+from pymrct.analysis._bayes import Bayes
+from pymrct.analysis._medians import medians
+from pymrct.analysis._odd_regions import OddRegions, Prediction
 from pymrct.endpoints._definition import scale_named
 from pymrct.endpoints._scale import Scale
 from pymrct.inference._criteria import Criteria
@@ -63,6 +66,7 @@ class Analysis(Result, Plottable):
         The shrunken estimate and its marginal standard error (Ren and Xu, eqs. 7 and 8).
     prediction_se
         The standard error of ``shrunk`` as a prediction of the region's true effect, as in ``metafor::blup``.
+        It takes τ² as known, so its interval is too short. ``bayes`` allows for that.
     weight
         The share of ``shrunk`` that comes from the region's own data.
     weight_share, fixed_weight_share
@@ -75,6 +79,12 @@ class Analysis(Result, Plottable):
         the first, and on the regions' own estimates in the second.
     tau2, q, interaction_p, i2
         The between-region variance, Cochran's Q with its p-value, and I² as a fraction.
+    prediction
+        Limits for the true effect in a new region, as in metafor's ``predict``.
+    odd_regions
+        Reversals and their chance, the Gail–Simon test, and the analysis without each region.
+    bayes
+        The Bayesian hierarchical model, or ``None`` without ``tau_prior``.
     settings, notes
         The columns and options that were used, and what a reader should know about the data.
     cautions
@@ -112,6 +122,9 @@ class Analysis(Result, Plottable):
     q: float
     interaction_p: float
     i2: float
+    prediction: Prediction
+    odd_regions: OddRegions
+    bayes: Bayes | None
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
     cautions: tuple[str, ...]
@@ -156,7 +169,7 @@ class Analysis(Result, Plottable):
         """Estimates and two-sided 1 − 2α limits on the endpoint's own scale (hazard ratios as they are).
 
         Each region has three rows: ``kind`` is ``observed``, ``shrunk`` (with the marginal variance) or
-        ``true_effect`` (with the prediction error variance). The overall effects are ``primary``,
+        ``true_effect`` (the plug-in interval, which undercovers). The overall effects are ``primary``,
         if there is one, ``fixed`` and ``random``.
         """
         normal, critical = map(SuccessRule(self.alpha).critical, (None, self.overall.df))
@@ -185,6 +198,14 @@ class Analysis(Result, Plottable):
         return pd.DataFrame(
             {"region": regions, "kind": kinds, "estimate": middle, "lower": lower, "upper": upper}
         )
+
+    def medians(self) -> pd.DataFrame:
+        """Kaplan–Meier medians by region and arm, and by arm overall. It has no rows without event times.
+
+        The 1 − 2α limits are on the log scale, as in R, and on the log-log scale, as in SAS. What is not
+        reached is NaN.
+        """
+        return medians(self.curves, 1 - 2 * self.alpha)
 
     def _rows(self) -> list[dict[str, Any]]:
         names = ("estimate", "se", "shrunk", "shrunk_se", "prediction_se", "weight", "consistent")
@@ -223,6 +244,8 @@ class Analysis(Result, Plottable):
             for arm, curve in arms.items()
         }
         frames = {"intervals": self.intervals().assign(scale=scale_of(self).noun)}
+        if self.bayes:
+            frames["bayes"] = self.bayes.to_frame(scale_of(self))
         if curves:
             frames["curves"] = pd.concat(curves, names=["region", "arm"]).droplevel(-1).reset_index()
         return frames
@@ -237,6 +260,10 @@ class Analysis(Result, Plottable):
             "scale": scale_of(self).benefit_label,
             "regions": self._rows(),
             "intervals": self.intervals().to_dict("records"),
+            "prediction": self.prediction,
+            "odd_regions": self.odd_regions,
+            "bayes": self.bayes,
+            "medians": self.medians().to_dict("records") if self.curves else None,
             "method": self._method,
             "primary_method": self._primary_method,
             "weights": self.weights,

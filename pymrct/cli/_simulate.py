@@ -25,7 +25,9 @@ def command(
         str | None,
         typer.Option(help="dersimonian_laird (the default), reml, paule_mandel, naive, known, or a number."),
     ] = None,
-    test: Annotated[str | None, typer.Option(help="z (the default) or hartung_knapp.")] = None,
+    test: Annotated[
+        str | None, typer.Option(help="z (the default), hartung_knapp or modified_hartung_knapp.")
+    ] = None,
     calibrate: Annotated[
         bool,
         typer.Option(

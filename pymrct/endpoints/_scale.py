@@ -48,6 +48,11 @@ class Scale(NamedTuple):
         with np.errstate(over="ignore"):
             return np.exp(self.sign * benefit) if self.is_ratio else self.sign * benefit
 
+    def interval(self, benefit: float, lower: float, upper: float) -> tuple[float, float, float]:
+        """A benefit and its limits on the endpoint's own scale, the lower limit first."""
+        low, high = sorted(float(self.natural(limit)) for limit in (lower, upper))
+        return float(self.natural(benefit)), low, high
+
     def shift(self, margin: float | None, superiority_margin: float | None = None) -> float:
         """The paper's M: how far the null hypothesis lies below no effect, on the scale of analysis."""
         if superiority_margin is None:

@@ -58,9 +58,19 @@ def _hartung_knapp(estimate: FloatArray, variance: FloatArray, tau2: PerTrial) -
     return cochran_q(estimate, variance, tau2) / (variance.shape[-1] - 1.0)
 
 
+def _modified_hartung_knapp(estimate: FloatArray, variance: FloatArray, tau2: PerTrial) -> Any:
+    """The same, but at least 1, so that close agreement between regions cannot narrow the interval."""
+    return np.maximum(_hartung_knapp(estimate, variance, tau2), 1.0)
+
+
 Z_TEST = OverallTest("z", "z test")
 TESTS = {
-    test.name: test for test in (Z_TEST, OverallTest("hartung_knapp", "Hartung–Knapp t test", _hartung_knapp))
+    test.name: test
+    for test in (
+        Z_TEST,
+        OverallTest("hartung_knapp", "Hartung–Knapp t test", _hartung_knapp),
+        OverallTest("modified_hartung_knapp", "modified Hartung–Knapp t test", _modified_hartung_knapp),
+    )
 }
 
 

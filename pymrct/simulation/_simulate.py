@@ -56,7 +56,7 @@ def simulate(
         ``"dersimonian_laird"`` (the default), ``"reml"``, ``"paule_mandel"`` or ``"naive"``; or ``"known"``
         for the plan's τ²; or a number.
     test
-        ``"z"`` (the default) or ``"hartung_knapp"``.
+        ``"z"`` (the default), ``"hartung_knapp"`` or ``"modified_hartung_knapp"``.
     progress
         Whether to show a progress bar. By default only a terminal does.
 

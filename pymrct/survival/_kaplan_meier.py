@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-import dataclasses
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -18,14 +18,39 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _ROWS_SHOWN = 12
+_TRANSFORMS = {"log": "log", "log_log": "log-log"}
+_ROUNDING = math.sqrt(np.finfo(float).eps)
+
+
+@dataclass(frozen=True)
+class Median:
+    """A median time and its confidence limits. One that is not reached is NaN."""
+
+    estimate: float
+    lower: float
+    upper: float
+
+
+def show_time(time: float) -> str:
+    """A time, or NR if it is not reached."""
+    return "NR" if math.isnan(time) else f"{time:.{max(4, len(str(int(time))) + 1)}g}"
+
+
+def _halfway(time: FloatArray, curve: FloatArray) -> float:
+    """When a curve first reaches ½. If it rests at ½ and then falls, the middle of that stretch."""
+    reached, passed = time[curve < 0.5 + _ROUNDING], time[curve < 0.5 - _ROUNDING]
+    if not reached.size:
+        return math.nan
+    return float((reached[0] + passed[0]) / 2 if passed.size else reached[0])
 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class KaplanMeier(Result, Plottable):
     """A survival curve, with one entry for each distinct observed time.
 
-    ``se`` is Greenwood's standard error. ``lower`` and ``upper`` are pointwise limits formed on the log
-    scale, as R's ``survfit`` does by default. All three are NaN once the curve has reached 0.
+    ``se`` is Greenwood's standard error. ``lower`` and ``upper`` are pointwise limits, formed on the
+    scale that ``transform`` names. All three are NaN once the curve has reached 0, and log-log limits also
+    while it is 1.
     """
 
     time: FloatArray
@@ -34,6 +59,7 @@ class KaplanMeier(Result, Plottable):
     censored: IntArray
     survival: FloatArray
     level: float
+    transform: str = "log"
 
     @property
     def _log_se(self) -> FloatArray:
@@ -44,8 +70,11 @@ class KaplanMeier(Result, Plottable):
         return self.survival * self._log_se
 
     def _limit(self, side: int) -> FloatArray:
-        factor = np.exp(_wald.interval(0, self._log_se, self.level)[side])
-        return np.asarray(np.minimum(self.survival * factor, 1))
+        step = _wald.interval(0, self._log_se, self.level)[side]
+        if self.transform == "log":
+            return np.asarray(np.minimum(self.survival * np.exp(step), 1))
+        log = np.log(np.where((self.survival > 0) & (self.survival < 1), self.survival, np.nan))
+        return np.asarray(np.exp(log * np.exp(step / log)))
 
     @property
     def lower(self) -> FloatArray:
@@ -55,12 +84,17 @@ class KaplanMeier(Result, Plottable):
     def upper(self) -> FloatArray:
         return self._limit(1)
 
+    @property
+    def median(self) -> Median:
+        """The times at which the curve and its limits reach ½ (Brookmeyer and Crowley, 1982)."""
+        return Median(*(_halfway(self.time, curve) for curve in (self.survival, self.lower, self.upper)))
+
     def _columns(self) -> dict[str, Any]:
-        stored = [field.name for field in dataclasses.fields(self) if field.name != "level"]
-        return {name: getattr(self, name) for name in [*stored, "se", "lower", "upper"]}
+        names = ("time", "at_risk", "events", "censored", "survival", "se", "lower", "upper")
+        return {name: getattr(self, name) for name in names}
 
     def _fields(self) -> dict[str, Any]:
-        return {"level": self.level, **self._columns()}
+        return {"level": self.level, "transform": self.transform, "median": self.median, **self._columns()}
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each distinct time."""
@@ -82,12 +116,17 @@ class KaplanMeier(Result, Plottable):
             for i in shown
         ]
         columns = ("Time", "At risk", "Events", f"Survival ({_wald.show_level(self.level)})")
+        middle, *limits = map(show_time, vars(self.median).values())
+        scale = _TRANSFORMS[self.transform]
+        median = f"{middle} ({_wald.show_level(self.level)} {' to '.join(limits)}, on the {scale} scale)"
         return Summary(
             "Kaplan–Meier estimate",
             inputs=[("Patients", f"{self.at_risk[0]:,}"), ("Events", f"{self.events.sum():,}")],
+            findings=[("Median", median.replace("NR", "not reached"))],
             tables=[Table(f"At {shown.size} of {steps.size:,} event times", columns, rows)],
             methods="Survival was estimated by the Kaplan–Meier method, with Greenwood's variance and "
-            "pointwise confidence limits on the log scale.",
+            f"pointwise confidence limits on the {scale} scale. The limits of the median are the times at "
+            "which those reach one half (Brookmeyer and Crowley).",
         )
 
 
@@ -109,7 +148,9 @@ def product_limit(time: FloatArray, event: BoolArray, level: float = 0.95, merge
     return KaplanMeier(distinct, at_risk, events, leaving - events, survival, level)
 
 
-def kaplan_meier(time: ArrayLike, event: ArrayLike, *, level: float = 0.95) -> KaplanMeier:
+def kaplan_meier(
+    time: ArrayLike, event: ArrayLike, *, level: float = 0.95, transform: str = "log"
+) -> KaplanMeier:
     """Estimate a survival curve from right-censored times.
 
     S(t) is the product of 1 − d/Y over the times up to t, where d of the Y patients at risk fail, and its
@@ -123,11 +164,16 @@ def kaplan_meier(time: ArrayLike, event: ArrayLike, *, level: float = 0.95) -> K
         1 for an event, 0 for censoring.
     level
         Two-sided level of the confidence limits.
+    transform
+        The scale of the limits, those of the median too: ``"log"`` as in R, or ``"log_log"`` as in SAS.
 
     Examples
     --------
     >>> curve = kaplan_meier([1, 2, 2, 3, 5], [1, 1, 0, 1, 0])
     >>> curve.survival.round(2).tolist()
     [0.8, 0.6, 0.3, 0.3]
+    >>> kaplan_meier([1, 2, 2, 3, 5], [1, 1, 0, 1, 0], transform="log_log").median
+    Median(estimate=3.0, lower=1.0, upper=nan)
     """
-    return product_limit(*_vectors.follow_up(time, event), _checks.probability("level", level))
+    curve = product_limit(*_vectors.follow_up(time, event), _checks.probability("level", level))
+    return replace(curve, transform=_checks.choice("transform", transform, _TRANSFORMS))

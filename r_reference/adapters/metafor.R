@@ -8,8 +8,8 @@ fit_regions <- function(estimate, se, tau2, test, alpha) {
     tau2.max = 2 * (unit + var(estimate))
   )
   arguments <- list(
-    yi = estimate, sei = se, test = c(z = "z", hartung_knapp = "knha")[[test]], level = 100 * (1 - 2 * alpha),
-    control = control
+    yi = estimate, sei = se, level = 100 * (1 - 2 * alpha), control = control,
+    test = c(z = "z", hartung_knapp = "knha", modified_hartung_knapp = "adhoc")[[test]]
   )
   if (identical(tau2, "naive")) tau2 <- var(estimate)
   if (is.numeric(tau2)) {
@@ -75,5 +75,23 @@ ratios <- function(counts, endpoint, higher_is_better, tau2, form, margin = NULL
   list(
     estimate = estimate, se = se, tau2 = fit$tau2, overall = c(fit$beta), overall_se = fit$se,
     claim = one_sided(fit_regions(estimate - null, se, tau2, "z", 0.025), 0.025)
+  )
+}
+
+# The test of the overall effect, a new region, and the analysis without each region in turn.
+odd_regions <- function(estimate, se, tau2, test, alpha) {
+  fit <- fit_regions(estimate, se, tau2, test, alpha)
+  new <- predict(fit)
+  random <- metafor::leave1out(fit)
+  fixed <- metafor::leave1out(fit_regions(estimate, se, "fixed", "z", alpha))
+  apart <- function(i) metafor::rma(estimate / min(se), sei = se / min(se), mods = 1 * (seq_along(se) == i), method = "FE")
+  list(
+    overall = list(estimate = c(fit$beta), se = fit$se, lower = fit$ci.lb, upper = fit$ci.ub),
+    prediction = list(estimate = new$pred, lower = new$pi.lb, upper = new$pi.ub),
+    left_out = list(
+      estimate = random$estimate, se = random$se, lower = random$ci.lb, upper = random$ci.ub, tau2 = random$tau2,
+      fixed_estimate = fixed$estimate, fixed_lower = fixed$ci.lb, fixed_upper = fixed$ci.ub,
+      difference_p = vapply(seq_along(se), function(i) apart(i)$pval[2], 0)
+    )
   )
 }

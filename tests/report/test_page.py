@@ -36,7 +36,7 @@ def test_a_report_has_all_of_the_summary_and_the_versions(leader, tmp_path):
     assert {summary.title, summary.methods, *summary.notes, *cells, *pairs, "Study", "LEADER"} <= set(texts)
     assert f"pymrct {mrct.__version__}" in texts[-1]
     assert f"numpy {np.__version__}" in texts[-1]
-    assert page.tags.count("svg") == 1
+    assert page.tags.count("svg") == 2
 
 
 def test_a_report_needs_no_other_file(plan, tmp_path):

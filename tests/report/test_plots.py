@@ -87,8 +87,8 @@ def test_a_dollar_sign_starts_no_formula():
 def test_many_regions_are_spread_over_pages():
     names = [f"Country {i}" for i in range(40)]
     pages = figures(mrct.analyze(pd.DataFrame({"region": names, "estimate": np.arange(40) / 40, "se": 0.2})))
-    assert list(pages) == ["forest-1", "forest-2", "forest-3"]
-    assert [name for page in pages.values() for name in rows(page.axes[0])[:-1]] == names
+    assert list(pages) == ["forest-1", "forest-2", "forest-3", "funnel", "leave-one-out-1", "leave-one-out-2"]
+    assert [name for page in list(pages.values())[:3] for name in rows(page.axes[0])[:-1]] == names
 
 
 def test_long_labels_wrap_and_keep_both_ends():

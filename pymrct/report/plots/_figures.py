@@ -15,7 +15,16 @@ from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.design.random._sweep import Sweep
 from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report._target import check_result
-from pymrct.report.plots import _forest, _plans, _simulations, _style, _survival, _sweeps, _true_tau
+from pymrct.report.plots import (
+    _forest,
+    _odd_regions,
+    _plans,
+    _simulations,
+    _style,
+    _survival,
+    _sweeps,
+    _true_tau,
+)
 from pymrct.report.plots._style import Canvas, Chart
 from pymrct.simulation._calibration import Calibration
 from pymrct.simulation._result import Simulation
@@ -31,7 +40,9 @@ class _Pictures(NamedTuple):
 
 _ONE_TRIAL = (_plans.consistency_charts, _plans.weakest_region_charts, _survival.assumed_charts)
 _PICTURES: dict[type, _Pictures] = {
-    Analysis: _Pictures(_forest.forest, (_forest.forest_charts, _survival.observed_charts)),
+    Analysis: _Pictures(
+        _forest.forest, (_forest.forest_charts, _odd_regions.regional_charts, _survival.observed_charts)
+    ),
     KaplanMeier: _Pictures(_survival.kaplan_meier, (_survival.curve_charts,)),
     RandomEffectsPlan: _Pictures(
         _plans.consistency, (_true_tau.plan_charts, *_ONE_TRIAL, _sweeps.sensitivity_charts)

@@ -36,7 +36,7 @@ _LOOKS: dict[str, dict[str, Any]] = {
 _MEANINGS = {
     "observed": "Observed, sized by its weight under fixed effects",
     "shrunk": "Shrunken, sized by its weight under random effects",
-    "true_effect": "Interval for the region's true effect",
+    "true_effect": "Plug-in interval, with τ² taken as known",
 }
 
 
@@ -146,7 +146,7 @@ def forest_charts(result: Analysis) -> Iterator[Chart]:
     caption = (
         "Regional and overall effects under the fixed-effects model (grey) and the random-effects model "
         "(blue). The thick blue bars, whose limits are printed, use the marginal variance of Ren and Xu. The "
-        "thin ones use the prediction error variance, and are the intervals for each region's true effect."
+        "thin ones are plug-in intervals. Both take τ² as known, and miss a region's true effect too often."
         + (
             " The black diamond is the primary model, which is fitted to all patients."
             if result.primary

@@ -33,8 +33,8 @@ def _draw_curve(ax: Axes, curve: KaplanMeier, **look: Any) -> Line2D:
     time = np.r_[0, curve.time[kept]]
     survival, lower, upper = (np.r_[1, values[kept]] for values in (curve.survival, curve.lower, curve.upper))
     (line,) = ax.step(time, survival, where="post", **look)
-    # Where the curve reaches 0 it has no limits, but the band before that point still runs up to it.
-    lower, upper = np.nan_to_num([lower, upper])
+    # At 0 or 1 the curve may have no limits, but the band beside that point still runs up to it.
+    lower, upper = np.where(np.isnan(lower), survival, [lower, upper])
     ax.fill_between(time, lower, upper, step="post", color=line.get_color(), alpha=0.12, linewidth=0)
     if (censored := curve.censored > 0).sum() <= _MOST_MARKS:
         marks = curve.time[censored], curve.survival[censored]

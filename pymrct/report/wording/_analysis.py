@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pymrct._options import option
 from pymrct._result import Summary
 from pymrct.analysis._result import Analysis, scale_of
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
 from pymrct.inference._weighting import WEIGHTS
+from pymrct.report.wording import _bayes, _odd_regions
 from pymrct.report.wording._analysis_tables import tables
 from pymrct.report.wording._headline import headline
 
@@ -69,7 +71,8 @@ def _notes(result: Analysis) -> Iterator[str]:
     if result.overall.se < result.fixed.se * (1 - 1e-9):
         yield (
             "The regions agree so closely that the Hartung–Knapp standard error is below the fixed-effects "
-            "one. Do not rest a claim on that gain."
+            "one. Do not rest a claim on that gain: "
+            f"{option('test', 'modified_hartung_knapp')} forgoes it."
         )
     if result.tau2 == 0:
         yield (
@@ -79,8 +82,9 @@ def _notes(result: Analysis) -> Iterator[str]:
     else:
         yield (
             "A region with little weight on its own data can be consistent through shrinkage alone. The "
-            "interval with the marginal variance is Ren and Xu's; for a region's true effect, use the "
-            "other one."
+            "marginal interval is Ren and Xu's. It and the plug-in one take τ² as known, and miss a region's "
+            "true effect too often. For that effect, use the observed interval or the Bayesian one"
+            + ("." if result.bayes else f" ({option('tau_prior')}).")
         )
 
 
@@ -144,7 +148,8 @@ def _methods(result: Analysis) -> str:
         "arXiv:2508.09443). A region was consistent by Method 1 if its shrunken effect was at least "
         f"{100 * result.retention:g}% of the overall effect, and by Method 2 if it was not unfavourable, "
         f"measured from {origin}. A fixed-effects analysis of the unshrunken estimates is given for "
-        f"comparison. Calculations used pymrct {pymrct.__version__}."
+        f"comparison. {_odd_regions.methods(result)}{_bayes.methods(result)} Calculations used pymrct "
+        f"{pymrct.__version__}."
     )
 
 
@@ -153,8 +158,8 @@ def summarise(result: Analysis) -> Summary:
     return Summary(
         f"{'Analysis' if result.primary else 'Random-effects analysis'} of a multi-regional trial",
         inputs=list(_inputs(result)),
-        findings=list(headline(result)),
-        tables=list(tables(result)),
-        notes=list(_notes(result)),
+        findings=[*headline(result), *_odd_regions.findings(result)],
+        tables=[*tables(result), *_bayes.tables(result), *_odd_regions.tables(result)],
+        notes=[*_notes(result), *_bayes.notes(result)],
         methods=_methods(result),
     )

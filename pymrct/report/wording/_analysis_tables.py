@@ -34,7 +34,7 @@ def _effects_table(result: Analysis, shown: Mapping[tuple[str, str], str], level
     kinds = {
         "observed": "Observed",
         "shrunk": "Shrunken, with the marginal variance",
-        "true_effect": "Shrunken, as the true effect",
+        "true_effect": "Shrunken, with the plug-in variance",
     }
     columns = {heading: {r: shown[r, kind] for r in result.regions} for kind, heading in kinds.items()}
     columns["Weight on own data"] = _percents(result.weight, 0)

@@ -110,6 +110,6 @@ def equal_regions(draw: DrawFn) -> dict[str, Any]:
     return {
         "regions": draw(st.integers(3, 8)),
         "spread": draw(st.floats(0, 0.25)),
-        "test": draw(st.sampled_from(["z", "hartung_knapp"])),
+        "test": draw(st.sampled_from(["z", "hartung_knapp", "modified_hartung_knapp"])),
         "seed": draw(SEEDS),
     }

@@ -98,7 +98,7 @@ KERNELS.invariant(
         lambda design, tau2, test: design | {"tau2": tau2, "test": test},
         cases.large_trials("normal") | cases.large_trials("rate_ratio"),
         st.sampled_from(["dersimonian_laird", "reml", "paule_mandel", "naive"]),
-        st.sampled_from(["z", "hartung_knapp"]),
+        st.sampled_from(["z", "hartung_knapp", "modified_hartung_knapp"]),
     ),
     cost=4,
 )
@@ -318,7 +318,9 @@ ESTIMATED.computed(
     against="Quadrature over the chi-squared spread of equal regions",
     tolerances=_ONE_RUN,
     cases=cases.equal_regions(),
-    fixed=[{"regions": 3, "spread": 0.5, "test": "z", "seed": 1}],
+    fixed=[
+        {"regions": 3, "spread": 0.5, "test": test, "seed": 1} for test in ("z", "modified_hartung_knapp")
+    ],
     cost=10,
 )
 ESTIMATED.computed(

@@ -59,10 +59,10 @@ def rejection_rate(
     """The chance of a significant trial with equal regions of known variance, under DerSimonian–Laird.
 
     The estimates are then a normal sample with variance s², and the statistic is their mean over
-    √(max(s², variance)/R) for the z test, or over √(s²/R) for Hartung–Knapp.
+    √(max(s², variance)/R) for the z and the modified test, or over √(s²/R) for Hartung–Knapp.
     """
     total, df = tau * tau + variance, regions - 1
-    floor = variance / total if test == "z" else 0.0
+    floor = 0.0 if test == "hartung_knapp" else variance / total
 
     def given_spread(quantile: float) -> float:
         spread = max(special.chdtri(df, 1 - quantile) / df, floor)
