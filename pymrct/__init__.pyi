@@ -42,6 +42,7 @@ from .errors import InfeasibleDesignError as InfeasibleDesignError
 from .errors import InputError as InputError
 from .errors import NoEstimateError as NoEstimateError
 from .errors import PymrctWarning as PymrctWarning
+from .inference._looks import Looks as Looks
 from .simulation._calibration import Calibration as Calibration
 from .simulation._calibration import calibrate as calibrate
 from .simulation._characteristics import operating_characteristics as operating_characteristics

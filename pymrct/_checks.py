@@ -4,6 +4,7 @@ import math
 import operator
 import re
 from collections.abc import Iterable, Sequence
+from fractions import Fraction
 from itertools import takewhile
 from typing import Any, TypeVar
 
@@ -35,6 +36,18 @@ def positive(name: str, value: Any) -> float:
     if checked <= 0:
         raise InputError(f"{name} must be above 0, but is {checked:g}.", field=name)
     return checked
+
+
+def share(name: str, value: Any) -> float:
+    """A positive number, which may be written as text such as ``"1/3"``."""
+    if isinstance(value, str):
+        try:
+            value = float(Fraction(value.replace(" ", "")) if "/" in value else value)
+        except (ValueError, ZeroDivisionError, OverflowError):
+            raise InputError(
+                f'{name} is {value!r}. Write a number such as 0.25, or "1/3".', field=name
+            ) from None
+    return positive(name, value)
 
 
 def non_negative(name: str, value: Any) -> float:

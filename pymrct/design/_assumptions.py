@@ -15,6 +15,7 @@ from pymrct._result import ByRegion, by_region
 from pymrct.endpoints._definition import Definition, Endpoint, Moments, definition_of
 from pymrct.endpoints._survival import SurvivalDefinition
 from pymrct.errors import InputError, _within
+from pymrct.inference._looks import Looks, check_looks
 from pymrct.inference._success import SuccessRule
 
 Fractions: TypeAlias = Mapping[str, float | str] | Sequence[float | str] | FloatArray
@@ -40,6 +41,8 @@ class Inputs:
     """For non-inferiority, on the endpoint's own scale."""
     superiority_margin: float | None
     """The effect that the trial must beat, on the endpoint's own scale."""
+    looks: Looks | None
+    """The interim looks as they were given. A plan's ``by_look`` has what follows from them."""
     duration: float | None
     """The expected length of a study that has a schedule."""
 
@@ -79,6 +82,7 @@ class Assumptions(Inputs):
 
     @property
     def success(self) -> SuccessRule:
+        """That of a single analysis. A trial with looks is measured by the one that has the same power."""
         return SuccessRule(self.alpha)
 
     @property
@@ -93,7 +97,7 @@ class Assumptions(Inputs):
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that design the same trial again."""
-        names = ("margin", "superiority_margin", "alpha", "retention", "ratio")
+        names = ("margin", "superiority_margin", "alpha", "retention", "ratio", "looks")
         return {"power": self.target_power, **{name: getattr(self, name) for name in names}}
 
     def by_region(self, values: Any) -> ByRegion[Any]:
@@ -118,18 +122,6 @@ class Assumptions(Inputs):
         return dataclasses.replace(self, duration=end, moments=self.definition.moments(end))
 
 
-def share(name: str, value: Any) -> float:
-    """A positive number, which may be written as text such as ``"1/3"``."""
-    if isinstance(value, str):
-        try:
-            value = float(Fraction(value.replace(" ", "")) if "/" in value else value)
-        except (ValueError, ZeroDivisionError, OverflowError):
-            raise InputError(
-                f'{name} is {value!r}. Write a number such as 0.25, or "1/3".', field=name
-            ) from None
-    return _checks.positive(name, value)
-
-
 def check_ratio(ratio: float | str) -> float:
     """Patients on treatment per patient on control, which may be written as ``"2:1"``."""
     if isinstance(ratio, str) and ":" in ratio:
@@ -140,7 +132,7 @@ def check_ratio(ratio: float | str) -> float:
             raise InputError(
                 f'ratio is {ratio!r}. Write two arms, treatment first, such as "2:1".', field="ratio"
             ) from None
-    return share("ratio", ratio)
+    return _checks.share("ratio", ratio)
 
 
 def numbered_regions(count: int) -> list[str]:
@@ -150,7 +142,7 @@ def numbered_regions(count: int) -> list[str]:
 
 def check_fractions(fractions: Fractions, name: str = "fractions") -> ByRegion[float]:
     """Each region's share of the patients."""
-    shares = checked(name, fractions, share)
+    shares = checked(name, fractions, _checks.share)
     if isinstance(shares, tuple):
         shares = ByRegion(zip(numbered_regions(len(shares)), shares, strict=True))
     if not isinstance(shares, ByRegion) or len(shares) < 2:
@@ -198,6 +190,7 @@ def assume(
     ratio: float | str,
     margin: float | None,
     superiority_margin: float | None,
+    looks: Looks | None = None,
 ) -> Assumptions:
     """Check a design's inputs, and reduce its endpoint to an effect and an Ω per region."""
     kind, shares = definition_of(endpoint), check_fractions(fractions)
@@ -226,6 +219,7 @@ def assume(
         ratio,
         None if margin is None else float(margin),
         None if superiority_margin is None else float(superiority_margin),
+        check_looks(looks),
         end,
         definition,
         moments,

@@ -64,7 +64,10 @@ def _events_alone(assumptions: Assumptions, noncentrality: Callable[[Assumptions
     per_control = 1 + assumptions.ratio
     if (events := assumptions.definition.given_events) is not None:
         return Timed(assumptions, round_up(events / per_control), events)
-    counts = range(1, MOST_PATIENTS)
+    most = 1024
+    while most < MOST_PATIENTS and noncentrality(assumptions, most / per_control) < assumptions.needed:
+        most *= 8
+    counts = range(1, min(most, MOST_PATIENTS))
     fewest = bisect_left(
         counts, assumptions.needed, key=lambda n: noncentrality(assumptions, n / per_control)
     )

@@ -7,11 +7,16 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar
 
+import numpy as np
+
+from pymrct._numerics.arrays import FloatArray
 from pymrct._numerics.rounding import round_up
 from pymrct._result import ByRegion, Plottable, Result
 from pymrct.design._assumptions import Assumptions, Inputs, inputs_of
 from pymrct.design._calendar import Timeline, timeline
 from pymrct.design._implied import implied, to_enrol, without_patients
+from pymrct.design.sequential._result import AtStop, Look, at_stop, describe_looks, look_frames
+from pymrct.design.sequential._trial import MonitoredTrial
 from pymrct.endpoints._definition import Moments, definition_of
 from pymrct.errors import InputError
 
@@ -33,7 +38,10 @@ class Plan(Inputs, Result, Plottable):
     power: float
     """The power at which ``consistency`` is computed: the target, or that of a given size."""
     consistency: ByRegion[float]
-    """Each region's probability of meeting Method 1, given that the overall test is significant."""
+    """Each region's probability of meeting Method 1, given that the overall test is significant.
+
+    With interim looks it is given success at any look, on the data at that look.
+    """
     _events: int | None
     _moments: Moments
 
@@ -100,6 +108,31 @@ class Plan(Inputs, Result, Plottable):
         """Expected events and duration, for a trial with a hazard ratio or a schedule."""
         return timeline(self._assumptions, *self._arms, self._events)
 
+    @cached_property
+    def _monitored(self) -> MonitoredTrial:
+        return MonitoredTrial(self._assumptions)
+
+    @property
+    @abstractmethod
+    def _precision(self) -> FloatArray:
+        """One over each region's sampling variance, at the size at which ``consistency`` is computed."""
+
+    @property
+    def _counted_precision(self) -> FloatArray:
+        return 1 / np.array(self._assumptions.variances(*self._arms))
+
+    @cached_property
+    def by_look(self) -> tuple[Look, ...]:
+        """With interim looks: each of them, and then the final analysis."""
+        if self.looks is None:
+            return ()
+        return describe_looks(self._monitored, self._precision, self._arms, self.timeline)
+
+    @property
+    def at_stop(self) -> AtStop | None:
+        """With interim looks: the expected patients, events and duration."""
+        return at_stop(self.by_look) if self.by_look else None
+
     @property
     @abstractmethod
     def achieved_power(self) -> float:
@@ -153,6 +186,9 @@ class Plan(Inputs, Result, Plottable):
 
         return pd.DataFrame(self._rows())
 
+    def _frames(self) -> dict[str, pd.DataFrame]:
+        return look_frames(self.by_look)
+
     def _fields(self) -> dict[str, Any]:
         names = (
             *("model", "n_control", "n_treatment", "n_total", "n_enrolled", "power", "achieved_power"),
@@ -166,6 +202,8 @@ class Plan(Inputs, Result, Plottable):
                 "duration": self.timeline.duration,
                 "stop_at_events": self.timeline.stop_at_events,
             }
+        if self.looks is not None:
+            fields |= {"monitoring": self.looks, "looks": self.by_look, "at_stop": self.at_stop}
         if self._assumptions.definition.events_only:
             fields = without_patients(fields)
         return fields | {"regions": self._rows()}
@@ -185,3 +223,9 @@ def assumptions_of(plan: Plan) -> Assumptions:
 def arms_of(plan: Plan) -> tuple[list[int], list[int]]:
     """Each region's control and treatment arm."""
     return assumptions_of(plan).counts(plan.n_control)
+
+
+def refuse_looks(plan: Plan, task: str, way_out: str) -> None:
+    """For what cannot allow for interim looks."""
+    if assumptions_of(plan).looks is not None:
+        raise InputError(f"{task} cannot allow for interim looks. {way_out}", field="looks")

@@ -1,7 +1,7 @@
 """Methods 1 and 2 of regional consistency, and the probability of meeting Method 1."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,6 +9,26 @@ from scipy.special import ndtr
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._numerics.normal import TINY, nonzero, owen
 from pymrct.inference._weighting import PerTrial, across_regions
+
+_Number = TypeVar("_Number", float, FloatArray)
+
+
+@dataclass(frozen=True)
+class Probabilities(Generic[_Number]):
+    """The probability of meeting a consistency criterion, in its three usual forms."""
+
+    conditional: _Number
+    """Given overall significance."""
+    joint: _Number
+    """Together with overall significance."""
+    unconditional: _Number
+    """Whatever the overall test says."""
+
+
+def probabilities(joint: float, unconditional: float, power: float) -> Probabilities[float]:
+    """The three forms from two of them. Without power there is no conditional probability."""
+    joint = min(float(joint), power)
+    return Probabilities(joint / power if power > 0 else float("nan"), joint, float(unconditional))
 
 
 @dataclass(frozen=True)

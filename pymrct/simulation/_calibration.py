@@ -16,7 +16,7 @@ from pymrct._numerics.rounding import round_up
 from pymrct._options import option
 from pymrct._result import Plottable, Result, percent
 from pymrct.design._calendar import expected_events
-from pymrct.design._plan import Plan, arms_of, assumptions_of
+from pymrct.design._plan import Plan, arms_of, assumptions_of, refuse_looks
 from pymrct.design.allocation._groups import Group, remeasure
 from pymrct.design.allocation._result import Allocation
 from pymrct.design.random._design import (
@@ -250,6 +250,7 @@ def calibrate(
     >>> plan.n_control, result.n_control, round(result.critical_value, 1)
     (132, 180, 2.1)
     """
+    refuse_looks(plan, "Calibration", "Leave them out, or simulate the plan to see its error rates.")
     if assumptions_of(plan).random is None:
         raise InputError(
             "Calibration allows for τ² being estimated, and a fixed-effects plan has no τ². Simulate the "

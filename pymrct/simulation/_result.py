@@ -15,9 +15,11 @@ from pymrct._result import ByRegion, Plottable, Result, by_region
 from pymrct.design._plan import Plan
 from pymrct.design.allocation._groups import Group
 from pymrct.design.fixed._design import FixedEffectsPlan
+from pymrct.design.sequential._result import look_frames
+from pymrct.simulation._looks import SimulatedLook, simulated_looks
 from pymrct.simulation.engine._parallel import Workers
 from pymrct.simulation.engine._rules import Rule
-from pymrct.simulation.engine._scenario import Tally, scenarios, tallies
+from pymrct.simulation.engine._scenario import Tally, proportion, scenarios, tallies
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -115,6 +117,15 @@ class Simulation(Result, Plottable):
     """How much that length varies from trial to trial."""
     pools: ByRegion[SimulatedPool] | None = None
     """An allocation's pools, with their designed and simulated CPs."""
+    by_look: tuple[SimulatedLook, ...] | None = None
+    """With interim looks: each of them, and then the final analysis. The other fields are then those of each
+    trial at the look where it stopped, and ``critical_value`` is the final bound on the z scale."""
+    patients: float | None = None
+    """With interim looks: the mean number of patients at the stop."""
+    patients_se: float | None = None
+    type1_error_with_futility: float | None = None
+    """If futility bounds are obeyed. They do not bind, so ``type1_error`` ignores them."""
+    type1_error_with_futility_se: float | None = None
 
     @property
     def type1_error_exceeds_alpha(self) -> bool:
@@ -139,7 +150,8 @@ class Simulation(Result, Plottable):
             "consistency_se": self.consistency_se,
             "raw_consistency": self.raw_consistency,
             "raw_consistency_se": self.raw_consistency_se,
-            "expected_events": plan.timeline and plan.timeline.events,
+            "expected_events": plan.timeline
+            and (plan.at_stop.regional_events if plan.at_stop else plan.timeline.events),
             "events": self.events,
             "events_se": self.events_se,
         }
@@ -160,6 +172,9 @@ class Simulation(Result, Plottable):
 
         return pd.DataFrame(self._rows())
 
+    def _frames(self) -> dict[str, pd.DataFrame]:
+        return look_frames(self.by_look or ())
+
     def _fields(self) -> dict[str, Any]:
         fields = {
             **{name: value for name, value in vars(self).items() if not isinstance(value, (ByRegion, Plan))},
@@ -169,17 +184,13 @@ class Simulation(Result, Plottable):
             "designed_method2": None
             if self.method2 is None
             else cast(FixedEffectsPlan, self.plan).method2.conditional,
-            "expected_duration": self.plan.duration,
+            "expected_duration": (self.plan.at_stop or self.plan).duration,
             "pools": self._pool_rows() or None,
+            "by_look": None,
+            "looks": self.by_look,
         }
         present = {name: value for name, value in fields.items() if value is not None}
         return present | {"regions": self._rows(), "plan": self.plan}
-
-
-def _share(hits: Any, count: int) -> tuple[Any, Any]:
-    """A proportion and its standard error."""
-    mean = hits / (count or math.nan)
-    return mean, np.sqrt(mean * (1 - mean) / (count or 1))
 
 
 def _pools(designed: Mapping[str, Group], tally: Tally) -> ByRegion[SimulatedPool]:
@@ -188,7 +199,7 @@ def _pools(designed: Mapping[str, Group], tally: Tally) -> ByRegion[SimulatedPoo
         fields: dict[str, float] = {}
         for kind in ("consistency", "raw_consistency"):
             if f"pool_{kind}" in tally:
-                cp, se = _share(tally[f"pool_{kind}"][at], int(tally["significant"]))
+                cp, se = proportion(tally[f"pool_{kind}"][at], int(tally["significant"]))
                 fields |= {f"designed_{kind}": getattr(group, kind), kind: float(cp), f"{kind}_se": float(se)}
         found[name] = SimulatedPool(group.members, **fields)
     return ByRegion(found)
@@ -206,14 +217,20 @@ def _measures(plan: Plan, trials: int, alternative: Tally, null: Tally) -> dict[
             found[key] = by_region(plan.regions, value) if np.ndim(value) else float(value)
 
     def share(name: str, hits: Any, count: int) -> None:
-        record(name, *_share(hits, count))
+        record(name, *proportion(hits, count))
 
     def moments(name: str) -> tuple[Any, Any]:
         mean = alternative.get(name, 0) / trials
         return mean, np.maximum(alternative.get(f"{name}_squared", 0) / trials - mean * mean, 0)
 
     share("power", alternative["significant"], trials)
-    share("type1_error", null["significant"], trials)
+    share("type1_error", null.get("success_without_futility", null["significant"]), trials)
+    if plan.looks is not None:
+        found["by_look"] = simulated_looks(plan, trials, alternative)
+        patients, variance = moments("size")
+        record("patients", patients, np.sqrt(variance / trials))
+        if plan.looks.futility is not None:
+            share("type1_error_with_futility", null["significant"], trials)
     for name in ("consistency", "all_consistent", "raw_consistency", "zero_tau2", "method2"):
         if name in alternative:
             share(name, alternative[name], int(alternative["significant"]))
@@ -238,7 +255,7 @@ def run_simulation(
     analysis = (
         rule.tau2,
         procedure.test.name,
-        procedure.critical(len(plan.regions)),
+        plan.by_look[-1].efficacy_bound if plan.by_look else procedure.critical(len(plan.regions)),
         procedure.success.calibrated is not None,
     )
     measures = _measures(plan, trials, alternative, null)

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from pymrct import _checks
 from pymrct._result import by_region
 from pymrct.design._plan import Plan
+from pymrct.errors import InputError
 from pymrct.simulation._calibration import Calibration, calibrated_rule, designed_pools
 from pymrct.simulation._result import Simulation, run_simulation
 from pymrct.simulation.engine._parallel import Stream, Workers, check_seed, generator
@@ -38,7 +39,7 @@ def simulate(
     Under random effects each trial draws its regional effects from N(δ, τ²), and is analysed as
     :func:`analyze` would. Under fixed effects it has the plan's effects, and is analysed as its design
     assumes. The type I error comes from as many trials with the same τ, and the effects centred on 0 or on
-    the margin.
+    the margin. With interim looks, each trial stops by the plan's bounds and is judged on its data there.
 
     Parameters
     ----------
@@ -79,7 +80,9 @@ def simulate(
     return run_simulation(design, pools, rule, check_trials(trials), stream, Workers.checked(jobs, progress))
 
 
-def virtual_trial(plan: Plan | Calibration, *, seed: int | None = None, null: bool = False) -> pd.DataFrame:
+def virtual_trial(
+    plan: Plan | Calibration, *, seed: int | None = None, null: bool = False, look: int | None = None
+) -> pd.DataFrame:
     """The patients of one simulated trial, as :func:`analyze` takes them.
 
     The columns are ``region``, ``arm`` (``"control"`` or ``"treatment"``), and ``outcome``, with ``exposure``
@@ -92,6 +95,10 @@ def virtual_trial(plan: Plan | Calibration, *, seed: int | None = None, null: bo
         As for :func:`simulate`.
     null
         Draw the trial under the null hypothesis.
+    look
+        With interim looks, the data at this one, counted from 1, whether the trial got there or not. By
+        default it is the look at which the trial stops. The ``attrs`` hold this ``look``, the one at which
+        the trial ``stopped``, and whether it was ``significant`` there.
 
     Examples
     --------
@@ -111,9 +118,20 @@ def virtual_trial(plan: Plan | Calibration, *, seed: int | None = None, null: bo
     seed = check_seed(seed)
     rng = generator(seed, Stream.PATIENTS)
     effects, _ = scenario.effects(rng, 1)
-    columns = scenario.sampler.patients(rng, effects)
+    if look is not None and _checks.whole("look", look) > len(design.by_look):
+        held = f"{len(design.by_look)} looks, the final one included" if design.looks else "no interim looks"
+        raise InputError(f"look is {look:g}, but the plan has {held}.", field="look")
+    stop: dict[Any, int] = {}
+    if scenario.monitoring is None:
+        columns = scenario.sampler.patients(rng, effects)
+    else:
+        cuts, draws = scenario.sampler.patients_by_look(rng, effects, scenario.monitoring.stages)
+        stopped = scenario.monitoring.stop(scenario.rule, draws)
+        last = int(stopped.look[0]) + 1
+        stop = {"look": int(look or last), "stopped": last, "significant": bool(stopped.significant[0])}
+        columns = cuts[stop["look"] - 1]
     region, arm = np.divmod(columns.pop("group"), 2)
     names = np.array(design.regions, dtype=object), np.array(["control", "treatment"], dtype=object)
     frame = pd.DataFrame({"region": names[0][region], "arm": names[1][arm], **columns})
-    frame.attrs = {"seed": seed, "effects": dict(by_region(design.regions, effects[0] + 0.0))}
+    frame.attrs = {"seed": seed, "effects": dict(by_region(design.regions, effects[0] + 0.0)), **stop}
     return frame

@@ -9,7 +9,7 @@ import numpy as np
 from pymrct import _checks
 from pymrct._regional import Regional, RegionalNumber, checked, per_region
 from pymrct._result import by_region
-from pymrct.design._assumptions import Fractions, share
+from pymrct.design._assumptions import Fractions
 from pymrct.design.allocation._groups import measure
 from pymrct.design.allocation._open_trial import open_trial
 from pymrct.design.allocation._problem import Problem
@@ -18,6 +18,7 @@ from pymrct.design.allocation._result import Allocation, FixedAllocation, Random
 from pymrct.design.allocation._search import search
 from pymrct.design.allocation._ties import nearest
 from pymrct.endpoints._definition import Endpoint
+from pymrct.inference._looks import Looks
 
 
 def allocate(
@@ -45,6 +46,7 @@ def allocate(
     fractions: Fractions | None = None,
     pools: Mapping[str, Sequence[str]] | None = None,
     cost: RegionalNumber | None = None,
+    looks: Looks | None = None,
 ) -> Allocation:
     """Find how many patients each region should enrol: the fewest in all, or the cheapest.
 
@@ -55,7 +57,7 @@ def allocate(
 
     Parameters
     ----------
-    endpoint, tau, margin, superiority_margin, alpha, power, retention, ratio
+    endpoint, tau, margin, superiority_margin, alpha, power, retention, ratio, looks
         As in :func:`design_random_effects`.
     regions
         The regions' names, or their number.
@@ -98,6 +100,7 @@ def allocate(
         tau,
         margin=margin,
         superiority_margin=superiority_margin,
+        looks=looks,
         alpha=alpha,
         power=power,
         retention=retention,
@@ -123,7 +126,9 @@ def allocate(
         per_region("cost", checked("cost", 1.0 if cost is None else cost, _checks.positive), names)
     )
     preferred = (
-        None if fractions is None else per_region("fractions", checked("fractions", fractions, share), names)
+        None
+        if fractions is None
+        else per_region("fractions", checked("fractions", fractions, _checks.share), names)
     )
     problem = Problem(trial.model, trial.assumptions.needed, requirements, prices / prices.min(), trial.block)
     sizes, proven = search(problem)

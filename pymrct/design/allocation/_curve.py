@@ -15,7 +15,8 @@ from pymrct._numerics.rounding import round_up_all
 from pymrct._result import Plottable, Result, Summary, Table, percent
 from pymrct.design._calendar import effective_size
 from pymrct.design._plan import Plan, assumptions_of
-from pymrct.design.allocation._models import Box, Model, model_of
+from pymrct.design.allocation._models import Box, Model
+from pymrct.design.allocation._monitored import model_of
 from pymrct.design.allocation._problem import bound_text
 from pymrct.design.fixed._design import rest_of
 from pymrct.design.fixed._overall import at_fractions
@@ -27,6 +28,7 @@ if TYPE_CHECKING:
 _SHOWN = np.arange(1, 96) / 100
 _SCANNED = np.linspace(-21, 21, 1681)
 """Logits of fractions, from 1e-9 to 1 − 1e-9."""
+_SCANNED_WITH_LOOKS = np.r_[-21, -14, -10, -7:7.1:0.5, 10, 14, 21]
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -110,23 +112,25 @@ def _along(plan: Plan, region: str) -> Callable[[FloatArray], dict[str, FloatArr
     return values
 
 
-def _non_negative_ranges(function: Callable[[FloatArray], FloatArray]) -> tuple[tuple[float, float], ...]:
+def _non_negative_ranges(
+    function: Callable[[FloatArray], FloatArray], scanned: FloatArray
+) -> tuple[tuple[float, float], ...]:
     """Where on (0, 1) a function is 0 or more. Turning points join the scan, to catch narrow dips."""
     from scipy.optimize import brentq, minimize_scalar
 
     def at(x: float, sign: float = 1.0) -> float:
         return sign * float(function(expit(np.array([x])))[0])
 
-    values = function(expit(_SCANNED))
+    values = function(expit(scanned))
     rises = np.diff(values)
     turns = np.flatnonzero((rises[:-1] * rises[1:] < 0) & (np.abs(rises[:-1] - rises[1:]) > 1e-13))
     extremes = [
         minimize_scalar(
-            at, bounds=(_SCANNED[i], _SCANNED[i + 2]), args=(-np.sign(rises[i]),), options={"xatol": 1e-9}
+            at, bounds=(scanned[i], scanned[i + 2]), args=(-np.sign(rises[i]),), options={"xatol": 1e-9}
         ).x
         for i in turns
     ]
-    points = np.sort(np.append(_SCANNED, extremes))
+    points = np.sort(np.append(scanned, extremes))
     met = function(expit(points)) >= 0
     crossings = [brentq(at, points[i], points[i + 1], xtol=1e-13) for i in np.flatnonzero(np.diff(met))]
     edges = expit([-np.inf, *crossings, np.inf]).tolist()[0 if met[0] else 1 : None if met[-1] else -1]
@@ -190,7 +194,7 @@ def fraction_curve(
         plan,
         region,
         {f"min_{name}": bound for name, bound in bounds.items()},
-        _non_negative_ranges(slack),
+        _non_negative_ranges(slack, _SCANNED if plan.looks is None else _SCANNED_WITH_LOOKS),
         _SHOWN.copy(),
         n_control + round_up_all(plan.ratio * n_control),
         **shown,

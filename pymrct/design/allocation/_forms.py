@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from functools import singledispatch
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,7 @@ def _most_power(model: Model, box: Box) -> FloatArray:
     return np.asarray(ndtr(mean - model.success.critical()))
 
 
+@singledispatch
 def in_form(model: Model, box: Box, members: FloatArray, form: str) -> FloatArray:
     """Each group's ``"joint"`` or ``"unconditional"`` probability, for the estimate that its CP is about."""
     raw = np.zeros(len(members), dtype=bool)

@@ -9,7 +9,8 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion
 from pymrct.design._plan import Plan, arms_of, assumptions_of
-from pymrct.design.allocation._models import Box, Model, model_of
+from pymrct.design.allocation._models import Box, Model
+from pymrct.design.allocation._monitored import model_of
 
 
 @dataclass(frozen=True)

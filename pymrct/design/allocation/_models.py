@@ -194,8 +194,8 @@ class UnequalModel(Model):
         )
 
 
-def model_of(assumptions: Assumptions, block: int = 1) -> Model:
-    """The assumptions' own model. A unit of size is ``block`` controls."""
+def single_analysis_model(assumptions: Assumptions, block: int = 1) -> Model:
+    """The assumptions' model, with any looks left aside. A unit of size is ``block`` controls."""
     common = np.array(assumptions.omegas()) / block, assumptions.success, assumptions.retention
     if assumptions.random is not None:
         delta, tau = assumptions.random

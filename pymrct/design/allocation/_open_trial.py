@@ -10,7 +10,8 @@ from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design._assumptions import Assumptions, assume, check_benefit, numbered_regions
 from pymrct.design._plan import Plan
-from pymrct.design.allocation._models import Model, model_of
+from pymrct.design.allocation._models import Model
+from pymrct.design.allocation._monitored import model_of
 from pymrct.design.fixed._design import design_fixed_effects
 from pymrct.design.random._design import check_reachable, design_random_effects, hyperparameters
 from pymrct.endpoints._definition import Endpoint

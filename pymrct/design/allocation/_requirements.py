@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NoReturn
 
 from pymrct import _checks
+from pymrct._checks import share
 from pymrct._regional import Check, checked, per_region
 from pymrct._result import ByRegion
-from pymrct.design._assumptions import share
 from pymrct.design.allocation._problem import (
     KINDS,
     MOST_BLOCKS,

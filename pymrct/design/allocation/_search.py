@@ -1,5 +1,6 @@
 """Finding the cheapest allocation: a real-valued optimum, whole numbers near it, then branch and bound."""
 
+import dataclasses
 from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
@@ -8,12 +9,14 @@ from scipy.optimize import linprog
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design.allocation import _guesses as guesses
-from pymrct.design.allocation._models import Box
+from pymrct.design.allocation._models import Box, Model
+from pymrct.design.allocation._monitored import Corrected, MonitoredModel
 from pymrct.design.allocation._problem import MOST_BLOCKS, Problem
 from pymrct.design.allocation._pruning import prune, shave
 
 _BATCH = 2048
 _ROUNDS = 8
+_LENIENCE, _NEIGHBOURS = 5e-4, 20
 _RANDOM_STARTS = 10
 _RELAXED_SEARCH = 500
 """Evaluations of the real-valued optimiser, allowed for each kind of start: chosen, random, and branched."""
@@ -136,11 +139,45 @@ class _Search:
         return box
 
 
+def first_feasible(problem: Problem, candidates: FloatArray, near: FloatArray) -> FloatArray | None:
+    """The first that meets every requirement. With looks, a fast model corrected at ``near`` screens them."""
+    if not isinstance(problem.model, MonitoredModel):
+        return next(iter(problem.feasible(candidates)), None)
+    likely = dataclasses.replace(problem, model=problem.model.near(near, -_LENIENCE)).feasible(candidates)
+    return next((sizes for sizes in likely[:_NEIGHBOURS] if len(problem.feasible(sizes[None]))), None)
+
+
+def starting_at(problem: Problem, sizes: FloatArray) -> Problem:
+    """The same problem, whose answer is expected near these sizes. Only a search with looks needs that."""
+    if not isinstance(problem.model, MonitoredModel):
+        return problem
+    return dataclasses.replace(problem, model=dataclasses.replace(problem.model, start=sizes))
+
+
+def _search_with_looks(problem: Problem, model: MonitoredModel, first_only: bool) -> FloatArray | None:
+    """Settle on the fast models, and then try the cheaper neighbours that they only just rule out."""
+
+    def solve(near: Model) -> FloatArray | None:
+        return search(dataclasses.replace(problem, model=near), first_only).sizes
+
+    costs, moves = problem.costs, np.unique(guesses.exchanges(problem.costs), axis=0)
+    best = model.settle(solve, lambda sizes: len(problem.feasible(sizes[None])) > 0, costs, first_only)
+    moves = moves[np.argsort(np.abs(moves).sum(-1), kind="stable")]
+    while best is not None and not first_only:
+        cheaper = first_feasible(problem, best + moves[moves @ costs < 0], best)
+        if cheaper is None:
+            break
+        best = cheaper
+    return best
+
+
 def search(problem: Problem, first_only: bool = False) -> Outcome:
     """The cheapest allocation, or with ``first_only`` any feasible one, at less effort."""
     rows, bounds = problem.planes
     if len(rows) and linprog(problem.costs, -rows, -bounds, bounds=(1, MOST_BLOCKS)).status == 2:
         return Outcome(None, proven=True)
+    if isinstance(problem.model, MonitoredModel):
+        return Outcome(_search_with_looks(problem, problem.model, first_only), proven=False)
     state = _Search(problem, first_only)
     box = shave(problem, state.near, np.full(state.count, float(MOST_BLOCKS)), state.budget, state.near)
     for shares in state.starts():
@@ -150,5 +187,6 @@ def search(problem: Problem, first_only: bool = False) -> Outcome:
     if box is None:
         return Outcome(state.best, proven=True)
     small = state.count <= 4 or (state.count <= 7 and np.prod(box[1] - box[0] + 1) <= _SMALL_PROBLEM)
-    proven = state.branch(*box, _LONG_SEARCH // (30 if first_only else 1) if small else _SHORT_SEARCH)
+    brief = first_only or isinstance(problem.model, Corrected)  # A proof would not hold for the true model.
+    proven = state.branch(*box, _LONG_SEARCH // (30 if brief else 1) if small else _SHORT_SEARCH)
     return Outcome(state.best, proven)

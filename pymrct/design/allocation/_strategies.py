@@ -1,5 +1,6 @@
 """The five ways of allocating patients to regions that ICH E17 lists (section 2.2.5)."""
 
+import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from typing import Literal
 
@@ -13,10 +14,12 @@ from pymrct._result import ByRegion
 from pymrct.design._plan import Plan
 from pymrct.design.allocation._comparison import AllocationComparison
 from pymrct.design.allocation._models import Box
+from pymrct.design.allocation._monitored import MonitoredModel
 from pymrct.design.allocation._open_trial import OpenTrial, open_trial
 from pymrct.design.allocation._problem import MOST_BLOCKS
 from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.inference._looks import Looks
 
 _ROUNDS = 300
 
@@ -31,6 +34,27 @@ def _least(holds: Callable[[FloatArray], BoolArray], low: float, high: float) ->
         if met[0] == 0 or tried[met[0]] - tried[met[0] - 1] == 1:
             return float(tried[met[0]])
         low, high = tried[met[0] - 1], tried[met[0]]
+
+
+def _settled(
+    trial: OpenTrial, strategy: Callable[[OpenTrial], FloatArray], focus: Sequence[str], target: float
+) -> FloatArray:
+    """A strategy's blocks. With looks, they have the power and give the ``focus`` its raw CP exactly."""
+    model, regions = trial.model, trial.assumptions.regions
+    if not isinstance(model, MonitoredModel):
+        return strategy(trial)
+
+    def holds(sizes: FloatArray) -> bool:
+        raw = model.consistency(Box(sizes[None], sizes[None]), np.eye(len(sizes)), np.ones(len(sizes), bool))
+        on_target = all(raw[0, regions.index(name)] >= target for name in focus)
+        return on_target and bool(model.noncentrality(sizes[None])[0] >= trial.assumptions.needed)
+
+    found = model.settle(
+        lambda near: strategy(dataclasses.replace(trial, model=near)), holds, np.ones(len(regions))
+    )
+    if found is None:
+        raise InfeasibleDesignError("No sizes were found that suit these looks.", field="looks")
+    return found
 
 
 def _fill(trial: OpenTrial, shares: FloatArray, floors: FloatArray) -> FloatArray:
@@ -118,6 +142,7 @@ def compare_allocations(
     power: float = 0.8,
     retention: float = 0.5,
     ratio: float | str = 1.0,
+    looks: Looks | None = None,
 ) -> AllocationComparison:
     """Size one trial by each of the five allocation strategies of ICH E17.
 
@@ -138,7 +163,8 @@ def compare_allocations(
         The CP that preservation of effect asks of those regions' raw estimates.
     local_power
         The power of each region's own test at ``alpha``, for local significance. By default, ``power``.
-    endpoint, model, tau, margin, superiority_margin, alpha, power, retention, ratio
+        With looks, that test is made once, on the region's final count.
+    endpoint, model, tau, margin, superiority_margin, alpha, power, retention, ratio, looks
         As in :func:`allocate`.
 
     Examples
@@ -164,6 +190,7 @@ def compare_allocations(
         tau,
         margin=margin,
         superiority_margin=superiority_margin,
+        looks=looks,
         alpha=alpha,
         power=power,
         retention=retention,
@@ -177,18 +204,20 @@ def compare_allocations(
     local = _checks.probability("local_power", power if local_power is None else local_power)
     minimum = _checks.whole("minimum", minimum)
     shares, ones = weights / weights.sum(), np.ones(len(names))
-    strategies: dict[str, Callable[[], FloatArray]] = {
-        "proportional": lambda: _fill(trial, shares, ones),
-        "equal": lambda: _fill(trial, ones / len(names), ones),
-        "preservation_of_effect": lambda: _preserving(trial, shares, chosen, target),
-        "local_significance": lambda: _fill(trial, shares, _local_floors(trial, local)),
-        "fixed_minimum": lambda: _fill(trial, shares, np.ceil(ones * minimum / trial.block)),
+    strategies: dict[str, Callable[[OpenTrial], FloatArray]] = {
+        "proportional": lambda trial: _fill(trial, shares, ones),
+        "equal": lambda trial: _fill(trial, ones / len(names), ones),
+        "preservation_of_effect": lambda trial: _preserving(trial, shares, chosen, target),
+        "local_significance": lambda trial: _fill(trial, shares, _local_floors(trial, local)),
+        "fixed_minimum": lambda trial: _fill(trial, shares, np.ceil(ones * minimum / trial.block)),
     }
     plans: dict[str, Plan] = {}
     infeasible = {}
     for name, blocks in strategies.items():
         try:
-            plans[name] = trial.plan(blocks())
+            plans[name] = trial.plan(
+                _settled(trial, blocks, chosen if name == "preservation_of_effect" else (), target)
+            )
         except InfeasibleDesignError as reason:
             infeasible[name] = str(reason)
     if not plans:

@@ -7,7 +7,7 @@ import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design.allocation._problem import Problem, Requirement
-from pymrct.design.allocation._search import search
+from pymrct.design.allocation._search import first_feasible, search, starting_at
 
 _Objective = Callable[[FloatArray], FloatArray]
 _CHUNK, _MOST_CHUNKS = 128, 400
@@ -32,8 +32,8 @@ def _descend(problem: Problem, sizes: FloatArray, objective: _Objective) -> Floa
             waiting = waiting[np.argsort(objective(waiting), kind="stable")]
         if not len(waiting):
             break
-        found = problem.feasible(waiting[:_CHUNK])
-        sizes, waiting = (found[0], None) if len(found) else (sizes, waiting[_CHUNK:])
+        found = first_feasible(problem, waiting[:_CHUNK], sizes)
+        sizes, waiting = (sizes, waiting[_CHUNK:]) if found is None else (found, None)
     return sizes
 
 
@@ -51,9 +51,10 @@ def fewest(problem: Problem, sizes: FloatArray, members: tuple[bool, ...]) -> in
     group, found = np.array(members, dtype=float), sizes
     problem = dataclasses.replace(problem, budget=float(sizes @ problem.costs) + problem.step / 2)
     while True:
-        patients = int(_descend(problem, found, lambda own: own @ group) @ group) * problem.block
+        found = _descend(problem, found, lambda own: own @ group)
+        patients = int(found @ group) * problem.block
         cap = Requirement("max_patients", "", members, patients - 1)
-        capped = dataclasses.replace(problem, requirements=[*problem.requirements, cap])
+        capped = dataclasses.replace(starting_at(problem, found), requirements=[*problem.requirements, cap])
         better = search(capped, first_only=True).sizes if len(group) <= _SEARCHED_REGIONS else None
         if better is None:
             return patients

@@ -24,12 +24,14 @@ from pymrct.design._calendar import effective_size, settle_timing
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.design.fixed import _kernels as kernels
 from pymrct.design.fixed._exact_binary import ExactBinary
-from pymrct.design.fixed._kernels import Probabilities, probabilities
 from pymrct.design.fixed._overall import accepts_overall, at_fractions
 from pymrct.design.fixed._search import LEAST, Least, first_crossing, least_numbers, with_fraction
+from pymrct.design.sequential._trial import MonitoredTrial
 from pymrct.endpoints._binary import Binary
 from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.inference._criteria import Probabilities, probabilities
+from pymrct.inference._looks import Looks
 from pymrct.inference._success import SuccessRule
 
 Kind = Literal["conditional", "joint", "unconditional"]
@@ -71,7 +73,15 @@ class NormalTrial(NamedTuple):
 
     def z_power(self, information: FloatArray) -> float:
         """The normal quantile of the power."""
-        return float(kernels.noncentrality(self.effects, information)) - self.success.critical()
+        return self.noncentrality(information) - self.success.critical()
+
+    def without_effect(self) -> "NormalTrial":
+        """The same trial under the null hypothesis."""
+        return self._replace(effects=np.zeros_like(self.effects))
+
+    def noncentrality(self, information: FloatArray) -> float:
+        """The mean of the z statistic."""
+        return float(kernels.noncentrality(self.effects, information))
 
     def method1(self, information: FloatArray, retention: float) -> list[Probabilities[float]]:
         found = kernels.method1(self.effects, information, retention, self.success)
@@ -79,6 +89,10 @@ class NormalTrial(NamedTuple):
 
     def method2(self, information: FloatArray) -> Probabilities[float]:
         return kernels.method2(self.effects, information, self.success)
+
+
+def _trial_of(assumptions: Assumptions, n_control: int | None) -> NormalTrial | MonitoredTrial:
+    return (NormalTrial.of if assumptions.looks is None else MonitoredTrial)(assumptions, n_control)
 
 
 @dataclass(frozen=True, repr=False)
@@ -91,8 +105,8 @@ class FixedEffectsPlan(Plan):
     """The overall effect: the regional effects weighted by their information, signed so larger is better."""
     method1: ByRegion[Probabilities[float]]
     """Per region: its estimate is at least ``retention`` times the overall one."""
-    method2: Probabilities[float]
-    """Every region's estimate shows a benefit, or for non-inferiority lies within the margin."""
+    _method2: Probabilities[float] | None
+    """With looks it takes longer than all the rest, and waits until it is asked for."""
     target: float
     """The conditional Method 1 probability that ``smallest_fractions`` reach."""
     exact: bool
@@ -100,29 +114,35 @@ class FixedEffectsPlan(Plan):
     _rest: tuple[str, ...] = field(default=(), kw_only=True)
     """The regions whose effect follows from a stated overall one."""
 
+    @cached_property
+    def _trial(self) -> NormalTrial | MonitoredTrial:
+        return _trial_of(self._assumptions, self.n_control if self.size_given else None)
+
     @property
-    def _counted_information(self) -> FloatArray:
-        return 1 / np.array(self._assumptions.variances(*self._arms))
+    def _precision(self) -> FloatArray:
+        return self._trial.information(shares(self))
+
+    @cached_property
+    def method2(self) -> Probabilities[float]:
+        """Every region's estimate shows a benefit, or for non-inferiority lies within the margin."""
+        return self._method2 or self._trial.method2(self._precision)
 
     @property
     def achieved_power(self) -> float:
         """The power at the regional counts."""
-        return (
-            self.power if self.exact else float(ndtr(normal_trial(self).z_power(self._counted_information)))
-        )
+        return self.power if self.exact else float(ndtr(self._trial.z_power(self._counted_precision)))
 
     @property
     def achieved_consistency(self) -> ByRegion[float]:
         """``consistency`` at the regional counts."""
         if self.exact:
             return self.consistency
-        found = normal_trial(self).method1(self._counted_information, self.retention)
+        found = self._trial.method1(self._counted_precision, self.retention)
         return self._assumptions.by_region([region.conditional for region in found])
 
     @property
-    def _without_effect(self) -> tuple[NormalTrial, FloatArray]:
-        trial = self._trial
-        return trial._replace(effects=np.zeros_like(trial.effects)), trial.information(shares(self))
+    def _without_effect(self) -> tuple[NormalTrial | MonitoredTrial, FloatArray]:
+        return self._trial.without_effect(), self._precision
 
     @property
     def consistency_without_effect(self) -> ByRegion[float]:
@@ -180,16 +200,12 @@ class FixedEffectsPlan(Plan):
             )
         return fraction
 
-    @cached_property
-    def _trial(self) -> NormalTrial:
-        return normal_trial(self)
-
-    def _varied(self, region: int, fraction: float) -> tuple[NormalTrial, FloatArray]:
+    def _varied(self, region: int, fraction: float) -> tuple[NormalTrial | MonitoredTrial, FloatArray]:
         """The trial and its fractions, with one region's changed. A stated overall effect stays as it is."""
         trial, fractions = self._trial, with_fraction(shares(self), region, fraction)
         if self._rest:
             moved = at_fractions(self._assumptions, self._rest, fractions)
-            trial = NormalTrial.of(moved, self.n_control if self.size_given else None)
+            trial = _trial_of(moved, self.n_control if self.size_given else None)
         return trial, fractions
 
     @cached_property
@@ -269,6 +285,10 @@ def _exact_trial(assumptions: Assumptions, n_control: int) -> ExactBinary:
             f"exact is for a binary endpoint, but this one is {definition.title}. Leave exact out.",
             field="exact",
         )
+    if assumptions.looks is not None:
+        raise InputError(
+            "Exact sums cannot allow for interim looks. Leave out exact or looks.", field="exact"
+        )
     counts = assumptions.counts(n_control)
     if (largest := max(map(sum, counts))) > _MOST_EXACT:
         raise InputError(
@@ -292,20 +312,23 @@ def fixed_plan(
         return float(kernels.overall_effect(effects, information))
 
     def noncentrality(timed: Assumptions, size: int) -> float:
-        trial = NormalTrial.of(timed, size)
-        return float(kernels.noncentrality(trial.effects, size * fractions / trial.omega))
+        trial = _trial_of(timed, size)
+        return trial.noncentrality(size * fractions / trial.omega)
 
     check_benefit(assumptions, overall_effect(assumptions))
     assumptions, given, events = settle_timing(assumptions, n_control, noncentrality)
-    trial, retention = NormalTrial.of(assumptions, given), assumptions.retention
+    trial, retention = _trial_of(assumptions, given), assumptions.retention
     distance = check_benefit(assumptions, overall_effect(assumptions))
-    if trial.size(fractions) > MOST_PATIENTS:
+    if isinstance(trial, MonitoredTrial):
+        trial.checked_size(fractions)
+    elif trial.size(fractions) > MOST_PATIENTS:
         raise InfeasibleDesignError(
             f"No sample size up to {MOST_PATIENTS:g} per arm detects an effect of {distance:.3g}. Check the "
             "units of the assumptions.",
             field="endpoint",
         )
     size = given or max(1, math.ceil(trial.size(fractions)))
+    method2: Probabilities[float] | None
     if exact:
         counted = _exact_trial(assumptions, size)
         power = counted.power
@@ -314,7 +337,8 @@ def fixed_plan(
     else:
         information = trial.information(fractions)
         power = assumptions.target_power if given is None else float(ndtr(trial.z_power(information)))
-        method1, method2 = trial.method1(information, retention), trial.method2(information)
+        method1 = trial.method1(information, retention)
+        method2 = trial.method2(information) if assumptions.looks is None else None
     return FixedEffectsPlan(
         **inputs_of(assumptions),
         n_control=size,
@@ -325,7 +349,7 @@ def fixed_plan(
         _moments=assumptions.moments,
         delta=overall_effect(assumptions),
         method1=assumptions.by_region(method1),
-        method2=method2,
+        _method2=method2,
         target=target,
         exact=exact,
     )
@@ -345,6 +369,7 @@ def design_fixed_effects(
     n_control: int | None = None,
     target: float = 0.8,
     exact: bool = False,
+    looks: Looks | None = None,
 ) -> FixedEffectsPlan:
     """Size a trial whose regional effects are fixed, and give its Method 1 and Method 2 probabilities.
 
@@ -381,6 +406,8 @@ def design_fixed_effects(
     exact
         For a binary endpoint, sum binomial probabilities at the regional counts instead of using the normal
         approximation. D is then the difference of the two arms' rates over all regions, with Wald's test.
+    looks
+        Interim looks, as :class:`Looks`. The size is then the greatest that the trial can reach.
 
     Examples
     --------
@@ -400,6 +427,7 @@ def design_fixed_effects(
         ratio=ratio,
         margin=margin,
         superiority_margin=superiority_margin,
+        looks=looks,
     )
     return fixed_plan(
         assumptions, n_control, _checks.probability("target", target), _checks.flag("exact", exact)

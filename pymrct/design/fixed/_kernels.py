@@ -4,36 +4,16 @@ Regions run along the first axis. ``effects`` include the margin, and ``informat
 of each region's estimate.
 """
 
-from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Any
 
 import numpy as np
 from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design.fixed._method2 import method2_joint
+from pymrct.inference._criteria import Probabilities, probabilities
 from pymrct.inference._shrinkage import excess_variance
 from pymrct.inference._success import SuccessRule
-
-_Number = TypeVar("_Number", float, FloatArray)
-
-
-@dataclass(frozen=True)
-class Probabilities(Generic[_Number]):
-    """The probability of meeting a consistency criterion, in its three usual forms."""
-
-    conditional: _Number
-    """Given overall significance."""
-    joint: _Number
-    """Together with overall significance."""
-    unconditional: _Number
-    """Whatever the overall test says."""
-
-
-def probabilities(joint: float, unconditional: float, power: float) -> Probabilities[float]:
-    """The three forms from two of them. Without power there is no conditional probability."""
-    joint = min(float(joint), power)
-    return Probabilities(joint / power if power > 0 else float("nan"), joint, float(unconditional))
 
 
 def overall_effect(effects: FloatArray, information: FloatArray) -> Any:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 from pymrct import _checks
 from pymrct._regional import checked
 from pymrct._result import Result, Summary, Table, percent
-from pymrct.design._assumptions import MOST_PATIENTS, check_error_rates, share
+from pymrct.design._assumptions import MOST_PATIENTS, check_error_rates
 from pymrct.design.random._design import check_reachable
 from pymrct.errors import InputError
 from pymrct.inference._shrinkage import excess_variance
@@ -133,7 +133,9 @@ def consistency_bound(
     delta, tau = _checks.positive("delta", delta), _checks.non_negative("tau", tau)
     alpha, power = check_error_rates(alpha, power)
     retention = _checks.retention(retention)
-    given = checked("fractions", fractions, lambda name, value: _checks.probability(name, share(name, value)))
+    given = checked(
+        "fractions", fractions, lambda name, value: _checks.probability(name, _checks.share(name, value))
+    )
     shares = (
         tuple(given.values()) if isinstance(given, dict) else given if isinstance(given, tuple) else (given,)
     )

@@ -12,7 +12,7 @@ from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion, Plottable, Result, by_region
 from pymrct.design._assumptions import Heterogeneity
-from pymrct.design._plan import Plan, arms_of, assumptions_of
+from pymrct.design._plan import Plan, arms_of, assumptions_of, refuse_looks
 from pymrct.errors import InputError
 from pymrct.inference._criteria import Criteria
 from pymrct.inference._integrals import Chances, Integral, Purpose, if_ineffective, integral
@@ -71,6 +71,9 @@ class OperatingCharacteristics(Result, Plottable):
     tau: float
     """The true standard deviation of the regional effects."""
     _procedure: Procedure
+
+    def __post_init__(self) -> None:
+        refuse_looks(self.plan, "Integration over the estimate of τ²", "Simulate the plan instead.")
 
     @property
     def tau2(self) -> str | float:

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
+import numpy as np
+
 from pymrct import _checks
+from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion, percent
 from pymrct.design._assumptions import (
     MOST_PATIENTS,
@@ -22,8 +25,10 @@ from pymrct.design._calendar import effective_size, settle_timing
 from pymrct.design._plan import Plan
 from pymrct.design.random import _kernels as kernels
 from pymrct.design.random._characteristics import OperatingCharacteristics, as_planned
+from pymrct.design.sequential._trial import MonitoredTrial
 from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.inference._looks import Looks
 from pymrct.inference._shrinkage import shrinkage_weight
 from pymrct.inference._success import SuccessRule
 
@@ -52,6 +57,10 @@ class RandomEffectsPlan(Plan):
         return nominal_variances(self._assumptions, self._size)
 
     @property
+    def _precision(self) -> FloatArray:
+        return 1 / np.array(self._nominal)
+
+    @property
     def own_weight(self) -> ByRegion[float]:
         """The share of each region's shrunken estimate that comes from its own data."""
         return self._assumptions.by_region(
@@ -67,7 +76,7 @@ class RandomEffectsPlan(Plan):
     def achieved_power(self) -> float:
         """The power at the regional counts."""
         given = self._assumptions
-        return given.success.power(mean_statistic(given, given.variances(*self._arms)))
+        return given.success.power(_equivalent_mean(given, given.variances(*self._arms)))
 
     @property
     def achieved_consistency(self) -> ByRegion[float]:
@@ -78,6 +87,8 @@ class RandomEffectsPlan(Plan):
     def consistency_without_effect(self) -> ByRegion[float]:
         """``consistency`` if δ is 0, or at the margin, and τ stays: given a falsely significant test."""
         given = self._assumptions
+        if self.looks is not None:
+            return given.by_region(self._monitored.without_effect().consistency(self._precision))
         return given.by_region(
             given.success.consistency(kernels.excess(self.tau**2, self._nominal), self.retention, 0.0)
         )
@@ -89,6 +100,8 @@ class RandomEffectsPlan(Plan):
 
     def _probability(self, variances: Sequence[float], raw: bool = False) -> ByRegion[float]:
         given = self._assumptions
+        if self.looks is not None:
+            return given.by_region(self._monitored.consistency(1 / np.array(variances), raw=raw))
         excess, mean = kernels.excess(self.tau**2, variances, raw), mean_statistic(given, variances)
         return given.by_region(given.success.consistency(excess, self.retention, mean))
 
@@ -100,7 +113,7 @@ class RandomEffectsPlan(Plan):
 
     def _model_fields(self) -> dict[str, Any]:
         model = {"delta": self.delta, "tau": self.tau, "tau2": self.tau**2, "tau_source": self.tau_source}
-        return model | {"with_estimated_tau": self.with_estimated_tau}
+        return model | {"with_estimated_tau": None if self.looks else self.with_estimated_tau}
 
 
 class Solution(NamedTuple):
@@ -121,6 +134,21 @@ def mean_statistic(assumptions: Assumptions, variances: Sequence[float]) -> floa
     """The mean of the overall z statistic, where the regional estimates have these sampling variances."""
     delta, tau = cast(Heterogeneity, assumptions.random)
     return (delta + assumptions.shift) * math.sqrt(kernels.information(tau * tau, variances))
+
+
+def _equivalent_mean(assumptions: Assumptions, variances: Sequence[float]) -> float:
+    """:func:`mean_statistic`, or with looks that of a single analysis with the same power."""
+    if assumptions.looks is None:
+        return mean_statistic(assumptions, variances)
+    return MonitoredTrial(assumptions).noncentrality(1 / np.array(variances))
+
+
+def _solve_with_looks(assumptions: Assumptions, n_control: int | None) -> Solution:
+    trial, fractions = MonitoredTrial(assumptions, n_control), np.array([*assumptions.fractions.values()])
+    root = trial.checked_size(fractions)
+    return Solution(
+        n_control or math.ceil(root), root, trial.consistency(trial.information(fractions)).tolist()
+    )
 
 
 def check_reachable(distance: float, tau: float, count: int, success: SuccessRule, power: float) -> None:
@@ -194,6 +222,7 @@ def design_random_effects(
     retention: float = 0.5,
     ratio: float | str = 1.0,
     n_control: int | None = None,
+    looks: Looks | None = None,
 ) -> RandomEffectsPlan:
     """Size a trial whose regional effects vary, and give each region's consistency probability (CP).
 
@@ -227,6 +256,8 @@ def design_random_effects(
         Patients on treatment per patient on control, such as 2 or ``"2:1"``.
     n_control
         Give the power and the CPs at this size, instead of solving for it.
+    looks
+        Interim looks, as :class:`Looks`. The size is then the greatest that the trial can reach.
 
     Examples
     --------
@@ -250,18 +281,27 @@ def design_random_effects(
         ratio=ratio,
         margin=margin,
         superiority_margin=superiority_margin,
+        looks=looks,
     )
     check_benefit(assumptions, hyperparameters(assumptions, tau).delta)
 
     def noncentrality(trial: Assumptions, size: float) -> float:
         random = hyperparameters(trial, tau)
-        return mean_statistic(dataclasses.replace(trial, random=random), nominal_variances(trial, size))
+        return _equivalent_mean(dataclasses.replace(trial, random=random), nominal_variances(trial, size))
 
     assumptions, given, events = settle_timing(assumptions, n_control, noncentrality)
     delta, spread = hyperparameters(assumptions, tau)
     distance, success = check_benefit(assumptions, delta), assumptions.success
     power, retention = assumptions.target_power, assumptions.retention
-    if given is None:
+    if looks is not None:
+        if given is None:
+            check_reachable(distance, spread, len(assumptions.regions), success, power)
+        else:
+            power = success.power(noncentrality(assumptions, effective_size(assumptions, given)))
+        solution = _solve_with_looks(
+            dataclasses.replace(assumptions, random=Heterogeneity(delta, spread)), given
+        )
+    elif given is None:
         solution = solve_design(
             distance, spread, nominal_variances(assumptions, 1), success, power, retention
         )

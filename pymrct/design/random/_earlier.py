@@ -10,6 +10,7 @@ from pymrct.design.random._design import RandomEffectsPlan, design_random_effect
 from pymrct.endpoints._definition import Endpoint, definition_of, scale_named
 from pymrct.endpoints._rmst import RMST
 from pymrct.errors import InputError, _warn
+from pymrct.inference._looks import Looks
 
 
 class EarlierAnalysis(Protocol):
@@ -78,6 +79,7 @@ def design_from_analysis(
     retention: float = 0.5,
     ratio: float | str = 1.0,
     n_control: int | None = None,
+    looks: Looks | None = None,
 ) -> RandomEffectsPlan:
     """:func:`design_random_effects` with the τ, and if wanted the effect, that an earlier trial estimated.
 
@@ -89,7 +91,7 @@ def design_from_analysis(
         An endpoint, to borrow τ alone. To borrow the effect too, a function that makes the endpoint from the
         earlier overall effect on its own scale: a hazard ratio, say, and not its logarithm. An analysis of
         plain estimates has no ratio to lend, and its τ is taken to be on the scale of the new effect.
-    fractions, margin, superiority_margin, alpha, power, retention, ratio, n_control
+    fractions, margin, superiority_margin, alpha, power, retention, ratio, n_control, looks
         As in :func:`design_random_effects`. The regions need not be the earlier ones.
 
     Examples
@@ -112,6 +114,7 @@ def design_from_analysis(
         tau=tau,
         margin=margin,
         superiority_margin=superiority_margin,
+        looks=looks,
         alpha=alpha,
         power=power,
         retention=retention,

@@ -14,14 +14,14 @@ from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._regional import checked
 from pymrct._result import ByRegion, Plottable, Result
-from pymrct.design._plan import assumptions_of
+from pymrct.design._plan import assumptions_of, refuse_looks
 from pymrct.design.fixed._design import FixedEffectsPlan, NormalTrial, normal_trial, shares
-from pymrct.design.fixed._kernels import Probabilities
 from pymrct.design.fixed._search import cheapest_pair, first_crossing, with_fraction
 from pymrct.design.two_trials._kernels import Cells, Pooling
 from pymrct.endpoints._binary import Binary
 from pymrct.endpoints._normal import Normal
 from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.inference._criteria import Probabilities
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -222,6 +222,7 @@ def _check_pair(first: FixedEffectsPlan, second: FixedEffectsPlan) -> None:
                 f"{name} must be a result of design_fixed_effects, not a {type(plan).__name__}.", field=name
             )
         assumptions_of(plan).definition.need_patients("Pooling two trials")
+        refuse_looks(plan, "Pooling two trials", "Design each on its own, or leave the looks out.")
         if plan.exact:
             raise InputError(
                 f"The {name} trial is exact, but pooling is approximate. Leave exact out.", field="exact"

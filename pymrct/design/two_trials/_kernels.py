@@ -12,8 +12,8 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from pymrct._numerics.arrays import FloatArray
-from pymrct.design.fixed._kernels import Probabilities, probabilities
 from pymrct.design.fixed._method2 import method2_joint
+from pymrct.inference._criteria import Probabilities, probabilities
 
 Pooling: TypeAlias = Literal["trials", "patients"]
 

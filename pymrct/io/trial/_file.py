@@ -16,7 +16,7 @@ import pymrct
 from pymrct import _checks
 from pymrct._options import option
 from pymrct._regional import checked, per_region
-from pymrct.design._assumptions import numbered_regions, share
+from pymrct.design._assumptions import numbered_regions
 from pymrct.errors import InputError, _warn, _within
 from pymrct.io.files._bytes import read_bytes
 from pymrct.io.trial import _schema as schema
@@ -67,7 +67,7 @@ def _preferred(fractions: Any, regions: Any) -> Any:
     """The file's fractions, if they are usable shares of the regions that are to be allocated."""
     with suppress(InputError):
         names = numbered_regions(regions) if isinstance(regions, int) else regions
-        return per_region("fractions", checked("fractions", fractions, share), names)
+        return per_region("fractions", checked("fractions", fractions, _checks.share), names)
     return None
 
 
@@ -117,6 +117,9 @@ class Trial:
         keys = self._keys
         table = _need(keys, "endpoint", "the endpoint's type and assumptions")
         rates = _pick(keys, *_RATES)
+        if "looks" in keys:
+            with _within("looks"):
+                rates["looks"] = pymrct.Looks(**keys["looks"])
         if "earlier" in keys:
             from pymrct.io.trial._earlier import borrow_earlier
 

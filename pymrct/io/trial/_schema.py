@@ -54,6 +54,7 @@ class TrialFile(OneTrial):
         0.8, description="Fixed effects: the CP for which the smallest fractions are found."
     )
     exact: bool = Field(False, description="Fixed effects: exact binomial sums for a binary endpoint.")
+    looks: Nested | None = Field(None, description="Interim looks, at which the trial can stop.")
     earlier: Nested | None = Field(None, description="An earlier trial whose analysis lends τ.")
     allocation: Nested | None = Field(None, description="Requirements under which to choose regional sizes.")
     comparison: Nested | None = Field(None, description="The inputs of the strategies of ICH E17.")
@@ -64,6 +65,22 @@ class TrialFile(OneTrial):
     control_means: list[float] | None = Field(
         None, description="Their control means, if patients are pooled."
     )
+
+
+class LooksTable(Table):
+    """Interim looks. Bounds are on the z scale, on which larger is better."""
+
+    at: list[Share] | Share = Field(
+        description="The interim looks, as shares of the final events, or without a schedule of the patients."
+    )
+    efficacy: str | list[float] = Field(
+        "obrien_fleming",
+        description='"obrien_fleming", "pocock" or "hwang_shih_decani"; or z bounds, the final one included.',
+    )
+    futility: list[float] | float | None = Field(
+        None, description="A z bound for each interim look. They do not bind."
+    )
+    gamma: float | None = Field(None, description="The parameter of Hwang–Shih–DeCani spending.")
 
 
 class AllocationTable(Table):
@@ -121,6 +138,7 @@ class SimulationTable(Table):
 
 
 TABLES: dict[str, type[Table]] = {
+    "looks": LooksTable,
     "allocation": AllocationTable,
     "comparison": ComparisonTable,
     "simulation": SimulationTable,

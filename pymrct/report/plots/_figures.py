@@ -17,6 +17,7 @@ from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report._target import check_result
 from pymrct.report.plots import (
     _forest,
+    _looks,
     _odd_regions,
     _plans,
     _simulations,
@@ -38,7 +39,12 @@ class _Pictures(NamedTuple):
     """What its report shows."""
 
 
-_ONE_TRIAL = (_plans.consistency_charts, _plans.weakest_region_charts, _survival.assumed_charts)
+_ONE_TRIAL = (
+    _plans.consistency_charts,
+    _looks.look_charts,
+    _plans.weakest_region_charts,
+    _survival.assumed_charts,
+)
 _PICTURES: dict[type, _Pictures] = {
     Analysis: _Pictures(
         _forest.forest, (_forest.forest_charts, _odd_regions.regional_charts, _survival.observed_charts)

@@ -136,6 +136,8 @@ def _neighbourhood(canvas: Canvas, plan: RandomEffectsPlan) -> Axes:
 
 
 def sensitivity_charts(plan: RandomEffectsPlan) -> Iterator[Chart]:
+    if plan.looks is not None:  # A sweep has one analysis.
+        return
     caption = (
         f"The sample size for {100 * plan.target_power:g}% power if δ and τ differ from what is assumed, "
         "while each region keeps its fraction and its variance per patient (Ω). For a ratio, δ and τ are on "

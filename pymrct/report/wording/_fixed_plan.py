@@ -10,6 +10,7 @@ from pymrct.design.fixed._design import FixedEffectsPlan
 from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report.wording import _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
+from pymrct.report.wording._looks import with_looks
 
 LEAST = "The least that each region needs"
 
@@ -117,7 +118,7 @@ def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Su
     overall = f"{plan.delta:.4g} ({assumptions_of(plan).definition.effect_label})"
     if (scale := assumptions_of(plan).definition.scale).is_ratio and len(set(plan.effects.values())) > 1:
         overall += f", which is a ratio of {math.exp(scale.sign * plan.delta):.4g}"
-    return Summary(
+    summary = Summary(
         title="Fixed-effects design",
         inputs=[
             *_plans.inputs(plan),
@@ -132,3 +133,4 @@ def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Su
         notes=notes,
         methods=f"{trial_paragraph(plan)} {criteria(plan, *words)}",
     )
+    return with_looks(plan, summary)

@@ -9,6 +9,7 @@ from pymrct._result import Table, percent
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.endpoints._phrases import rate, series
 from pymrct.report.wording._implied import implications, implied_sentence
+from pymrct.report.wording._looks import look_inputs, protocol_looks
 
 
 def _marked(text: str, value: float, default: float) -> str:
@@ -63,6 +64,7 @@ def inputs(plan: Plan) -> list[tuple[str, str]]:
         *([] if plan.size_given and not sets_events else size),
         ("Retention (π)", _marked(f"{plan.retention:g} of the overall effect", plan.retention, 0.5)),
         ("Randomisation", _marked(f"{_randomisation(plan.ratio)}, treatment to control", plan.ratio, 1)),
+        *look_inputs(plan),
     ]
 
 
@@ -139,7 +141,7 @@ def protocol_size(plan: Plan) -> str:
     definition, timeline = assumptions_of(plan).definition, plan.timeline
     if definition.events_only and timeline is not None:
         text = f"{timeline.stop_at_events} events give {power} power, by Schoenfeld's formula."
-        return text + protocol_end(plan)
+        return text + protocol_end(plan) + protocol_looks(plan)
     text = f"{plan.n_control} control and {plan.n_treatment} treated patients give {power} power."
     loses = any(definition.unevaluable())
     if plan.n_enrolled != plan.n_total:
@@ -154,7 +156,7 @@ def protocol_size(plan: Plan) -> str:
         text += (
             "." if timeline.duration is None else f" by {definition.clock.date(timeline.duration, '.4g')}."
         )
-    return text + protocol_end(plan)
+    return text + protocol_end(plan) + protocol_looks(plan)
 
 
 def protocol_end(plan: Plan) -> str:

@@ -1,10 +1,13 @@
 """The summary of a random-effects plan."""
 
+import dataclasses
+
 from pymrct._result import Summary
 from pymrct.design._plan import assumptions_of
 from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.report.wording import _characteristics, _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
+from pymrct.report.wording._looks import with_looks
 
 _ORIGINS = {
     "given": "given",
@@ -26,8 +29,30 @@ def _methods(plan: RandomEffectsPlan) -> str:
         f"significant overall test, the probability of this is {_plans.in_regions(plan.consistency)}. "
         "The shrinkage estimate borrows from the other regions: its weight on the region's own data is "
         f"{_plans.in_regions(plan.own_weight)}. For the region's own, unshrunken estimate the probability "
-        f"is {_plans.in_regions(plan.raw_consistency)}. "
-        f"{_characteristics.methods(plan.with_estimated_tau)}"
+        f"is {_plans.in_regions(plan.raw_consistency)}."
+    )
+
+
+def _with_estimated_tau(plan: RandomEffectsPlan, summary: Summary) -> Summary:
+    if plan.looks is not None:
+        note = (
+            "These figures treat τ as known. Estimating it from few regions raises the z test's type I error "
+            "and lowers its power. With interim looks only a simulation shows by how much: run one."
+        )
+        return dataclasses.replace(summary, notes=[*summary.notes, note])
+    estimated = plan.with_estimated_tau
+    return dataclasses.replace(
+        summary,
+        findings=[*summary.findings, ("With τ estimated", _characteristics.in_brief(estimated))],
+        tables=[*summary.tables, *_characteristics.tables(estimated, " with τ estimated")],
+        notes=[
+            *_characteristics.misses(estimated),
+            *summary.notes,
+            "The paper's formulas treat τ as known. The figures with τ estimated are for the z test with "
+            "DerSimonian–Laird's τ², at the regional counts.",
+            *_characteristics.notes(estimated),
+        ],
+        methods=f"{summary.methods} {_characteristics.methods(estimated)}",
     )
 
 
@@ -39,29 +64,22 @@ def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> S
         "CP": _plans.percentages(plan.consistency),
         "CP with no effect": _plans.percentages(plan.consistency_without_effect),
     }
-    estimated = plan.with_estimated_tau
-    return Summary(
+    summary = Summary(
         title="Random-effects design",
         inputs=[
             *_plans.inputs(plan),
             ("Mean effect (δ)", f"{plan.delta:.4g} ({assumptions_of(plan).definition.effect_label})"),
             ("Regional SD (τ)", f"{plan.tau:.4g}, so τ² = {plan.tau**2:.4g} ({_ORIGINS[plan.tau_source]})"),
         ],
-        findings=[*_plans.sizes(plan), ("With τ estimated", _characteristics.in_brief(estimated))],
-        tables=[
-            _plans.regional_table(plan, columns),
-            *_characteristics.tables(estimated, " with τ estimated"),
-        ],
+        findings=_plans.sizes(plan),
+        tables=[_plans.regional_table(plan, columns)],
         notes=[
-            *_characteristics.misses(estimated),
             *cautions(plan, for_small_regions),
             "CP is the probability that a region's shrunken estimate retains π of the overall effect, "
             "given a significant overall test. Where the weight on the region's own data is low, a high CP "
             "comes from shrinkage: compare the CP of its raw estimate, and the CP when the mean effect is "
             "nil and a significant result is a false one.",
-            "The paper's formulas treat τ as known. The figures with τ estimated are for the z test with "
-            "DerSimonian–Laird's τ², at the regional counts.",
-            *_characteristics.notes(estimated),
         ],
         methods=_methods(plan),
     )
+    return with_looks(plan, _with_estimated_tau(plan, summary))

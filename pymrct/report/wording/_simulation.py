@@ -8,6 +8,8 @@ from pymrct.design._plan import Plan, assumptions_of
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
 from pymrct.report.wording import _plans
+from pymrct.report.wording._looks import protocol_looks
+from pymrct.report.wording._simulated_looks import look_notes, look_tables
 from pymrct.simulation._result import Irregularities, Simulation
 
 _COLUMNS: dict[str, tuple[str, Callable[[Any], str]]] = {
@@ -89,9 +91,17 @@ def tables(result: Simulation) -> list[Table]:
         for label, designed, value, se in probabilities
         if value is not None and se is not None
     ]
+    if plan.at_stop is not None:
+        patients = plan.at_stop.patients, result.patients, result.patients_se
+        rows.append(["Patients at the stop", *(f"{value:.1f}" for value in patients)])
     if result.duration_sd:
         rows.append(
-            ["Duration", f"{plan.duration:.4g}", f"{result.duration:.4g}", f"{result.duration_se:.2g}"]
+            [
+                "Duration",
+                f"{fields['expected_duration']:.4g}",
+                f"{result.duration:.4g}",
+                f"{result.duration_se:.2g}",
+            ]
         )
 
     found = [
@@ -100,7 +110,16 @@ def tables(result: Simulation) -> list[Table]:
     ]
     if pools := {f"{row['pool']} ({', '.join(row['members'])})": row for row in fields.get("pools", ())}:
         found.append(_table("Pooled regions", "Pool", pools))
-    return found
+    return [*found, *look_tables(result)]
+
+
+def _advice_with_looks(result: Simulation) -> str:
+    """Calibration is not open to such a plan."""
+    if isinstance(result.tau2, str) and result.test == "z":
+        return " The z test ignores the error in an estimated τ². Try Hartung–Knapp, or give higher bounds."
+    if result.test != "z":
+        return " The bounds are made for z statistics, and t statistics vary more between looks. Raise them."
+    return " Check the bounds, and that no region is very small at a look."
 
 
 def _type1_note(result: Simulation) -> list[str]:
@@ -109,7 +128,9 @@ def _type1_note(result: Simulation) -> list[str]:
         unclear = f"The type I error of {rate} is above {nominal}, but within Monte Carlo error of it."
         return [unclear] if result.type1_error > result.plan.alpha else []
     advice = ""
-    if result.calibrated:
+    if result.plan.looks:
+        advice = _advice_with_looks(result)
+    elif result.calibrated:
         advice = " The critical value is itself simulated: calibrate with more trials to sharpen it."
     elif isinstance(result.tau2, str) and result.test == "z":
         advice = (
@@ -138,9 +159,8 @@ def _power_note(result: Simulation) -> list[str]:
         if shortfall - lost < noticeable:
             return [text]
     if isinstance(result.tau2, str):
-        text += (
-            " The formula treats τ as known and the regions as large: calibrate the size to allow for both."
-        )
+        remedy = "simulate a larger n_control" if result.plan.looks else "calibrate the size"
+        text += f" The formula treats τ as known and the regions as large: {remedy} to allow for both."
     return [text]
 
 
@@ -177,7 +197,12 @@ def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list
 def notes(result: Simulation) -> list[str]:
     """What the reader must not miss, and how to read the tables."""
     plan, counts = result.plan, (result.irregularities, result.null_irregularities)
-    found = [*_type1_note(result), *_power_note(result), *irregularity_notes(plan, result.trials, *counts)]
+    found = [
+        *_type1_note(result),
+        *_power_note(result),
+        *irregularity_notes(plan, result.trials, *counts),
+        *look_notes(result),
+    ]
     if isinstance(result.tau2, str) and result.zero_tau2 and result.power:
         found.append(
             f"τ² was estimated as 0 in {percent(result.zero_tau2)} of the significant trials. Every shrunken "
@@ -208,14 +233,13 @@ def methods(result: Simulation) -> str:
         unshrunken = f" Without shrinkage it was {_plans.in_regions(raw)}."
     return (
         f"{result.trials:,} trials of {plan.n_enrolled} patients were simulated under these assumptions, "
-        "and as many with the "
-        f"{'mean effect' if plan.model == 'random' else 'effect of every region'} at the null "
-        f"value (seed {result.seed}). The regional effects were {effects(plan)}. Each trial was analysed by "
-        f"the {analysis(result)}, at a critical value of {result.critical_value:.4g}. The power was "
-        f"{with_error(result.power, result.power_se)} and the type I error "
-        f"{with_error(result.type1_error, result.type1_error_se)}, where SE is the Monte Carlo standard "
-        f"error. Given a significant overall test, the probability of retaining {100 * plan.retention:g}% "
-        f"of the overall effect was {_plans.in_regions(shrunken)}, and "
+        f"and as many with the {'mean effect' if plan.model == 'random' else 'effect of every region'} at "
+        f"the null value (seed {result.seed}). The regional effects were {effects(plan)}. Each trial was "
+        f"analysed by the {analysis(result)}, at a {'final ' if plan.looks else ''}critical value of "
+        f"{result.critical_value:.4g}. The power was {with_error(result.power, result.power_se)} and the "
+        f"type I error {with_error(result.type1_error, result.type1_error_se)}, where SE is the Monte Carlo "
+        "standard error. Given a significant overall test, the probability of retaining "
+        f"{100 * plan.retention:g}% of the overall effect was {_plans.in_regions(shrunken)}, and "
         f"{percent(result.all_consistent)} in all regions together.{unshrunken}"
     )
 
@@ -240,7 +264,7 @@ def summarise(result: Simulation) -> Summary:
         inputs=[
             *inputs(result),
             (
-                "Critical value",
+                "Final bound (z)" if plan.looks else "Critical value",
                 f"{result.critical_value:.4g}" + (" (calibrated)" if result.calibrated else ""),
             ),
             ("Trial", size),
@@ -256,5 +280,6 @@ def summarise(result: Simulation) -> Summary:
         ],
         tables=tables(result),
         notes=notes(result),
-        methods=f"{_plans.protocol_opening(plan)}{_plans.protocol_end(plan)} {methods(result)}",
+        methods=f"{_plans.protocol_opening(plan)}{_plans.protocol_end(plan)}"
+        f"{protocol_looks(plan)} {methods(result)}",
     )

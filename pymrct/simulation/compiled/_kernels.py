@@ -14,10 +14,11 @@ import numba
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray, IntArray
-from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Scaled
+from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Looks, Scaled
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ready = threading.Event()
+_ready: set[bool] = set()
+"""Whether the kernel with looks, and the one without, have been compiled."""
 
 
 def _compiled(function: _Function, **options: Any) -> _Function:
@@ -116,8 +117,8 @@ def _select(values: FloatArray, rank: int, low: float, high: float) -> float:
 
 
 @_compiled
-def _overrun(arms: Arms, patients: DrawnTrial, planned: FloatArray, leaves: FloatArray) -> float:
-    """How long after its planned end the study sees the event that stops it, or else its last event."""
+def _overrun(arms: Arms, patients: DrawnTrial, planned: FloatArray, leaves: FloatArray, events: int) -> float:
+    """How long after its planned end the study sees this many events, or else its last event."""
     dates, time, count = patients.censored, patients.time, np.uint64(0)
     earliest = latest = 0.0
     for arm in range(arms.limit.size):
@@ -128,7 +129,7 @@ def _overrun(arms: Arms, patients: DrawnTrial, planned: FloatArray, leaves: Floa
         if first < last:
             earliest = min(earliest, -arms.high[arm])
             latest = max(latest, time[last - 1] - arms.low[arm])
-    return _select(dates[:count], min(arms.stop_at_events, int(count)), earliest, latest) if count else 0.0
+    return _select(dates[:count], min(events, int(count)), earliest, latest) if count else 0.0
 
 
 @_compiled
@@ -157,31 +158,50 @@ def _censor(
 
 
 @_compiled
-def _draw_trial(
-    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, work: FloatArray
-) -> float:
-    """Fill ``patients``, and return how long the study runs beyond its planned end."""
-    planned, leaves = work[0], work[1]
-    censors = arms.stop_at_events > 0 or (arms.low < arms.limit).any() or arms.dropout.any()
+def _draw_patients(
+    rng: np.random.Generator,
+    arms: Arms,
+    factors: FloatArray,
+    patients: DrawnTrial,
+    work: FloatArray,
+    censors: bool,
+) -> None:
+    """Draw the event times, and in ``work`` the planned follow-up and the dropout."""
     for arm in range(arms.limit.size):
         own = slice(patients.first[arm], patients.first[arm + 1])
         factor = factors[arm // 2] if arm % 2 else 1.0
         patients.events[arm] = _draw_times(rng, arms, arm, factor, patients.time[own])
         if censors:
-            _draw_follow_up(rng, arms.knots[arm], arms.dropout[arm], planned[own], leaves[own])
-    overrun = _overrun(arms, patients, planned, leaves) if arms.stop_at_events else 0.0
+            _draw_follow_up(rng, arms.knots[arm], arms.dropout[arm], work[0][own], work[1][own])
+
+
+@_compiled
+def _cut(arms: Arms, patients: DrawnTrial, planned: FloatArray, leaves: FloatArray, overrun: float) -> None:
+    """Keep what has been observed so long after the planned end."""
+    for arm in range(arms.limit.size):
+        own = slice(patients.first[arm], patients.first[arm + 1])
+        patients.events[arm], patients.losses[arm] = _censor(
+            patients.time[own],
+            patients.events[arm],
+            planned[own],
+            leaves[own],
+            overrun,
+            arms.limit[arm],
+            patients.censored[own],
+        )
+
+
+@_compiled
+def _draw_trial(
+    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, work: FloatArray
+) -> float:
+    """Fill ``patients``, and return how long the study runs beyond its planned end."""
+    planned, leaves, events = work[0], work[1], arms.stop_at_events
+    censors = bool(events > 0 or (arms.low < arms.limit).any() or arms.dropout.any())
+    _draw_patients(rng, arms, factors, patients, work, censors)
+    overrun = _overrun(arms, patients, planned, leaves, events) if events else 0.0
     if censors:
-        for arm in range(arms.limit.size):
-            own = slice(patients.first[arm], patients.first[arm + 1])
-            patients.events[arm], patients.losses[arm] = _censor(
-                patients.time[own],
-                patients.events[arm],
-                planned[own],
-                leaves[own],
-                overrun,
-                arms.limit[arm],
-                patients.censored[own],
-            )
+        _cut(arms, patients, planned, leaves, overrun)
     return overrun
 
 
@@ -339,33 +359,92 @@ def _fit_rmst(patients: DrawnTrial, arm: int, horizon: float, work: FloatArray) 
 
 
 @_compiled
+def _fit_regions(arms: Arms, patients: DrawnTrial, fits: Fits, row: int, work: FloatArray) -> None:
+    for region in range(fits.estimate.shape[1]):
+        if arms.horizon:
+            mean0, variance0, extended0 = _fit_rmst(patients, 2 * region, arms.horizon, work)
+            mean1, variance1, extended1 = _fit_rmst(patients, 2 * region + 1, arms.horizon, work)
+            estimate, variance = mean1 - mean0, variance0 + variance1
+            fits.extended[row] |= extended0 | extended1
+        else:
+            estimate, variance = _fit_cox(patients, region, work, arms.log_rank)
+        fits.estimate[row, region], fits.variance[row, region] = estimate, variance
+        fits.events[row, region] = patients.events[2 * region] + patients.events[2 * region + 1]
+
+
+@_compiled
 def _run_trials(
     rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, fits: Fits
 ) -> None:
     work = np.empty((5, patients.time.size + 1))
     for trial in range(factors.shape[0]):
         fits.overrun[trial] = _draw_trial(rng, arms, factors[trial], patients, work)
-        for region in range(factors.shape[1]):
-            if arms.horizon:
-                mean0, variance0, extended0 = _fit_rmst(patients, 2 * region, arms.horizon, work)
-                mean1, variance1, extended1 = _fit_rmst(patients, 2 * region + 1, arms.horizon, work)
-                estimate, variance = mean1 - mean0, variance0 + variance1
-                fits.extended[trial] |= extended0 | extended1
-            else:
-                estimate, variance = _fit_cox(patients, region, work, arms.log_rank)
-            fits.estimate[trial, region], fits.variance[trial, region] = estimate, variance
-            fits.events[trial, region] = patients.events[2 * region] + patients.events[2 * region + 1]
+        _fit_regions(arms, patients, fits, trial, work)
+
+
+@_compiled
+def _shuffle(rng: np.random.Generator, turns: FloatArray) -> None:
+    """Fill in 0, 1, 2 and so on, in random order."""
+    for i in range(turns.size):
+        j = int(rng.random() * (i + 1))
+        turns[i] = turns[j]
+        turns[j] = i
+
+
+@_compiled
+def _copy(source: Any, target: Any) -> None:
+    for i in range(min(source.size, target.size)):
+        target[i] = source[i]
+
+
+@_compiled
+def _run_looks(
+    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, fits: Fits, looks: Looks
+) -> None:
+    """Draw each trial once, and cut and fit it at every look."""
+    trials, first, by_patients = factors.shape[0], patients.first, looks.events[0] == 0
+    work, kept = np.empty((5, patients.time.size + 1)), np.zeros((5, patients.time.size))
+    planned, leaves, times, turns, so_far = kept[0], kept[1], kept[2], kept[3], kept[4]
+    drawn = np.empty_like(patients.events)
+    for trial in range(trials):
+        _draw_patients(rng, arms, factors[trial], patients, kept, True)
+        _copy(patients.time, times)
+        _copy(patients.events, drawn)
+        for arm in range(drawn.size if by_patients else 0):
+            _shuffle(rng, turns[first[arm] : first[arm + 1]])
+        for look in range(looks.events.size):
+            row, overrun = look * trials + trial, 0.0
+            _copy(times, patients.time)
+            _copy(drawn, patients.events)
+            if looks.events[look]:
+                overrun = _overrun(arms, patients, planned, leaves, looks.events[look])
+                overrun = overrun if arms.stop_at_events else min(overrun, 0.0)
+            for arm in range(drawn.size):
+                size, enrolled = looks.sizes[look, arm], 0
+                for i in range(np.uint64(first[arm]), np.uint64(first[arm + 1])):
+                    so_far[i] = planned[i] if turns[i] < size else 0.0
+                    enrolled += so_far[i] + overrun > 0
+                looks.enrolled[row, arm // 2] += enrolled
+            _cut(arms, patients, so_far, leaves, overrun)
+            fits.overrun[row] = overrun
+            _fit_regions(arms, patients, fits, row, work)
 
 
 def run_trials(
-    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, fits: Fits
+    rng: np.random.Generator,
+    arms: Arms,
+    factors: FloatArray,
+    patients: DrawnTrial,
+    fits: Fits,
+    looks: Looks | None = None,
 ) -> None:
-    """Draw and fit a trial for each row of ``factors``. The last trial is left in ``patients``."""
-    if not _ready.is_set():
+    """Draw and fit a trial for each row of ``factors``. ``patients`` keeps the last one's last look."""
+    kernel: Callable[..., None] = _run_trials if looks is None else _run_looks
+    rest = (patients, fits) if looks is None else (patients, fits, looks)
+    if (looks is None) not in _ready:
         # The compiler can swallow a Ctrl-C, so it gets a thread of its own, and a run of no trials.
-        nothing = rng, arms, factors[:0], patients, fits
-        compiler = threading.Thread(target=_run_trials, args=nothing, daemon=True)
+        compiler = threading.Thread(target=kernel, args=(rng, arms, factors[:0], *rest), daemon=True)
         compiler.start()
         compiler.join()
-        _ready.set()
-    _run_trials(rng, arms, factors, patients, fits)
+        _ready.add(looks is None)
+    kernel(rng, arms, factors, *rest)

@@ -65,3 +65,14 @@ class Fits(NamedTuple):
     """How long after its planned end the study ended."""
     extended: BoolArray
     """Whether a Kaplan–Meier curve ended in censoring before the horizon."""
+
+
+class Looks(NamedTuple):
+    """A row per analysis. The fits have a row per trial at the first look, then at the next, and so on."""
+
+    sizes: IntArray
+    """How many of each arm's patients it has."""
+    events: IntArray
+    """The number of events at which it is held, or 0 for the planned end."""
+    enrolled: FloatArray
+    """Filled in like the fits: each region's patients so far."""

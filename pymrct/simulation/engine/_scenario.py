@@ -1,5 +1,7 @@
 """Many trials under one set of true effects, run in chunks and reduced to counts."""
 
+import dataclasses
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, TypeVar
@@ -10,6 +12,7 @@ from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.errors import InputError
+from pymrct.simulation.engine._looks import Monitoring
 from pymrct.simulation.engine._parallel import Workers, generator
 from pymrct.simulation.engine._rules import Rule
 from pymrct.simulation.samplers._base import Draws, Purpose, Sampler, sampler_for
@@ -34,6 +37,7 @@ class Scenario:
     rule: Rule
     redraw_below: float | None = None
     """With a value, an effect below it or out of the endpoint's reach is drawn again instead of clipped."""
+    monitoring: Monitoring | None = None
 
     def effects(self, rng: np.random.Generator, trials: int) -> tuple[FloatArray, BoolArray]:
         """True regional effects, and which of them had to be clipped or redrawn."""
@@ -83,9 +87,8 @@ def scenarios(plan: Plan, rule: Rule, purpose: Purpose = "simulation") -> tuple[
     """The plan's assumptions, and the null hypothesis: the same τ, around no effect or the margin."""
     assumptions, sampler, ones = assumptions_of(plan), sampler_for(plan, purpose), np.ones(len(plan.regions))
     centre, tau = assumptions.random or (assumptions.moments.effects, 0.0)
-    return Scenario(sampler, ones * centre, tau, rule), Scenario(
-        sampler, ones * -assumptions.shift, tau, rule
-    )
+    assumed = Scenario(sampler, ones * centre, tau, rule, monitoring=Monitoring.of(plan))
+    return assumed, dataclasses.replace(assumed, centre=ones * -assumptions.shift)
 
 
 def run(
@@ -115,19 +118,33 @@ def run(
 
 
 def _count(chunk: Chunk) -> Tally:
-    draws, clipped = chunk.draw()
-    verdicts = chunk.scenario.rule.judge(draws)
-    significant = verdicts.statistic > chunk.scenario.rule.procedure.critical(chunk.scenario.centre.size)
+    scenario, rng = chunk.scenario, generator(*chunk.stream)
+    rule, monitoring, by_look = scenario.rule, scenario.monitoring, dict[str, Any]()
+    effects, clipped = scenario.effects(rng, chunk.trials)
+    if monitoring is None:
+        draws = scenario.sampler.draw(rng, effects)
+        verdicts, extras = rule.judge(draws), draws.extras
+        significant = verdicts.statistic > rule.procedure.critical(scenario.centre.size)
+    else:
+        looks = scenario.sampler.draw_looks(rng, effects, monitoring.stages)
+        _, significant, verdicts, extras, by_look = monitoring.stop(rule, looks)
     per_trial = {
         "significant": significant,
         "no_estimate": verdicts.missing.any(axis=-1),
         "missing": verdicts.missing,
         "clipped": clipped,
         **{name: (met.T & significant).T for name, met in verdicts.criteria.items()},
-        **draws.extras,
-        **{f"{name}_squared": values**2 for name, values in draws.extras.items() if values.dtype != np.bool_},
+        **by_look,
+        **extras,
+        **{f"{name}_squared": values**2 for name, values in extras.items() if values.dtype != np.bool_},
     }
     return {name: np.asfortranarray(values).sum(axis=0) for name, values in per_trial.items()}
+
+
+def proportion(hits: Any, count: int) -> tuple[Any, Any]:
+    """A proportion and its standard error."""
+    mean = hits / (count or math.nan)
+    return mean, np.sqrt(mean * (1 - mean) / (count or 1))
 
 
 def add(first: Tally, second: Tally) -> Tally:

@@ -6,10 +6,10 @@ Arrays have a row per trial and a column per region. A last axis of 2 holds cont
 import pkgutil
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import singledispatch
 from importlib import import_module
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -43,6 +43,24 @@ class Draws:
         return np.isfinite(self.estimate) & (self.variance > 0)
 
 
+class Stages(NamedTuple):
+    """What each look has, the final one included."""
+
+    sizes: IntArray
+    """The patients of each region and arm. In a trial with a schedule they are all of them."""
+    events: IntArray
+    """The number of events at which the look is held, or 0."""
+
+    def counted(self, looks: list[Draws]) -> list[Draws]:
+        """Each look's estimates, with the regions' patients among their extras."""
+        return [
+            replace(
+                draws, extras={"patients": np.broadcast_to(sizes.sum(axis=1) + 0.0, draws.estimate.shape)}
+            )
+            for draws, sizes in zip(looks, self.sizes, strict=True)
+        ]
+
+
 @dataclass(frozen=True)
 class Sampler(ABC):
     """The control arms are as the endpoint assumes. A treatment arm is set by its region's effect."""
@@ -58,6 +76,38 @@ class Sampler(ABC):
     @abstractmethod
     def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
         """The very trial that :meth:`draw` gives for one row of ``effects`` and the same generator."""
+
+    @abstractmethod
+    def draw_looks(self, rng: np.random.Generator, effects: FloatArray, stages: Stages) -> list[Draws]:
+        """The same trials at each look. The extras hold each region's ``patients``."""
+
+    def patients_by_look(
+        self, rng: np.random.Generator, effects: FloatArray, stages: Stages
+    ) -> tuple[list[Columns], list[Draws]]:
+        """One trial's patients at each look, and its estimates there."""
+        whole = self.patients(rng, effects)
+        groups = whole["group"]
+        place = np.arange(len(groups)) - np.searchsorted(groups, groups)
+        cuts = [
+            {name: values[place < sizes.ravel()[groups]] for name, values in whole.items()}
+            for sizes in stages.sizes
+        ]
+        arms = np.split(whole["outcome"][None] + 0.0, self.sizes.cumsum()[:-1], axis=1)
+        return cuts, self._from_first(arms, stages)
+
+    def _from_first(self, arms: list[FloatArray], stages: Stages) -> list[Draws]:
+        """Each look's estimates from the first outcomes of each arm, which has a row of them per trial."""
+        looks = []
+        for sizes in stages.sizes:
+            firsts = [arm[:, :size] for arm, size in zip(arms, sizes.flat, strict=True)]
+            sums = np.stack([[own.sum(axis=1), np.einsum("tp,tp->t", own, own)] for own in firsts], axis=-1)
+            total, squares = sums.reshape(2, -1, *sizes.shape)
+            looks.append(self._from_sums(total, squares, sizes))
+        return stages.counted(looks)
+
+    def _from_sums(self, total: FloatArray, squares: FloatArray, sizes: IntArray) -> Draws:
+        """The estimates from each arm's sum of outcomes, and of their squares."""
+        raise NotImplementedError
 
     @property
     def reach(self) -> tuple[Any, Any]:

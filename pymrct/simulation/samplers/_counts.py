@@ -8,7 +8,7 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.design._plan import Plan
 from pymrct.endpoints._rate_ratio import RateRatioDefinition
-from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, build
+from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, Stages, build
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,14 @@ class CountSampler(Sampler):
         means[means == 0] = np.nan
         with np.errstate(invalid="ignore"):
             return self._compare(np.log(means), spreads / (self.sizes - 1) / means**2)
+
+    def _from_sums(self, total: FloatArray, squares: FloatArray, sizes: IntArray) -> Draws:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            means = np.where(total > 0, total / sizes, np.nan)
+            return self._compare(np.log(means), (sizes * squares / total**2 - 1) / (sizes - 1))
+
+    def draw_looks(self, rng: np.random.Generator, effects: FloatArray, stages: Stages) -> list[Draws]:
+        return self._from_first(self._counts(rng, effects), stages)
 
     def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
         groups, outcome = self._groups(), np.concatenate(self._counts(rng, effects), axis=1)[0]

@@ -7,7 +7,7 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.design._plan import Plan
 from pymrct.endpoints._normal import NormalDefinition
-from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, build
+from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, Stages, build
 
 
 @dataclass(frozen=True)
@@ -30,6 +30,20 @@ class NormalSampler(Sampler):
         means, squares = self._statistics(rng, effects)
         with np.errstate(invalid="ignore"):
             return self._compare(means, squares / (self.sizes * (self.sizes - 1.0)))
+
+    def _from_sums(self, total: FloatArray, squares: FloatArray, sizes: IntArray) -> Draws:
+        with np.errstate(invalid="ignore", divide="ignore"):
+            means, pairs = total / sizes, np.where(sizes > 1, sizes * (sizes - 1.0), np.nan)
+            return self._compare(means, (squares - total * means) / pairs)
+
+    def draw_looks(self, rng: np.random.Generator, effects: FloatArray, stages: Stages) -> list[Draws]:
+        added = np.diff(stages.sizes, axis=0, prepend=0)[:, None]
+        shape = (len(added), *effects.shape, 2)
+        noise = np.sqrt(self.variances / np.maximum(added, 1)) * rng.standard_normal(shape)
+        means = self._by_arm(0.0, effects) + noise
+        within = 2 * self.variances * rng.standard_gamma(np.maximum(added - 1, 0) / 2, shape)
+        sums = (added * means).cumsum(axis=0), (within + added * means**2).cumsum(axis=0)
+        return stages.counted([*map(self._from_sums, *sums, stages.sizes)])
 
     def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
         means, squares = self._statistics(rng, effects)

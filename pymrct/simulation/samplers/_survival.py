@@ -1,5 +1,6 @@
 """Survival trials, drawn per patient and analysed by Cox's model or by Kaplan–Meier."""
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import Any
@@ -11,8 +12,8 @@ from pymrct.design._plan import Plan
 from pymrct.endpoints._hazard_ratio import HazardRatioDefinition
 from pymrct.endpoints._rmst import RMSTDefinition
 from pymrct.endpoints._survival import SurvivalDefinition
-from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Scaled
-from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, build
+from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Looks, Scaled
+from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, Stages, build
 from pymrct.simulation.samplers._tuning import Tuning, delayed_tuning, pieces, restricted_means, tuning
 from pymrct.survival._curves import Curve, Weibull
 
@@ -27,17 +28,18 @@ class SurvivalSampler(Sampler):
     def _factors(self, effects: FloatArray) -> FloatArray:
         return np.exp(self.sign * (effects - self.effects))
 
-    def _run(self, rng: np.random.Generator, effects: FloatArray) -> tuple[Fits, DrawnTrial]:
+    def _run(
+        self, rng: np.random.Generator, effects: FloatArray, looks: Looks | None = None
+    ) -> tuple[Fits, DrawnTrial]:
         from pymrct.simulation.compiled._kernels import run_trials
 
         first = np.concatenate([[0], self.sizes.cumsum()])
         counts = np.zeros((2, self.sizes.size), dtype=np.int64)
         patients = DrawnTrial(first, np.empty(first[-1]), np.empty(first[-1]), counts[0], counts[1])
-        estimate, variance, events = np.empty((3, *effects.shape))
-        fits = Fits(
-            estimate, variance, events, np.empty(len(effects)), np.zeros(len(effects), dtype=np.bool_)
-        )
-        run_trials(rng, self.arms, self._factors(effects), patients, fits)
+        rows = len(effects if looks is None else looks.enrolled)
+        estimate, variance, events = np.empty((3, rows, effects.shape[1]))
+        fits = Fits(estimate, variance, events, np.empty(rows), np.zeros(rows, dtype=np.bool_))
+        run_trials(rng, self.arms, self._factors(effects), patients, fits, looks)
         return fits, patients
 
     def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
@@ -47,8 +49,47 @@ class SurvivalSampler(Sampler):
             extras |= {"overrun": fits.overrun, "short": fits.events.sum(axis=1) < self.arms.stop_at_events}
         return Draws(self.sign * fits.estimate, fits.variance, extras=extras)
 
+    @staticmethod
+    def _looks(effects: FloatArray, stages: Stages, count: int) -> Looks:
+        """The first ``count`` looks."""
+        enrolled = np.zeros((count * len(effects), effects.shape[1]))
+        return Looks(stages.sizes[:count].reshape(count, -1), stages.events[:count], enrolled)
+
+    def draw_looks(self, rng: np.random.Generator, effects: FloatArray, stages: Stages) -> list[Draws]:
+        count, arms = len(stages.events), self.arms
+        looks = self._looks(effects, stages, count)
+        columns = (np.split(column, count) for column in (*self._run(rng, effects, looks)[0], looks.enrolled))
+        found = []
+        for look, (estimate, variance, events, overrun, extended, patients) in enumerate(
+            zip(*columns, strict=True)
+        ):
+            if look < count - 1:
+                # As in the design, an RMST waits until somebody could have been followed to the horizon.
+                estimate[arms.high[::2] + overrun[:, None] < arms.horizon] = np.nan
+            short = (events.sum(axis=1) < arms.stop_at_events) & (look == count - 1)
+            extras = {
+                "extended": extended,
+                "events": events,
+                "overrun": overrun,
+                "short": short,
+                "patients": patients,
+            }
+            found.append(Draws(self.sign * estimate, variance, extras=extras))
+        return found
+
+    def patients_by_look(
+        self, rng: np.random.Generator, effects: FloatArray, stages: Stages
+    ) -> tuple[list[Columns], list[Draws]]:
+        cuts = []
+        for count in range(1, len(stages.events) + 1):
+            same = copy.deepcopy(rng)
+            cuts.append(self._columns(same, self._run(same, effects, self._looks(effects, stages, count))[1]))
+        return cuts, self.draw_looks(rng, effects, stages)
+
     def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
-        _, trial = self._run(rng, effects)
+        return self._columns(rng, self._run(rng, effects)[1])
+
+    def _columns(self, rng: np.random.Generator, trial: DrawnTrial) -> Columns:
         groups = self._groups()
         first = trial.first[groups]
         place = np.arange(groups.size) - first
