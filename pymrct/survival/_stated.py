@@ -126,9 +126,11 @@ def _is_table(kind: type, value: Any) -> bool:
 def _build(kind: type, name: str, table: Mapping[Any, Any]) -> Any:
     fields = {field.name: field for field in dataclasses.fields(kind)}
     keys = {str(key).casefold(): value for key, value in table.items()}
-    with _within(name, opening=f"In {name}, "):
+    with _within(name.partition("[")[0], opening=f"In {name}, "):
         for key in keys:
-            _checks.choice("a key", key, fields)
+            if key not in fields:
+                hint = _checks.suggestion(key, fields)
+                raise InputError(f"{key!r} is unknown.{hint} The keys are {' and '.join(fields)}.", field=key)
         for key, field in fields.items():
             if key not in keys and field.default is dataclasses.MISSING:
                 raise InputError(f"{key} is missing. Give {' and '.join(fields)}.", field=key)

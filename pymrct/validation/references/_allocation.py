@@ -43,11 +43,13 @@ class Trials:
         own = 1 if raw or self.case["model"] == "fixed" else self.tau2 / self.variance
         return np.asarray(precision / precision.sum(1, keepdims=True) * own)
 
-    def _consistency(self, name: str, raw: bool) -> FloatArray:
+    def _consistency(self, name: str, raw: bool, given_success: bool = True) -> FloatArray:
         own = self._weights(name, raw)
         contrast = own + (1 - own.sum(1, keepdims=True) - 0.5) * self.overall
         slope = (contrast * self.overall * self.variance).sum(1) / self.se
         noise = np.sqrt(np.maximum((contrast**2 * self.variance).sum(1) - slope**2, 1e-300))
+        if not given_success:
+            return np.asarray(ndtr(contrast @ self.means / np.hypot(slope, noise)))
         lower = np.maximum(CRITICAL - self.z, -9)[:, None]
         u = lower + (_NODES + 1) * (9 - lower) / 2
         given = ndtr(((contrast @ self.means)[:, None] + slope[:, None] * u) / noise[:, None])
@@ -57,7 +59,10 @@ class Trials:
     def value(self, quantity: str, name: str) -> FloatArray:
         """A region's or a pool's value of what a requirement bounds, such as ``raw_consistency``."""
         if quantity.endswith("consistency"):
-            return self._consistency(name, raw=quantity != "consistency")
+            found = self._consistency(
+                name, quantity == "raw_consistency", not quantity.startswith("unconditional")
+            )
+            return found * self.power if quantity.startswith("joint") else found
         if quantity == "own_weight":
             return np.asarray(self._weights(name, raw=False).sum(1))
         patients = np.round(self.patients @ self._inside(name))

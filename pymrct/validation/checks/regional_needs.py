@@ -1,0 +1,238 @@
+"""What one region needs: under a stated overall effect, with no effect at all, and in whole patients."""
+
+import math
+from functools import partial
+from typing import Any
+
+import numpy as np
+from hypothesis import strategies as st
+from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
+
+import pymrct
+from pymrct.errors import InputError
+from pymrct.validation.cases import _designs as cases
+from pymrct.validation.checks import Cell, Requirement, absolute, exact
+from pymrct.validation.references._allocation import CRITICAL, Trials, every_allocation, meeting
+
+QUADRATURE = absolute(1e-8, "The reference integrates with 120 Gauss nodes.")
+COUNT = exact("A number of patients or events is right or wrong.")
+
+
+def with_overall(own: float, share: float, events: int) -> dict[str, Any]:
+    endpoint = pymrct.HazardRatio({"overall": 0.7, "Japan": own}, events=events)
+    plan = pymrct.design_fixed_effects(endpoint, {"Japan": share, "Others": 1 - share}, target=0.75)
+    return {
+        "power": plan.power,
+        "consistency": plan.consistency["Japan"],
+        "least_events": plan.smallest_events["Japan"],
+    }
+
+
+def with_overall_directly(own: float, share: float, events: int) -> dict[str, Any]:
+    def at(fraction: float) -> Trials:
+        others = (math.log(0.7) - fraction * math.log(own)) / (1 - fraction)
+        case = {"effect": [-math.log(own), -others], "sd": 1, "ratio": 1, "tau": None, "model": "fixed"}
+        return Trials(
+            case | {"regions": ["Japan", "Others"]}, np.array([[fraction, 1 - fraction]]) * events / 2
+        )
+
+    least = brentq(lambda fraction: at(fraction).value("consistency", "Japan")[0] - 0.75, 0.001, 0.99)
+    return {
+        "power": ndtr(-math.log(0.7) * math.sqrt(events / 4) - CRITICAL),
+        "consistency": at(share).value("consistency", "Japan")[0],
+        "least_events": math.ceil(least * events),
+    }
+
+
+OVERALL = Requirement(
+    "PI-04",
+    statement="With an overall effect and one region's, the trial has the power of the overall effect, and "
+    "the region the CP of its own. The events that it needs are found with the overall effect held.",
+    source="The overall effect is the mean of the regional ones, weighted by their information",
+    risk="High: a weaker region's CP overstated.",
+    covers=["pymrct.design_fixed_effects"],
+)
+OVERALL.computed(
+    "overall",
+    "independent",
+    ours=with_overall,
+    reference=with_overall_directly,
+    against="The other region's effect in closed form, and the CP by numerical integration",
+    tolerances={"least_events": COUNT, "*": QUADRATURE},
+    cases=st.fixed_dictionaries(
+        {"own": st.floats(0.55, 0.8), "share": st.floats(0.05, 0.5), "events": st.integers(200, 600)}
+    ),
+    cost=20,
+)
+
+
+def without_effect(fractions: list[float], tau: float | None = None) -> dict[str, Any]:
+    design: Any = (
+        pymrct.design_fixed_effects if tau is None else partial(pymrct.design_random_effects, tau=tau)
+    )
+    return {
+        "method1": [
+            *design(pymrct.Normal(0.4, 1), fractions, n_control=200).consistency_without_effect.values()
+        ]
+    }
+
+
+def without_effect_directly(fractions: list[float], tau: float | None) -> dict[str, Any]:
+    case = {"effect": 0.0, "sd": 1, "ratio": 1, "tau": tau, "model": "fixed" if tau is None else "random"}
+    trial = Trials(case | {"regions": list("ABC")}, 200 * np.array([fractions]))
+    return {"method1": [trial.value("consistency", name)[0] for name in "ABC"]}
+
+
+def homma(fractions: list[float]) -> dict[str, float]:
+    plan = pymrct.design_fixed_effects(pymrct.HazardRatio(0.7), fractions)
+    return {
+        "method1": plan.consistency["Region 1"],
+        "method2": plan.method2.conditional,
+        "method1_without_effect": plan.consistency_without_effect["Region 1"],
+        "method2_without_effect": plan.method2_without_effect,
+    }
+
+
+NO_EFFECT = Requirement(
+    "PI-05",
+    statement="A plan gives the CPs that hold with no effect at all, given a significant overall test.",
+    source="Homma (2026)",
+    risk="Medium: a CP taken for evidence though a useless treatment would have nearly the same.",
+    covers=["pymrct.design_fixed_effects", "pymrct.design_random_effects"],
+)
+NO_EFFECT.published(
+    "homma",
+    ours=homma,
+    cells=[
+        Cell(
+            "Three regions, 80% power",
+            {"fractions": [0.1, 0.45, 0.45]},
+            {
+                "method1": 0.699,
+                "method2": 0.832,
+                "method1_without_effect": 0.651,
+                "method2_without_effect": 0.742,
+            },
+        )
+    ],
+    tolerances=absolute(5e-4, "Printed to three decimals."),
+    against="Homma (2026)",
+)
+NO_EFFECT.computed(
+    "no-effect",
+    "independent",
+    ours=without_effect,
+    reference=without_effect_directly,
+    against="Numerical integration over the overall statistic, under both models",
+    tolerances=QUADRATURE,
+    cases=st.fixed_dictionaries({"fractions": cases.shares(3), "tau": st.none() | st.floats(0.05, 0.2)}),
+    cost=5,
+)
+
+
+def least_share(power: float) -> float:
+    plan = pymrct.allocate(
+        pymrct.Normal(0.02, 1), 2, model="fixed", power=power, min_unconditional_consistency={"Region 1": 0.8}
+    )
+    return plan.least_patients["Region 1"] / plan.n_total
+
+
+def least_numbers(effect: Any, sd: Any, fractions: list[float], **options: Any) -> dict[str, Any]:
+    plan = pymrct.allocate(pymrct.Normal(effect, sd), fractions=fractions, **options)
+    return {"total": plan.n_total, "least": plan.least_patients["A"]}
+
+
+def least_numbers_exhaustively(**case: Any) -> dict[str, Any]:
+    feasible = meeting(case, every_allocation(case["regions"], case["ratio"], case["max_total"]))
+    if not len(feasible):
+        raise InputError("No allocation meets the requirements.")
+    best = feasible[feasible.sum(1) == feasible.sum(1).min()] * 2
+    return {"total": int(best[0].sum()), "least": int(best[:, 0].min())}
+
+
+def steered(fractions: list[float], target: float) -> dict[str, Any]:
+    endpoint, asked = pymrct.Normal(0.7, 1), {"A": target}
+    plan = pymrct.allocate(endpoint, list("ABC"), model="fixed", min_consistency=asked, fractions=fractions)
+    designed = pymrct.design_fixed_effects(endpoint, fractions, n_control=plan.n_control, target=target)
+    return {
+        "distance": sum(
+            (share - f) ** 2 / f for share, f in zip(plan.fractions.values(), fractions, strict=True)
+        ),
+        "least_by_design": designed.smallest_patients["Region 1"],
+    }
+
+
+def steered_exhaustively(fractions: list[float], target: float) -> dict[str, Any]:
+    size = math.ceil(2 * (CRITICAL + ndtri(0.8)) ** 2 / 0.7**2)
+    case = {
+        "effect": 0.7,
+        "sd": 1,
+        "ratio": 1,
+        "tau": None,
+        "model": "fixed",
+        "power": 0.8,
+        "regions": list("ABC"),
+    }
+    best = meeting(case | {"min_consistency": {"A": target}}, every_allocation("ABC", 1, 2 * size))
+    return {
+        "distance": ((best / size - fractions) ** 2 / fractions).sum(1).min(),
+        "least_by_design": int(2 * best[:, 0].min()),
+    }
+
+
+LEAST = Requirement(
+    "PI-06",
+    statement="A design and an allocation give the fewest patients with which a region meets its target, "
+    "which in an allocation may be a conditional, joint or unconditional probability. Of equally small "
+    "allocations, the one nearest to the user's fractions is chosen.",
+    source="Ikeda and Bretz (2010)",
+    risk="High: a region asked for too few patients, or for many more than it needs.",
+    covers=["pymrct.allocate", "pymrct.design_fixed_effects"],
+    excludes="That no smaller number or nearer allocation exists, beyond three regions.",
+)
+LEAST.published(
+    "ikeda-bretz",
+    ours=least_share,
+    cells=[
+        Cell(f"{power:.0%} power", {"power": power}, share) for power, share in ((0.9, 0.225), (0.8, 0.286))
+    ],
+    tolerances=absolute(2e-3, "The paper's figures lie up to 0.19 points above the exact 22.43% and 28.41%."),
+    against="Ikeda and Bretz (2010): the share for an unconditional probability of 80%",
+)
+LEAST.computed(
+    "exhaustive",
+    "independent",
+    ours=least_numbers,
+    reference=least_numbers_exhaustively,
+    against="Every allocation of three regions, each judged by numerical integration",
+    tolerances=COUNT,
+    cases=st.builds(
+        lambda trial, tau, kind, target: (
+            trial
+            | {"tau": tau, "model": "random" if tau else "fixed", f"min_{kind}consistency": {"A": target}}
+            | {"regions": list("ABC"), "ratio": 1, "power": 0.8, "max_total": 110}
+        ),
+        st.fixed_dictionaries(
+            {
+                "effect": st.just(0.8) | cases.several(st.floats(0.7, 1), 3),
+                "sd": st.just(1.0) | cases.several(st.floats(0.8, 1.2), 3),
+                "fractions": cases.shares(3),
+            }
+        ),
+        st.sampled_from([None, None, 0.2]),
+        st.sampled_from(["joint_", "unconditional_", ""]),
+        st.floats(0.7, 0.88),
+    ),
+    cost=25,
+)
+LEAST.computed(
+    "ties",
+    "independent",
+    ours=steered,
+    reference=steered_exhaustively,
+    against="Every allocation of the smallest total",
+    tolerances={"distance": absolute(1e-9, "Rounding error."), "least_by_design": COUNT},
+    cases=st.fixed_dictionaries({"fractions": cases.shares(3), "target": st.floats(0.7, 0.9)}),
+    cost=25,
+)
