@@ -280,6 +280,14 @@ def to_enrol_exactly(percents: list[int], n_control: int, **_: Any) -> list[int]
     return [*regions, sum(regions)]
 
 
+_ENDPOINTS = [
+    {"type": "normal", "effect": 1, "sd": 4},
+    {"type": "rate_ratio", "rate_ratio": 0.7, "control_rate": 1},
+    *(
+        {"type": kind, "treatment_rate": 0.5, "control_rate": 0.4}
+        for kind in ("binary", "risk_ratio", "odds_ratio")
+    ),
+]
 DROPOUT = Requirement(
     "PI-03",
     statement="With a share of dropouts, each arm of each region enrols the fewest patients who are "
@@ -297,19 +305,11 @@ DROPOUT.computed(
     tolerances=COUNT,
     cases=st.fixed_dictionaries(
         {
-            "endpoint": st.sampled_from(
-                [
-                    {"type": "normal", "effect": 1, "sd": 4},
-                    {"type": "rate_ratio", "rate_ratio": 0.7, "control_rate": 1},
-                    *(
-                        {"type": kind, "treatment_rate": 0.5, "control_rate": 0.4}
-                        for kind in ("binary", "risk_ratio", "odds_ratio")
-                    ),
-                ]
-            ),
+            "endpoint": st.sampled_from(_ENDPOINTS),
             "percents": cases.several(st.integers(0, 60), 2),
             "n_control": st.integers(5, 500),
         }
     ),
+    fixed=[{"endpoint": endpoint, "percents": [10, 30], "n_control": 63} for endpoint in _ENDPOINTS],
     cost=5,
 )
