@@ -29,11 +29,10 @@ def read(request: Request) -> Reading:
     files = [frame for frame in (request.data, request.adsl) if isinstance(frame, pd.DataFrame)]
     notes = [note for frame in files for note in frame.attrs.get(NOTES, ())]
     notes += [f"These columns were ignored: {quoted(ignored)}."] if ignored else []
-    has_arms, for_patients = (
-        bool(_columns.matching(request.data, f"{ARM_HEADERS}|usubjid")),
-        request.given(Group.PATIENTS, Group.ENDPOINT),
-    )
-    if for_patients and for_patients.keys() <= {"control", "treatment"} and arm_headers(request.data):
+    in_cells, for_patients = arm_headers(request.data), request.given(Group.PATIENTS, Group.ENDPOINT)
+    arms = _columns.matching(request.data, f"{ARM_HEADERS}|usubjid")
+    has_arms = any(str(column.name) not in in_cells for column in arms)
+    if in_cells and not has_arms and for_patients.keys() <= {"control", "treatment"}:
         for_patients = {}
     if not for_patients and (not has_arms or is_summary(request.data)):
         return read_summaries(request, asked, notes)

@@ -31,15 +31,16 @@ def _overall_table(result: Analysis, shown: Mapping[tuple[str, str], str], level
 
 
 def _effects_table(result: Analysis, shown: Mapping[tuple[str, str], str], level: str) -> Table:
+    observed = "Observed, limits recomputed" if "level" in result.settings else "Observed"
     kinds = {
-        "observed": "Observed",
+        "observed": observed,
         "shrunk": "Shrunken, with the marginal variance",
         "true_effect": "Shrunken, with the plug-in variance",
     }
     columns = {heading: {r: shown[r, kind] for r in result.regions} for kind, heading in kinds.items()}
     columns["Weight on own data"] = _percents(result.weight, 0)
     title = f"Regional effects: {scale_of(result).noun} ({level})"
-    return _by_region(title, result, columns if result.tau2 else {"Observed": columns["Observed"]})
+    return _by_region(title, result, columns if result.tau2 else {observed: columns[observed]})
 
 
 def _consistency_table(result: Analysis, name: str) -> Iterator[Table]:

@@ -90,10 +90,17 @@ def exactly(values: FloatArray) -> Rounded:
     return Rounded(values, values, values)
 
 
-def rounded(values: FloatArray) -> Rounded:
+def _digits(values: FloatArray) -> list[int]:
+    return [-int(Decimal(f"{x:.12g}").as_tuple().exponent) if np.isfinite(x) else 0 for x in values]
+
+
+def rounded(values: FloatArray, *beside: FloatArray) -> Rounded:
     """Each number is taken as rounded to its last digit. Beside 0.75, though, 0.8 was 0.80 and 1 was 1.0."""
-    digits = [-int(Decimal(f"{x:.12g}").as_tuple().exponent) if np.isfinite(x) else 0 for x in values]
-    least = np.minimum(max(digits, default=0), (np.abs(values) < 10).astype(int) + (np.abs(values) < 1))
+    most = max(_digits(np.concatenate([values, *beside])), default=0)
+    digits, least = (
+        _digits(values),
+        np.minimum(most, (np.abs(values) < 10).astype(int) + (np.abs(values) < 1)),
+    )
     half = 0.5001 * 10.0 ** -np.maximum(digits, least) + 1e-6 * np.abs(values)
     return Rounded(values, values - half, values + half)
 
@@ -110,6 +117,8 @@ def p_values(column: pd.Series) -> Rounded:
 def fractions(column: pd.Series) -> list[pd.Series] | None:
     """The n, the N and the percentage, if most cells are such as ``30/200 (15.0)``."""
     if pd.api.types.is_numeric_dtype(column) or len(column) > 1000:
+        return None
+    if not any(re.search(r"\d ?([/／]|of) ?\d", str(cell)) for cell in column[:20]):
         return None
     cells = texts(column)
     parts = cells.str.extract(_FRACTION).fillna("")

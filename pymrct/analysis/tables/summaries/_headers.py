@@ -146,7 +146,6 @@ def recognise(frame: pd.DataFrame, ratio: str, loosely: bool = False) -> Roles:
         elif role == "interval" and (upper := _second_limit(frame, place)) is not None:
             found["lower"].append(column)
             found["upper"].append(upper)
-            found["spanned"].append(column)
             taken = place + 1
         elif role is not None and not _cells.is_words(column):
             found[role].append(column)

@@ -73,8 +73,11 @@ def _is_complete(frame: pd.DataFrame, layout: Layout) -> bool:
 
 def is_summary(frame: pd.DataFrame) -> bool:
     """Whether the headers name counts, or an effect with its precision. A patient can have an RR too."""
-    top = frame[:1000]
-    return bool(_fractions.arm_headers(top)) or any(_is_complete(top, layout) for layout in layouts(top))
+    top = frame[:20]
+    found = (
+        layout for layout in layouts(top) if layout.role != "counts" or "percent_control" not in layout.roles
+    )
+    return any(_is_complete(top, layout) for layout in found)
 
 
 def chosen(frame: pd.DataFrame, asked: Asked, request: Request) -> tuple[Layout, list[Layout]]:

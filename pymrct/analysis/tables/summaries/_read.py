@@ -67,7 +67,7 @@ def _regional_rows(
     """The rows of the regions, and those of the whole trial."""
     found, depth = _regions.region_labels(column), _sections.depths(frame, column).to_numpy()
     heading = _sections.headings(Table(frame, layout), list(map(_columns.label, column)), depth)
-    rows = _sections.regional_rows(frame, column, heading, depth)
+    rows = _sections.regional_rows(frame, column, heading, depth, request.regions is not None)
     declared = _regions.pool_members(found, pool)
     if request.regions is not None:
         names = _rows.region_names(found, request.regions, pool)

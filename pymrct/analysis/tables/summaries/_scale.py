@@ -78,13 +78,12 @@ def _renamed(layout: Layout, definition: Asked, role: str, **names: str) -> Layo
     return Layout(role, definition, moved | kept)
 
 
-def _with_its_logarithm(table: Table, request: Request) -> Layout | None:
+def _with_its_logarithm(table: Table) -> Layout | None:
     """The layout of a ratio, if a plain estimate beside it is its logarithm, as in SAS's output."""
     for role in filter(table.has, ("estimate", "coefficient")):
         gaps = table.printed(role).gap(table.printed("ratio").log())
         if np.isfinite(gaps).any() and not (gaps > 0).any():
-            is_better = table.has("spanned") and not request.variance_from
-            chosen = "ratio" if table.sources and not (is_better and _plain_se(table)) else "log_ratio"
+            chosen = "ratio" if table.sources else "log_ratio"
             return _renamed(table.layout, table.definition, chosen, **{role: "log_ratio"})
     return None
 
@@ -95,7 +94,7 @@ def _of_ratio(table: Table, request: Request, assumed: list[str]) -> Layout:
         return table.layout._replace(role="log_ratio")
     if table.role != "ratio":
         return table.layout
-    if layout := _with_its_logarithm(table, request):
+    if layout := _with_its_logarithm(table):
         return layout
     if table.sources or not (role := _plain_se(table)):
         return table.layout
@@ -241,7 +240,7 @@ def settled(
             )
         return _of_ratio(table, request, assumed)
     for other in (other for other in others if other.role == "ratio" and other.definition):
-        if layout := _with_its_logarithm(Table(table.frame, other), request):
+        if layout := _with_its_logarithm(Table(table.frame, other)):
             if asked is None:
                 return layout
             if asked.is_ratio:

@@ -53,7 +53,9 @@ def label_column(frame: pd.DataFrame, name: object, row_names: object) -> pd.Ser
     column = _regions.region_column(frame, None) if usual or not others else others[0]
     place = list(map(str, frame.columns)).index(str(column.name))
     for beside in (frame.iloc[:, at] for at in range(place + 1, min(place + 2, frame.shape[1]))):
-        factor = np.array([_geographic_rank(text) is not None for text in _names(column)])
+        factor = np.array(
+            [_geographic_rank(text) is not None and not re.search(r" \d", text) for text in _names(column)]
+        )
         if factor.any() and _cells.is_words(beside[factor]):
             return beside
     return column
@@ -99,14 +101,23 @@ def _groupings(
     return found
 
 
-def regional_rows(frame: pd.DataFrame, column: pd.Series, heading: BoolArray, depth: IntArray) -> BoolArray:
+def regional_rows(
+    frame: pd.DataFrame, column: pd.Series, heading: BoolArray, depth: IntArray, is_chosen: bool
+) -> BoolArray:
     """The rows that the table files under Region, or else under Country. All, if it has no such factor."""
-    for factors in _groupings(frame, column, heading, depth):
+    names = _names(column)
+    for place, factors in enumerate(_groupings(frame, column, heading, depth)):
         ranks = {factor: rank for factor in factors if (rank := _geographic_rank(factor)) is not None}
         best = [factor for factor, rank in ranks.items() if rank == min(ranks.values())]
         rows = np.isin(factors, best) & ~heading
-        # A column may say of each row whether it is a region or a country, with no patient in both.
-        if rows.sum() > 1 and (len(ranks) == 1 or len(set(factors) - {""}) > len(ranks) or heading.any()):
+        if rows.sum() < 2:
+            continue
+        if place == 0 and len(best) > 1 and not is_chosen:
+            raise ask_for_regions(f"{quoted(best)} may divide the patients in more than one way.", names)
+        # A column may just say what kind of place each row is, with no patient in two of them.
+        others = [name for name, factor in zip(names, factors, strict=True) if factor not in ranks]
+        is_of_kinds = any(map(_places.is_known, others)) or (len(ranks) > 1 and set(factors) <= {"", *ranks})
+        if place == 0 or (len(best) == 1 and not is_of_kinds):
             return np.asarray(rows)
     return ~heading
 

@@ -142,7 +142,8 @@ class Table:
         return np.where(unreadable, _cells.intervals(column)[0], values) if unreadable.any() else values
 
     def printed(self, role: str | None) -> Rounded:
-        return _cells.rounded(self.peek(role))
+        limits = (limit.value for limit in self.limits) if role == self.role else ()
+        return _cells.rounded(self.peek(role), *limits)
 
     def printed_se(self, role: str | None) -> Rounded:
         """The standard error, from a column of them or of variances."""
