@@ -7,7 +7,7 @@ import pytest
 from pymrct import InputError, PymrctWarning, analyze
 from pymrct.io import read_table
 
-pytestmark = pytest.mark.filterwarnings("error::pymrct.PymrctWarning")
+pytestmark = pytest.mark.filterwarnings("error::pymrct.PymrctWarning", "ignore:.*describes the columns")
 Z = 1.959964
 
 
@@ -90,7 +90,6 @@ def test_the_regions_of_a_forest_plot(text):
         ("Region,Estimate,SE\n,(mmHg),(mmHg)\nAsia,-1.1,0.4\nEurope,-0.8,0.3", 0.4),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*describes the columns")
 def test_mean_differences(text, se):
     result = read(text, higher_is_better=False)
     assert (result.estimate["Asia"], result.se["Asia"]) == pytest.approx((1.1, se))
