@@ -87,7 +87,7 @@ def _encoded(texts: Any) -> tuple[NDArray[Any], Texts]:
     """Each row's place among the distinct texts, and those. Ids and measurements are not worth the search."""
     sample = texts[:_SAMPLED_CELLS].unique()
     if len(sample) >= 0.9 * min(len(texts), _SAMPLED_CELLS):
-        return np.arange(len(texts)), _whole(texts)
+        return np.arange(len(texts), dtype=np.int32), _whole(texts)
     if pc.max(pc.binary_length(sample)).as_py() == 1:
         offsets, data = bytes_of(_whole(texts))
         if len(data) == len(texts) and (offsets[1:] > offsets[:-1]).all():
@@ -97,7 +97,7 @@ def _encoded(texts: Any) -> tuple[NDArray[Any], Texts]:
             codes = flags.translate(bytes.maketrans(letters, bytes(range(len(letters)))))
             return np.frombuffer(codes, np.uint8), as_texts(list(letters.decode()))
     encoded = texts.dictionary_encode().chunks
-    return np.concatenate([as_numpy(part.indices) for part in encoded], dtype=np.intp), _whole(
+    return np.concatenate([as_numpy(part.indices) for part in encoded]), _whole(
         encoded[-1].dictionary
     )
 

@@ -179,4 +179,7 @@ class Records:
                 quoted_strings_can_be_null=False,
             ),
         )
-        return [Column.of_texts(column) for column in table.columns]
+        # Each column is let go once it is encoded, so that the next can use its memory.
+        columns = table.columns[::-1]
+        del table
+        return [Column.of_texts(columns.pop()) for _ in names]
