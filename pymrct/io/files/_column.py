@@ -24,6 +24,9 @@ ERROR_VALUE = (
 )
 """A spreadsheet's error values, which it writes to a CSV in the user's language, such as ``#WERT!``."""
 
+POOL = pa.system_memory_pool()
+"""For large arrays. Arrow's own pool hands memory back so soon that getting it again is slow."""
+
 _INVISIBLE = dict.fromkeys([0x00, 0xAD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 # The common characters that :func:`clean` leaves as they are, whatever stands next to them.
 _STABLE = (
@@ -96,15 +99,15 @@ def _encoded(texts: Any) -> tuple[NDArray[Any], Texts]:
             letters = bytes(letter for letter in range(128) if letter in flags)
             codes = flags.translate(bytes.maketrans(letters, bytes(range(len(letters)))))
             return np.frombuffer(codes, np.uint8), as_texts(list(letters.decode()))
-    encoded = texts.dictionary_encode().chunks
-    return np.concatenate([as_numpy(part.indices) for part in encoded]), _whole(
-        encoded[-1].dictionary
-    )
+    encoded = pc.dictionary_encode(texts, memory_pool=POOL).chunks
+    return np.concatenate([as_numpy(part.indices) for part in encoded]), _whole(encoded[-1].dictionary)
 
 
 def _whole(texts: Any) -> Texts:
-    texts = texts.cast(pa.large_string())
-    return texts.combine_chunks() if isinstance(texts, pa.ChunkedArray) else texts
+    texts = pc.cast(texts, pa.large_string(), memory_pool=POOL)
+    return (
+        pa.concat_arrays([as_texts([]), *texts.chunks], POOL) if isinstance(texts, pa.ChunkedArray) else texts
+    )
 
 
 @dataclass(frozen=True)

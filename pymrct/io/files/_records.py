@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from pymrct.errors import InputError
 from pymrct.io.files._bytes import check_shape
-from pymrct.io.files._column import Column, Mask
+from pymrct.io.files._column import POOL, Column, Mask
 from pymrct.io.files._header import Row
 from pymrct.io.files._lines import Lines
 
@@ -178,6 +178,7 @@ class Records:
                 strings_can_be_null=self._bare_na_is_missing,
                 quoted_strings_can_be_null=False,
             ),
+            memory_pool=POOL,
         )
         # Each column is let go once it is encoded, so that the next can use its memory.
         columns = table.columns[::-1]
