@@ -81,7 +81,8 @@ def test_formulas_that_were_not_calculated_are_named(formula):
     with pytest.warns(PymrctWarning, match="formulas with no saved values, as in C2"):
         frame = read_table(xlsx(FORMULAS, formula=formula))
     assert frame["hr"].tolist() == [0.8, 0.9]
-    with pytest.raises(InputError, match="formula with no saved value"):
+    assert frame["log_hr"].tolist() == ["formula with no saved value"] * 2
+    with pytest.raises(InputError):
         pymrct.analyze(frame)
 
 
