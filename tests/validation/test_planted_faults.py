@@ -25,6 +25,29 @@ from pymrct.validation.engine import _runner
 EXAMPLES = 3
 FRESH_SEEDS = itertools.count()
 
+
+def ignoring_the_bound(right, procedure, *arguments):
+    """The limits use the calibrated critical value, but the verdicts do not."""
+    usual = right(replace(procedure, success=replace(procedure.success, calibrated=None)), *arguments)
+    return replace(right(procedure, *arguments), superiority=usual.superiority)
+
+
+def pools_without_margin(right, rule, *arguments, **found):
+    without = replace(rule.procedure, criteria=replace(rule.procedure.criteria, shift=0.0))
+    verdicts, wrong = (right(one, *arguments, **found) for one in (rule, replace(rule, procedure=without)))
+    verdicts.criteria.update({name: met for name, met in wrong.criteria.items() if name.startswith("pool_")})
+    return verdicts
+
+
+def as_if_arms_were_equal(right, assumptions, control, treatment, end):
+    """Only the size for a number of events asks for the events of less than one control patient."""
+    return right(assumptions, control, control if sum(control) < 2 else treatment, end)
+
+
+def with_type1_error(rate):
+    return lambda right, *arguments: replace(right(*arguments), type1_error=rate)
+
+
 # What is wrong: the requirement that must fail (or its quicker checks), the function, and its stand-in.
 FAULTS = {
     "two-sided alpha": (
@@ -186,6 +209,39 @@ FAULTS = {
         "SI-05",
         "simulation.engine._parallel:generator",
         lambda right, _seed, *key: right(next(FRESH_SEEDS), *key),
+    ),
+    "a verdict that ignores critical_value": ("MA-20", "analysis._combine:_overall", ignoring_the_bound),
+    "higher_is_better ignored for ratio summaries": (
+        "MA-20",
+        "analysis.tables._reading:direction",
+        lambda right, kind, given: right(
+            kind, given if kind is None or kind.higher_is_better is None else None
+        ),
+    ),
+    "a raw CP that is wrong only above 6 regions": (
+        "RE-01/design",
+        "design.random._kernels:excess",
+        lambda right, tau2, variances, raw=False: right(tau2, variances, raw and len(variances) <= 6),
+    ),
+    "the size for a number of events as if the arms were equal": (
+        "EP-04/size-for-events",
+        "design._calendar:expected_events",
+        as_if_arms_were_equal,
+    ),
+    "a simulated pool's CP without the margin": (
+        "SI-02/allocation",
+        "simulation.engine._rules:Rule._verdicts",
+        pools_without_margin,
+    ),
+    "a type I error of 0 for counts": (
+        "SI-02/rate-ratio",
+        "simulation._result:run_simulation",
+        with_type1_error(0.0),
+    ),
+    "a type I error of 4.5% for survival": (
+        "SI-02/hazard-ratio",
+        "simulation._result:run_simulation",
+        with_type1_error(0.045),
     ),
 }
 

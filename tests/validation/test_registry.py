@@ -4,7 +4,7 @@ import os
 
 import pytest
 
-from pymrct.validation.engine._outcome import runs
+from pymrct.validation.engine._outcome import Outcome, runs
 from pymrct.validation.engine._registry import registry
 from pymrct.validation.engine._runner import Options, execute
 
@@ -22,8 +22,15 @@ def test_the_declarations_are_sound():
 
 
 @pytest.mark.parametrize("run", [marked(run) for run in runs(registry().checks)])
-def test_check(run):
+def test_check(run, monkeypatch):
+    gaps, note = [], Outcome.note_gaps
+    monkeypatch.setattr(Outcome, "note_gaps", lambda self, more: (gaps.extend(more), note(self, more)))
     outcome = execute(run, OPTIONS)
     if outcome.skipped:
         pytest.skip(outcome.skipped)
     assert outcome.status == "passed", f"{outcome.finding}\n{outcome.example or ''}"
+    lax = [gap for _, gap in gaps if "type1_error" in gap.field and 0.02 <= gap.expected < 1.25 * gap.allowed]
+    assert not lax, (
+        "This tolerance would pass a type I error of 0, or one of 4.5% for 2.5%. Give type1_error its own "
+        "tolerance, below 80% of its value, and simulate as many trials as that needs."
+    )

@@ -144,6 +144,8 @@ def test_a_public_function_with_no_requirement_leaves_it_incomplete(monkeypatch)
         (["--seed", -1], "seed must be"),
         (["--only", "TOY-1"], "Did you mean 'TOY-01'?"),
         (["--require", "R,toyr"], "Did you mean 'toyR'?"),
+        (["--jobs", 0], "number of workers"),
+        (["--r-library", "nowhere"], "holds no installed R package"),
         (["--out", __file__], "Cannot write"),
     ],
 )
@@ -204,3 +206,66 @@ def test_the_verdict_quotes_one_provenance_and_the_page_all(pretend, toy, tmp_pa
     assert "other copies" in notes
     assert "Patched" not in notes
     assert "Patched" in (tmp_path / "report.html").read_text(encoding="utf-8")
+
+
+@pytest.mark.usefixtures("adds")
+@pytest.mark.parametrize("option", ["--examples", "--offline-examples"])
+def test_a_shallow_run_says_so_wherever_it_gives_its_verdict(cli, tmp_path, option):
+    shallow = "passed, below the default depth (3 of 50"
+    outcome = cli("validate", "--out", tmp_path, option, 3)
+    assert outcome.status == 0
+    assert shallow in outcome.out
+    for name in ("report.html", "report.json", "junit.xml"):
+        assert shallow in (tmp_path / name).read_text(encoding="utf-8")
+    assert validate().to_dict()["full_verdict"] == "passed"
+
+
+def test_the_first_page_tells_what_was_live_and_what_was_not(pretend, tmp_path):
+    pretend("2")
+    old, new = validate(tmp_path).to_dict()["compared_with_r"]
+    assert [(row["version"], row["live_checks"], row["live_cases"]) for row in (old, new)] == [
+        ("1", 0, 0),
+        ("2", 1, 10),
+    ]
+    first = (tmp_path / "report.html").read_text(encoding="utf-8").partition('id="section-2"')[0]
+    assert "It is for toyR 1, and 2 is installed." in first
+
+
+@pytest.fixture
+def live(pretend, toy):
+    """Declare a live check of the identity, with room for many distinct cases."""
+    pretend("2")
+
+    def declare(name, ours=lambda x: x, **options):
+        cases = st.fixed_dictionaries({"x": st.integers(0, 10**6)})
+        toy.against_r(name, ours=ours, r="toyR::f", tolerances=CLOSE, cases=cases, **options)
+        origin = {"r": "4.0.0", "packages": {"toyR": {"version": "2"}}}
+        Recording("toyR::f", origin, [Answer({"x": 1}, 1)]).write(toy.checks[-1].recording)
+
+    return declare
+
+
+def test_a_deep_run_spreads_distinct_cases_by_cost(live, tmp_path):
+    live("quick")
+    live("slow", cost=10, live=False)
+    evidence = validate(tmp_path, live_cases=500)
+    cases = evidence.to_frame().query("evidence == 'live'").set_index("id")["cases"]
+    lines = (tmp_path / "cases.jsonl").read_text().splitlines()
+    assert evidence.verdict == "passed"
+    assert 500 <= cases.sum() == len({line for line in lines if ":live" in line}) < 800
+    assert cases["TOY-01/quick:live"] > 3 * cases["TOY-01/slow:live"] > 30
+    assert "--live-cases 500" in evidence.command
+
+
+def test_a_deep_run_fails_on_a_disagreement_in_a_late_batch(live):
+    seen = []
+    live("late", ours=lambda x: seen.append(x) or x + (len(seen) == 200))
+    assert validate(live_cases=500).verdict == "failed"
+
+
+@pytest.mark.parametrize(("version", "reached"), [("2", 10), (None, 0)])
+def test_a_deep_run_that_falls_short_is_incomplete(pretend, version, reached):
+    pretend(version)
+    assert validate(live_cases=99).to_dict()["reasons"] == [
+        f"{reached} cases were compared live, of the 99 wanted."
+    ]

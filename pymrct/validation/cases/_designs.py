@@ -20,6 +20,24 @@ def shares(count: int, smallest: float = 0.05) -> SearchStrategy[list[float]]:
     return several(logarithmic(smallest, 1), count).map(lambda sizes: [x / math.fsum(sizes) for x in sizes])
 
 
+@st.composite
+def many_regions(draw: DrawFn, designs: SearchStrategy[dict[str, Any]]) -> dict[str, Any]:
+    """A design of ``endpoint_designs``, now and then with its regions repeated, up to 40 in all."""
+    case = draw(designs)
+    if case["endpoint"]["type"] == "rmst":
+        return case
+    copies = draw(_copies(len(case["fractions"])))
+    endpoint = {
+        key: item * copies if isinstance(item, list) else item for key, item in case["endpoint"].items()
+    }
+    return case | {"endpoint": endpoint, "fractions": [f / copies for f in case["fractions"]] * copies}
+
+
+def _copies(count: int) -> SearchStrategy[int]:
+    """Repeated regions make a large trial that is still quick to work out in many digits."""
+    return st.sampled_from([1, 1, 4, 40 // count])
+
+
 def error_rates() -> SearchStrategy[dict[str, float]]:
     """Levels from 1e-9 to nearly a half, and powers from just above the level to 1 − 1e-9."""
     usual = st.tuples(st.sampled_from([0.025, 0.05]), st.sampled_from([0.8, 0.9, 0.5]))
@@ -35,18 +53,19 @@ def error_rates() -> SearchStrategy[dict[str, float]]:
 
 @st.composite
 def normal_designs(draw: DrawFn, feasible: bool = False) -> dict[str, Any]:
-    """Any unit, τ from 0 to beside the limit of feasibility (and past it), and regions down to 1 in 10⁵."""
+    """Any unit, τ up to the limit of feasibility (and past it), and up to 40 regions, down to 1 in 10⁵."""
     count = draw(st.integers(2, 6))
+    copies = draw(_copies(count))
     rates = draw(error_rates())
     unit = draw(st.just(1.0) | logarithmic(1e-9, 1e9))
     effect = unit * draw(logarithmic(0.05, 20))
-    limit = effect * math.sqrt(count) / float(ndtri(rates["power"]) - ndtri(rates["alpha"]))
+    limit = effect * math.sqrt(count * copies) / float(ndtri(rates["power"]) - ndtri(rates["alpha"]))
     near = st.just(0.0) | logarithmic(1e-9, 0.5) | st.floats(0.1, 0.999)
     return {
         "effect": effect,
-        "sd": [unit * sd for sd in draw(several(logarithmic(0.2, 5), count))],
+        "sd": [unit * sd for sd in draw(several(logarithmic(0.2, 5), count))] * copies,
         "tau": limit * draw(near if feasible else near | st.floats(1.000001, 3)),
-        "fractions": draw(shares(count) | shares(count, 1e-5)),
+        "fractions": [f / copies for f in draw(shares(count) | shares(count, 1e-5))] * copies,
         "ratio": draw(st.sampled_from([1.0, 2.0, 0.5]) | logarithmic(0.1, 10)),
         **rates,
     }

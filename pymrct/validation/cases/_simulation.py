@@ -6,7 +6,7 @@ from typing import Any
 from hypothesis import strategies as st
 from hypothesis.strategies import DrawFn
 
-from pymrct.validation.cases._designs import endpoint_designs, schedules, several, shares
+from pymrct.validation.cases._designs import endpoint_designs, many_regions, schedules, several, shares
 
 KINDS = ("normal", "binary", "rate_ratio", "hazard_ratio", "rmst", "risk_ratio", "odds_ratio")
 SEEDS = st.integers(0, 2**31)
@@ -16,7 +16,7 @@ SEEDS = st.integers(0, 2**31)
 def small_trials(draw: DrawFn) -> dict[str, Any]:
     """Any endpoint and calendar, with so few patients that some regions have no estimate."""
     kind = draw(st.sampled_from([*KINDS, "hazard_ratio", "rmst"]))
-    case = draw(endpoint_designs(kind))
+    case = draw(many_regions(endpoint_designs(kind)))
     endpoint = case["endpoint"]
     size: int | None = draw(st.integers(2, 150))
     if kind in ("hazard_ratio", "rmst") and draw(st.booleans()):

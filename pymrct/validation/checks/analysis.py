@@ -64,7 +64,7 @@ def _estimates(draw: st.DrawFn, most: int = 10, decades: int = 1, units: int = 6
 @st.composite
 def _analyses(draw: st.DrawFn) -> dict[str, Any]:
     case = draw(
-        _estimates().filter(
+        (_estimates() | _estimates(most=40)).filter(
             lambda case: max(case["estimate"]) - min(case["estimate"]) > min(case["se"]) / 100
         )
     )
@@ -275,7 +275,7 @@ RANDOM_EFFECTS.invariant(
     reference=analyze_reversed_and_rescaled,
     against="The unit, the order of regions and the direction of benefit change nothing",
     tolerances=_tolerances(1e-10, "Rounding error."),
-    cases=_with_method(_estimates(most=30)),
+    cases=_with_method(_estimates(most=40)),
 )
 
 SUMMARIES = Requirement(

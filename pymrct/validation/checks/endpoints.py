@@ -1,12 +1,11 @@
 """Endpoints: from clinical assumptions to an effect and an Ω per region."""
 
 import math
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
-from mpmath import mp, mpf
+from mpmath import mp
 
 import pymrct
 from pymrct.errors import InputError
@@ -15,40 +14,9 @@ from pymrct.validation.cases import _designs as cases
 from pymrct.validation.checks import Requirement, absolute, exact, relative
 from pymrct.validation.references import _random_effects as design_mp
 from pymrct.validation.references import _survival as survival_mp
+from pymrct.validation.references._endpoints import effects_and_omega, follow_up_of
 
 QUADRATURE = relative(1e-9, "Adaptive quadrature, asked for 1e-11.")
-
-
-def _censoring(table: Mapping[str, Any]) -> tuple[float, float, float]:
-    return table.get("low", math.inf), table.get("high", math.inf), table.get("rate", 0.0)
-
-
-def _region_mp(table: Mapping[str, Any], ratio: Any) -> tuple[Any, Any]:
-    """One region's treatment-less-control effect and its Ω, as section 2.3 of the paper states them."""
-    kind = table["type"]
-    if kind == "rmst":
-        follow_up = _censoring(table["censoring"])
-        mean0, var0 = survival_mp.rmst_moments(table["control"], table["horizon"], *follow_up)
-        mean1, var1 = survival_mp.rmst_moments(table["treatment"], table["horizon"], *follow_up)
-        return mean1 - mean0, var1 / ratio + var0
-    value = {name: mpf(item) for name, item in table.items() if name != "type"}
-    if kind == "normal":
-        return value["effect"], value["sd"] ** 2 / ratio + value["control_sd"] ** 2
-    if kind == "binary":
-        p0, p1 = value["control_rate"], value["treatment_rate"]
-        return p1 - p0, p1 * (1 - p1) / ratio + p0 * (1 - p0)
-    if kind in ("risk_ratio", "odds_ratio"):
-        # The delta method, with a numerical derivative.
-        link = mp.log if kind == "risk_ratio" else lambda p: mp.log(p / (1 - p))
-        rates = value["control_rate"], value["treatment_rate"]
-        var0, var1 = (mp.diff(link, p) ** 2 * p * (1 - p) for p in rates)
-        return link(rates[1]) - link(rates[0]), var1 / ratio + var0
-    if kind == "hazard_ratio":
-        p0, p1 = (1 - mp.exp(-value["control_hazard"] * k * value["follow_up"]) for k in (1, value[kind]))
-        return mp.log(value[kind]), (ratio + 1) ** 2 / (ratio * (p0 + ratio * p1))
-    mean0, mean1 = (value["control_rate"] * k * value["follow_up"] for k in (1, value[kind]))
-    var0, var1 = ((mean + value["dispersion"] * mean**2) / mean**2 for mean in (mean0, mean1))
-    return mp.log(value[kind]), var1 / ratio + var0
 
 
 def design(endpoint: dict[str, Any], **options: Any) -> dict[str, Any]:
@@ -67,12 +35,7 @@ def design_by_mpmath(
     **rates: Any,
 ) -> dict[str, Any]:
     with mp.workdps(40):
-        tables = [
-            {name: value[i] if isinstance(value, list) else value for name, value in endpoint.items()}
-            for i in range(len(fractions))
-        ]
-        differences, omega = zip(*(_region_mp(table, mpf(ratio)) for table in tables), strict=True)
-        effects = [difference if endpoint["higher_is_better"] else -difference for difference in differences]
+        effects, omega = effects_and_omega(endpoint, len(fractions), ratio)
         delta = mp.fsum(effects) / len(effects)
         if tau is None:
             tau = mp.sqrt(mp.fsum((effect - delta) ** 2 for effect in effects) / (len(effects) - 1))
@@ -153,7 +116,7 @@ for _kind, (_margin, _table) in _UNUSUAL.items():
             "omega": QUADRATURE if _kind == "rmst" else relative(1e-13, "A closed form."),
             "consistency": absolute(1e-12, "A closed form in double precision."),
         },
-        cases=cases.endpoint_designs(_kind),
+        cases=cases.many_regions(cases.endpoint_designs(_kind)),
         fixed=[{"endpoint": {"type": _kind, **_table}, "margin": _margin, **_options}],
         cost=50 if _kind == "rmst" else 12,
     )
@@ -174,7 +137,7 @@ def rmst_arm(curve: dict[str, Any], horizon: float, censoring: dict[str, Any]) -
 
 
 def rmst_arm_mp(curve: dict[str, Any], horizon: float, censoring: dict[str, Any]) -> dict[str, float]:
-    mean, variance = survival_mp.rmst_moments(curve, horizon, *_censoring(censoring))
+    mean, variance = survival_mp.rmst_moments(curve, horizon, *follow_up_of(censoring))
     if not variance > 1e-200:
         raise InputError("No event can occur.")
     return {"mean": float(mean), "variance": float(variance)}

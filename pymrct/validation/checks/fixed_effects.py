@@ -17,6 +17,7 @@ from pymrct.validation.cases._drop_ins import decimal, dyadic
 from pymrct.validation.checks import Place, Requirement, absolute, exact, varying
 from pymrct.validation.references import _fixed_effects as reference
 from pymrct.validation.references import _random_effects as precise
+from pymrct.validation.references._endpoints import effects_and_omega
 
 CLOSED_FORM = absolute(1e-12, "Closed forms in double precision carry rounding error only.")
 SERIES = absolute(1e-6, "The series for Method 2 is cut at 1e-7, and must be good to 1e-5.")
@@ -35,11 +36,17 @@ def design(**case: Any) -> dict[str, Any]:
 
 
 def _terms(case: dict[str, Any]) -> tuple[Any, Any]:
-    """Effects from the margin, and information per control patient. EP-01 checks the endpoints' terms."""
-    table, given = case["endpoint"], plan(**case | {"n_control": 1})
-    margin = case.get("margin") or 0
-    shift = abs(math.log(margin)) if margin and table["type"].endswith("_ratio") else margin
-    return np.array([*given.effects.values()]) + shift, np.array(case["fractions"]) / [*given.omega.values()]
+    """Effects from the margin, and information per control patient."""
+    table, margin = {"higher_is_better": True, **case["endpoint"]}, case.get("margin") or 0
+    table = {"control_sd": table["sd"]} | table if "sd" in table else table
+    with mp.workdps(30):
+        effects, omega = np.array(
+            effects_and_omega(table, len(case["fractions"]), case.get("ratio", 1)), float
+        )
+    effects += abs(math.log(margin)) if margin and table["type"].endswith("_ratio") else margin
+    if effects @ (per_patient := case["fractions"] / omega) <= 0:
+        raise InputError("There is no benefit to detect.")
+    return effects, per_patient
 
 
 def design_precisely(**case: Any) -> dict[str, Any]:
@@ -127,20 +134,25 @@ METHODS = Requirement(
     risk="High: a trial with too few patients, or a region that cannot support registration.",
     covers=["pymrct.design_fixed_effects"],
     excludes="SSmRCT is not compared where regions differ in variance, or on Method 1 for non-inferiority: "
-    "it defines these differently. The references take each region's effect and Ω from pymrct, as EP-01 "
-    "checks those.",
+    "it defines these differently.",
 )
-for _name, _cases, _fixed in (("normal", normal_designs(), _MANY), ("endpoints", ENDPOINT_DESIGNS, {})):
+_IN_CLOSED_FORM = st.one_of(*(cases.endpoint_designs(k) for k in _KINDS if k != "rmst")).map(_without_tau)
+_INTEGRATED = absolute(1e-9, "The RMST's variance comes from adaptive quadrature, asked for 1e-11.")
+for _name, _cases, _fixed, _precision, _cost in (
+    ("normal", normal_designs(), _MANY, CLOSED_FORM, 4),
+    ("endpoints", _IN_CLOSED_FORM, {}, CLOSED_FORM, 4),
+    ("rmst", cases.endpoint_designs("rmst").map(_without_tau), {}, _INTEGRATED, 50),
+):
     METHODS.computed(
         _name,
         "high-precision",
         ours=design,
         reference=design_precisely,
         against="mpmath for n₀ and Method 1, and extrapolated convolution on a grid for Method 2",
-        tolerances={"n_control": exact("A number of patients."), "method2": SERIES, "*": CLOSED_FORM},
+        tolerances={"n_control": exact("A number of patients."), "method2": SERIES, "*": _precision},
         cases=_cases,
         fixed=_fixed,
-        cost=4,
+        cost=_cost,
     )
 
 DRAWS = 200_000
@@ -177,7 +189,7 @@ METHODS.computed(
     reference=design_by_simulation,
     against=f"{DRAWS} simulated sets of regional estimates",
     tolerances=MONTE_CARLO,
-    cases=normal_designs() | ENDPOINT_DESIGNS,
+    cases=normal_designs() | _IN_CLOSED_FORM,
     cost=5,
 )
 

@@ -95,6 +95,18 @@ SIZE.computed(
     against="mpmath: bisection of eq. 4 in 50 digits, and quadrature of eq. 12",
     tolerances=TOLERANCES,
     cases=cases.normal_designs(),
+    fixed={
+        "40 regions, with a country of five patients": {
+            "effect": 0.2,
+            "tau": 0.15,
+            "ratio": 1.5,
+            "alpha": 0.025,
+            "power": 0.9,
+            "retention": 0.5,
+            "sd": [1.3] * 20 + [1.0] * 20,
+            "fractions": [0.02] * 38 + [0.237, 0.003],
+        }
+    },
     cost=5,
 )
 SIZE.invariant(

@@ -201,6 +201,53 @@ EVENTS.computed(
 )
 
 
+def size_for_events(model: str, events: int, schedule: dict[str, Any], **case: Any) -> int:
+    follow_up = pymrct.Schedule(**schedule, events=events)
+    endpoint = pymrct.HazardRatio(
+        case["hazard_ratio"], control_hazard=case["control_hazard"], follow_up=follow_up
+    )
+    if model == "fixed":
+        return pymrct.design_fixed_effects(endpoint, case["fractions"], ratio=case["ratio"]).n_control
+    return pymrct.design_random_effects(endpoint, case["fractions"], tau=0.02, ratio=case["ratio"]).n_control
+
+
+def size_for_events_mp(events: int, schedule: dict[str, Any], **case: Any) -> int:
+    """With entry uniform in time and exponential times, a patient's chance of an event has a closed form."""
+    end, accrual, expected = schedule["end"], schedule["accrual"], mpf(0)
+    with mp.workdps(30):
+        for share, start, lost in zip(case["fractions"], schedule["start"], schedule["dropout"], strict=True):
+            for patients, factor in ((1, 1), (case["ratio"], case["hazard_ratio"])):
+                hazard = mpf(case["control_hazard"]) * factor
+                leaving = hazard + lost
+                left = (mp.exp(leaving * (accrual - end)) - mp.exp(leaving * (start - end))) / leaving
+                expected += share * patients * hazard / leaving * (1 - left / (accrual - start))
+        return int(mp.ceil(events / expected))
+
+
+EVENTS.computed(
+    "size-for-events",
+    "high-precision",
+    ours=size_for_events,
+    reference=size_for_events_mp,
+    against="mpmath: the smallest size that is expected to have the given events by the given end",
+    tolerances=SOLVED["n_control"],
+    cases=st.sampled_from([2, 3, 5, 40]).flatmap(
+        lambda count: st.fixed_dictionaries(
+            {
+                "model": st.sampled_from(["random", "fixed"]),
+                "events": st.integers(100, 2000),
+                "hazard_ratio": st.floats(0.4, 0.85),
+                "control_hazard": cases.logarithmic(0.002, 0.05),
+                "schedule": cases.schedules(count),
+                "fractions": cases.shares(count),
+                "ratio": st.sampled_from([2.0, 0.5, 1.0, 1.5]),
+            }
+        )
+    ),
+    cost=4,
+)
+
+
 def borrowed(ratios: list[float], events: list[int], fractions: list[float]) -> dict[str, Any]:
     earlier = pymrct.analyze(pd.DataFrame({"region": list("ABC"), "hr": ratios, "events": events}))
     with warnings.catch_warnings(action="ignore", category=pymrct.PymrctWarning):

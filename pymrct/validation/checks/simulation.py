@@ -14,6 +14,7 @@ from pymrct.simulation.engine._rules import rule_for
 from pymrct.simulation.engine._scenario import scenarios
 from pymrct.validation.cases import _simulation as cases
 from pymrct.validation.checks import Place, Requirement, absolute, relative, varying
+from pymrct.validation.checks._public_estimates import public_estimate
 from pymrct.validation.references import _simulation as references
 
 ERRORS = 5
@@ -42,7 +43,7 @@ def public_estimates(seed: int, **design: Any) -> Any:
     plan = _plan(**design)
     patients = pymrct.virtual_trial(plan, seed=seed)
     by_region = (patients[patients["region"] == region] for region in plan.regions)
-    return [references.public_estimate(own, design["endpoint"]) for own in by_region]
+    return [public_estimate(own, design["endpoint"]) for own in by_region]
 
 
 def simulated_verdict(seed: int, tau2: str, test: str, **design: Any) -> dict[str, Any]:
@@ -76,9 +77,8 @@ KERNELS = Requirement(
     risk="High: operating characteristics that belong to another analysis than the trial's.",
     covers=["pymrct.virtual_trial"],
 )
-KERNELS.computed(
+KERNELS.invariant(
     "estimates",
-    "independent",
     ours=kernel_estimates,
     reference=public_estimates,
     against="cox, rmst, rate_ratio, mean_difference and risk_difference on the same patients",
@@ -106,7 +106,13 @@ KERNELS.invariant(
 
 def _simulated(plan: Any, trials: int, seed: int) -> dict[str, Any]:
     result = pymrct.simulate(plan, trials=trials, seed=seed, tau2="known" if plan.model == "random" else None)
-    return {"trials": trials, **result.to_dict(), "consistency": list(result.consistency.values())}
+    pools = {name: vars(pool) for name, pool in (result.pools or {}).items()}
+    return {
+        "trials": trials,
+        **result.to_dict(),
+        "consistency": [*result.consistency.values()],
+        "pools": pools,
+    }
 
 
 def _designed(plan: Any) -> dict[str, Any]:
@@ -116,7 +122,7 @@ def _designed(plan: Any) -> dict[str, Any]:
 
 def simulated(seed: int, **design: Any) -> dict[str, Any]:
     by_statistics = design["endpoint"]["type"] in ("normal", "binary", "risk_ratio", "odds_ratio")
-    return _simulated(_plan(**design), 50_000 if by_statistics else 2_000, seed)
+    return _simulated(_plan(**design), 50_000 if by_statistics else 8_000, seed)
 
 
 def designed(seed: int, **design: Any) -> dict[str, Any]:  # noqa: ARG001
@@ -126,7 +132,14 @@ def designed(seed: int, **design: Any) -> dict[str, Any]:  # noqa: ARG001
 def _allocation(endpoint: dict[str, Any], fractions: list[float], tau: float | None, **options: Any) -> Any:
     model: Any = {"model": "fixed"} if tau is None else {"tau": tau}
     regions = [f"R{number}" for number in range(len(fractions))]
-    return pymrct.allocate(read_endpoint(endpoint), regions, min_share=0.15, **model, **options)
+    return pymrct.allocate(
+        read_endpoint(endpoint),
+        regions,
+        min_share=0.4 / len(regions),
+        pools={"Pool": regions[: max(2, len(regions) // 4)]} if len(regions) > 2 else None,
+        **model,
+        **options,
+    )
 
 
 def simulated_allocation(seed: int, **design: Any) -> dict[str, Any]:
@@ -134,7 +147,10 @@ def simulated_allocation(seed: int, **design: Any) -> dict[str, Any]:
 
 
 def designed_allocation(seed: int, **design: Any) -> dict[str, Any]:  # noqa: ARG001
-    return _designed(_allocation(**design))
+    plan = _allocation(**design)
+    kinds = ("consistency",) if design["tau"] is None else ("consistency", "raw_consistency")
+    pools = {name: {kind: getattr(pool, kind) for kind in kinds} for name, pool in plan.pools.items()}
+    return _designed(plan) | {"pools": pools}
 
 
 def _chance(probability: float, trials: float) -> float:
@@ -148,6 +164,12 @@ def _within(allowance: float, reason: str) -> Any:
         return _chance(min(at.expected, 1), trials) + allowance
 
     return varying(bound, f"{ERRORS} Monte Carlo standard errors + {allowance:g}", reason)
+
+
+def _agreement(allowance: float, reason: str) -> dict[str, Any]:
+    """What is a fair allowance for a power of 80% would excuse a type I error of 0."""
+    tail = _within(min(allowance, 0.004), "With no effect, the test's own approximation is all that is left.")
+    return {"type1_error": tail, "*": _within(allowance, reason)}
 
 
 AGREEMENT = Requirement(
@@ -178,24 +200,34 @@ for _name, _strategy, _allowance, _reason, _cost in (
     ("event-driven", cases.large_trials("hazard_ratio", "events"), 0.02, _SCHOENFELD, 50),
     ("rmst-schedule", cases.large_trials("rmst", "events"), 0.015, "As for any RMST.", 50),
 ):
-    AGREEMENT.computed(
+    AGREEMENT.invariant(
         _name,
-        "simulation",
         ours=simulated,
         reference=designed,
-        against="The design formulas at the regional counts",
-        tolerances=_within(_allowance, _reason),
+        against="pymrct's design formulas at the regional counts",
+        tolerances=_agreement(_allowance, _reason),
         cases=_strategy,
         cost=_cost,
     )
-AGREEMENT.computed(
+AGREEMENT.invariant(
     "allocation",
-    "simulation",
     ours=simulated_allocation,
     reference=designed_allocation,
-    against="The design formulas at the allocated counts",
+    against="pymrct's design formulas at the allocated counts, for regions and for a pool",
     tolerances=_within(0.002, "Variances are estimated."),
     cases=cases.large_trials("normal"),
+    fixed=[
+        {
+            "endpoint": {"type": "normal", "effect": 0.02, "sd": 2},
+            "fractions": [1 / regions] * regions,
+            "tau": tau,
+            "margin": 0.08,
+            "ratio": 2,
+            "retention": 0.8,
+            "seed": 1,
+        }
+        for regions, tau in ((4, 0.03), (12, None))
+    ],
     cost=25,
 )
 
@@ -236,12 +268,11 @@ CALENDAR = Requirement(
     risk="Medium: a wrong forecast of a study's duration or of a region's events.",
     covers=["pymrct.simulate"],
 )
-CALENDAR.computed(
+CALENDAR.invariant(
     "events",
-    "simulation",
     ours=simulated_events,
     reference=expected_events,
-    against="The expected events of a study that ends at a date, which are exact",
+    against="pymrct's expected events of a study that ends at a date, which EP-04 checks",
     tolerances=varying(
         lambda at: ERRORS * math.sqrt(at.expected / _CALENDARS),
         f"{ERRORS} Monte Carlo standard errors of a Poisson count",
@@ -250,12 +281,11 @@ CALENDAR.computed(
     cases=cases.large_trials("hazard_ratio", "date") | cases.large_trials("rmst", "date"),
     cost=25,
 )
-CALENDAR.computed(
+CALENDAR.invariant(
     "duration",
-    "simulation",
     ours=simulated_calendar,
     reference=sorted_calendar,
-    against="A plain simulation that sorts every patient's calendar date",
+    against="A plain simulation that sorts every patient's calendar date, at pymrct's sizes",
     tolerances=varying(_calendar_error, f"{ERRORS} Monte Carlo standard errors", "Both sides are simulated."),
     cases=cases.large_trials("hazard_ratio", "events"),
     cost=50,
@@ -264,32 +294,38 @@ CALENDAR.computed(
 _EFFECT, _TRIALS = 0.04, 40_000
 
 
-def _equal_plan(regions: int, spread: float) -> Any:
+def _equal_plan(regions: int, spread: float, n_control: int | None = None) -> Any:
     return pymrct.design_random_effects(
-        pymrct.Normal(_EFFECT, 1), [1 / regions] * regions, tau=spread * _EFFECT
+        pymrct.Normal(_EFFECT, 1), [1 / regions] * regions, tau=spread * _EFFECT, n_control=n_control
     )
 
 
-def _exact_rates(plan: Any, test: str, critical: float) -> dict[str, float]:
-    variance = 2 / plan.regional_control["Region 1"]
+def _per_region(regions: int, spread: float) -> int:
+    """The patients in each arm of a region that give about 80% power."""
+    return math.ceil(2 / _EFFECT**2 / (regions / 2.8**2 - spread**2))
+
+
+def _exact_rates(regions: int, spread: float, size: int, test: str, critical: float) -> dict[str, float]:
     return {
-        name: references.rejection_rate(len(plan.regions), mean, plan.tau, variance, test, critical)
+        name: references.rejection_rate(regions, mean, spread * _EFFECT, 2 / size, test, critical)
         for name, mean in (("power", _EFFECT), ("type1_error", 0.0))
     }
 
 
 def estimated_tau2(regions: int, spread: float, test: str, seed: int) -> Any:
-    return pymrct.simulate(_equal_plan(regions, spread), trials=_TRIALS, seed=seed, test=test)
+    plan = _equal_plan(regions, spread, regions * _per_region(regions, spread))
+    return pymrct.simulate(plan, trials=_TRIALS, seed=seed, test=test)
 
 
 def estimated_tau2_exactly(regions: int, spread: float, test: str, seed: int) -> Any:  # noqa: ARG001
     critical = special.ndtri(0.975) if test == "z" else special.stdtrit(regions - 1, 0.975)
-    return _exact_rates(_equal_plan(regions, spread), test, float(critical))
+    return _exact_rates(regions, spread, _per_region(regions, spread), test, float(critical))
 
 
 def calibrated(regions: int, spread: float, test: str, seed: int) -> dict[str, float]:
     result = pymrct.calibrate(_equal_plan(regions + 2, spread), trials=_TRIALS, seed=seed, test=test)
-    return _exact_rates(result.plan, test, result.critical_value)
+    size = result.plan.regional_control["Region 1"]
+    return _exact_rates(regions + 2, spread, size, test, result.critical_value)
 
 
 def calibration_targets(**_case: Any) -> dict[str, float]:

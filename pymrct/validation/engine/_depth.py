@@ -13,8 +13,6 @@ _UNMEASURED = 0.03
 """The seconds that a case is taken to need, times its check's cost, if it has not been timed."""
 _BATCH_SECONDS = 8
 _SMALLEST_BATCH = 30
-_THRIFT = 0.85
-"""At 1 every check gets the same time, and at 0 the same number of cases."""
 
 
 @cache
@@ -28,8 +26,8 @@ def seconds_per_case(check: Check) -> float:
 
 
 def spread(cases: int, checks: Sequence[Check]) -> list[int]:
-    """At least ``cases`` in all. A slow check gets fewer cases than a quick one, but a little more time."""
-    weights = [seconds_per_case(check) ** -_THRIFT for check in checks]
+    """At least ``cases`` in all. Every check gets the same time, so a slow one gets fewer cases."""
+    weights = [1 / seconds_per_case(check) for check in checks]
     return [math.ceil(cases * weight / sum(weights)) for weight in weights]
 
 

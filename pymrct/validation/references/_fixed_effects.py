@@ -5,14 +5,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr, ndtri, owens_t
 
 from pymrct._numerics.arrays import FloatArray
-from pymrct._numerics.normal import bivariate_normal
 
 
 def density(x: Any) -> Any:
     return np.exp(-0.5 * x * x) / math.sqrt(2 * math.pi)
+
+
+def bivariate_normal(h: FloatArray, k: FloatArray, correlation: float) -> FloatArray:
+    """P(X < h, Y < k), by Owen (1956)."""
+    h, k = (np.where(x == 0, 1e-100, x) for x in (h, k))
+    root = math.sqrt(max(1 - correlation**2, 1e-30))
+    halves = sum(ndtr(a) / 2 - owens_t(a, (b / a - correlation) / root) for a, b in ((h, k), (k, h)))
+    return np.asarray(halves - (h * k < 0) / 2)
 
 
 def method2_by_convolution(effects: FloatArray, information: FloatArray, critical: float) -> float:

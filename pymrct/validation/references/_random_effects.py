@@ -5,6 +5,7 @@ sizes are bisected, and ρ comes from the variance in eq. 8.
 """
 
 from collections.abc import Callable, Sequence
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any
 
@@ -37,6 +38,7 @@ def _rescaled(function: Callable[[Any], Any], start: Any, width: Any, size: Any)
     return on_unit_interval
 
 
+@lru_cache(maxsize=64)
 def conditional_probability(excess: Any, retention: float, critical: Any, mean: Any) -> float:
     """Eq. 12, for an overall z statistic with this mean, as 1 less the chance of inconsistency."""
     if excess <= 1e-40:
