@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import signal
 from collections.abc import Generator, Iterator, Sequence
-from concurrent.futures import BrokenExecutor, wait
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -63,12 +63,18 @@ class Workers:
         )
         finished = False
         try:
-            futures = [pool.submit(_execute, task.run.id, options, task.batch) for task in tasks]
-            for task, future in zip(tasks, futures, strict=True):
-                # On Windows, Ctrl-C does not end a wait that has no time limit.
-                while not wait([future], timeout=0.2).done:
+            futures: list[Future[dict[str, Any]]] = []
+            running: set[Future[dict[str, Any]]] = set()
+            for position, task in enumerate(tasks):
+                while position >= len(futures) or not futures[position].done():
+                    # The pool cannot be stopped cleanly while tasks wait outside its own short queue.
+                    for later in tasks[len(futures) :][: self.jobs + 1 - len(running)]:
+                        futures.append(pool.submit(_execute, later.run.id, options, later.batch))
+                        running.add(futures[-1])
+                    # On Windows, Ctrl-C does not end a wait that has no time limit.
+                    running = wait(running, timeout=0.2, return_when=FIRST_COMPLETED).not_done
                     stop_if_interrupted()
-                yield Outcome(task.run, **future.result())
+                yield Outcome(task.run, **futures[position].result())
             finished = True
         except BrokenExecutor as error:
             raise InputError(
