@@ -64,9 +64,10 @@ def weight_cautions(
 
     def described(at: int) -> str:
         size = " and ".join(f"{percent(share[at])} of the {noun}" for noun, share in sizes.items())
+        among = "" if known.all() else " in the regions with an estimate"
         return (
-            f"{regions[at]} has {size}, but {percent(fixed[at], 0)} of the weight under fixed effects and "
-            f"{percent(random[at], 0)} under random effects"
+            f"{regions[at]} has {size}{among}, but {percent(fixed[at], 0)} of the weight under fixed "
+            f"effects and {percent(random[at], 0)} under random effects"
         )
 
     own = "Weights from each region's own estimated variance are unsafe with few patients or events."

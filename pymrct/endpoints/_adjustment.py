@@ -18,9 +18,7 @@ def crossed(sample: Sample) -> IntArray:
 
 def place(sample: Sample) -> tuple[str, str]:
     """Where a note applies, and to which model."""
-    return (
-        (repr(sample.region), "its model") if sample.region else ("the trial's strata", "the primary model")
-    )
+    return (repr(sample.region), "its model") if sample.region else ("the trial", "the primary model")
 
 
 def _columns(variables: pd.DataFrame) -> list[tuple[str, str, FloatArray]]:

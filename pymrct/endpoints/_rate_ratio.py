@@ -166,7 +166,7 @@ class RateRatioDefinition(Definition[RateRatio]):
 
 
 def _regression(sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
-    from pymrct.endpoints._adjustment import additive
+    from pymrct.endpoints._adjustment import additive, place
     from pymrct.regression._counts import count_regression
 
     dispersed, values = options["variance"] != "poisson", sample.values
@@ -175,7 +175,7 @@ def _regression(sample: Sample, options: Mapping[str, Any], notes: list[str]) ->
     )
     if dispersed and not k:
         notes.append(
-            f"The counts in {repr(sample.region) if sample.region else 'the trial'} vary no more than "
+            f"The counts in {place(sample)[0]} vary no more than "
             "Poisson counts do, so the negative binomial dispersion is 0."
         )
     return Estimate(
