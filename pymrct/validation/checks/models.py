@@ -103,8 +103,8 @@ WEIGHTS.against_r(
 
 COVERAGE = Requirement(
     "PM-03",
-    statement="With 3 large and 10 tiny countries, the primary 95% interval covers the true effect as often as "
-    "it should.",
+    statement="With 3 large and 10 tiny countries, the primary 95% interval covers the true effect as often "
+    "as it should.",
     source="The definition of a confidence interval",
     risk="High: a false claim of efficacy.",
     covers=["pymrct.analyze"],
@@ -113,7 +113,7 @@ COVERAGE = Requirement(
 
 
 def primary_coverage(trials: int) -> float:
-    """Of a mean difference, with 100 patients per arm in the large countries and 2 in the tiny ones."""
+    """Of a mean difference. The arms have 100 patients in a large country, and 2 in a tiny one."""
     random, covered = np.random.default_rng(1), 0
     for _ in range(trials):
         data = cases.trial(random, "normal", [100] * 6 + [2] * 20, effect=0.4)[["region", "arm", "outcome"]]
