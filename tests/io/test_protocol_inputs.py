@@ -143,6 +143,8 @@ def test_the_curve_holds_the_overall_effect_too():
     curve = mrct.fraction_curve(plan, "Japan", min_consistency=0.8)
     assert curve.intervals[0][0] == pytest.approx(plan.smallest_fractions["Japan"])
     assert set(curve.n_total) == {504}
+    alike = trial({"type": "normal", "effect": dict(plan.effects), "sd": 4}).design()
+    assert plan.smallest_fractions["Others"] == pytest.approx(alike.smallest_fractions["Others"])
 
 
 def test_a_delay_costs_a_late_region_more_and_follows_the_duration():
@@ -159,6 +161,18 @@ def test_a_delayed_effect_is_simulated_with_equal_curves_under_the_null():
         pytest.approx(0.8, abs=0.025),
         pytest.approx(0.025, abs=0.01),
     )
+
+
+def test_the_cancer_trial_is_designed_allocated_and_simulated(examples):
+    file = read_trial(examples / "cancer.toml")
+    assert [look["efficacy_bound"] for look in file.design().to_dict()["looks"]] == pytest.approx(
+        [2.4380, 1.9999], abs=1e-4
+    )
+    plan = file.allocate()
+    assert plan.least_patients["Japan"] > plan.least_patients["China"]
+    simulated = mrct.simulate(plan, trials=3000, seed=1, jobs=1)
+    assert simulated.power == pytest.approx(0.9, abs=0.03)
+    assert [simulated.consistency[name] for name in ("Japan", "China")] == pytest.approx([0.8, 0.8], abs=0.03)
 
 
 def test_the_schema_describes_the_new_tables():

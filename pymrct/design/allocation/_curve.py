@@ -95,7 +95,7 @@ def _along(plan: Plan, region: str) -> Callable[[FloatArray], dict[str, FloatArr
 
     def values(fractions: FloatArray) -> dict[str, FloatArray]:
         shares = fractions[:, None] * members[0] + (1 - fractions[:, None]) * others / others.sum()
-        if not rest_of(plan):
+        if not rest_of(plan) or region in rest_of(plan):
             return under(model_of(assumptions), shares)
         rows = [under(model_of(at_fractions(assumptions, rest_of(plan), own)), own[None]) for own in shares]
         return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}

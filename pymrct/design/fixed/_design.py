@@ -201,9 +201,13 @@ class FixedEffectsPlan(Plan):
         return fraction
 
     def _varied(self, region: int, fraction: float) -> tuple[NormalTrial | MonitoredTrial, FloatArray]:
-        """The trial and its fractions, with one region's changed. A stated overall effect stays as it is."""
+        """The trial and its fractions, with one region's changed.
+
+        A stated overall effect is held if the region's own was stated too. Otherwise every region keeps its
+        effect, which in a shrinking region would have to grow without limit.
+        """
         trial, fractions = self._trial, with_fraction(shares(self), region, fraction)
-        if self._rest:
+        if self._rest and self.regions[region] not in self._rest:
             moved = at_fractions(self._assumptions, self._rest, fractions)
             trial = _trial_of(moved, self.n_control if self.size_given else None)
         return trial, fractions

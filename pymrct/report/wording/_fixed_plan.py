@@ -6,8 +6,9 @@ from collections.abc import Mapping
 
 from pymrct._result import Summary, Table, percent
 from pymrct.design._plan import assumptions_of
-from pymrct.design.fixed._design import FixedEffectsPlan
+from pymrct.design.fixed._design import FixedEffectsPlan, rest_of
 from pymrct.design.two_trials._design import TwoTrialPlan
+from pymrct.endpoints._phrases import series
 from pymrct.report.wording import _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
 from pymrct.report.wording._looks import with_looks
@@ -108,6 +109,12 @@ def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Su
         "met: a CP says little unless it is well above that figure.",
         f"{LEAST} is found for one region at a time; the others share the rest.",
     ]
+    if rest := rest_of(plan):
+        notes.append(
+            f"The effect in {series(rest)} is the one that gives the stated overall effect. It is solved "
+            "anew as another region's fraction changes, and can become implausible if that fraction is "
+            "large."
+        )
     if plan.exact:
         notes.append(
             "Power and probabilities are exact at the regional counts. The sample size, the CP with no "

@@ -44,6 +44,8 @@ def analysis(result: Simulation) -> str:
         return random_effects_analysis(result.test, result.tau2)
     if assumptions_of(result.plan).exact:
         return "Wald test of the two arms' rates over all regions"
+    if assumptions_of(result.plan).definition.log_rank:
+        return "log-rank test, stratified by region"
     return "z test of the inverse-variance mean"
 
 
