@@ -212,9 +212,21 @@ def test_a_contradiction_is_refused_until_an_option_settles_it(text, message, se
         "region,hr,lower,upper\nA,0.5,0.45,0.56\nB,1,0.9,1.11\nRE Model,0.71,0.36,1.39",
         "region,hr,events\nAsia,0.7,100\nJapan,0.6,40\nEurope,0.8,200\nOverall,0.74,340",
         "region,hr,events\nEurope,0.8,200\n US,0.7,100\nAsia,0.9,90",
+        "region,Difference,se\nA,0.4,0.1\nB,0.3,0.1\nOverall,0.7,0.2",
+        "region,hr,lower,upper,p\nA,0.83,0.61,1.13,0.3542\nB,0.94,0.71,1.25,0.6952\nC,1.15,0.82,1.63,0.5306",
         "subgroup,hr,events\nMale,0.8,200\nFemale,0.7,100",
     ],
-    ids=["interaction", "one-sided", "t", "random effects", "rest of Asia", "stray blank", "one factor"],
+    ids=[
+        "interaction",
+        "one-sided",
+        "t",
+        "random effects",
+        "rest of Asia",
+        "stray blank",
+        "sums",
+        "log-rank",
+        "one factor",
+    ],
 )
 def test_legitimate_differences_pass(text):
     assert len(read(text).regions) == sum(

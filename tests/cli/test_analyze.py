@@ -194,3 +194,12 @@ def test_what_the_reader_left_out_reaches_the_json_and_the_report(cli, tmp_path)
     assert first == "a.csv was read with --encoding utf-8."
     assert "Japan 0.7 61" in second
     assert "Japan 0.7 61" in (tmp_path / "a.html").read_text(encoding="utf-8")
+
+
+def test_blanks_and_regions_with_a_comma_can_be_chosen(cli, tmp_path):
+    path = tmp_path / "rows.csv"
+    path.write_text(
+        'region,DTYPE,hr,events\nEU,,0.7,200\nEU,LOCF,0.9,200\n"Pooled (CN, KR)",,1.4,200\nUS,,0.8,90\n'
+    )
+    result = cli("analyze", path, "--where", "DTYPE=", "--regions", "EU,Pooled (CN, KR)", "--json").json()
+    assert [region["region"] for region in result["regions"]] == ["EU", "Pooled (CN, KR)"]

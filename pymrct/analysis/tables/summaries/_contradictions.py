@@ -53,9 +53,10 @@ def _refuse(table: Table, rows: BoolArray, fault: str, *headers: str, choice: st
 def check_level(table: Table) -> None:
     """Raise if the tests fit limits of another level exactly, and most of them do not fit 95% limits."""
     effect = effect_of(table)
-    usual = _evidence.misfits(table, _evidence.z_of(effect, se_of(table, "interval", 0.95)), SAME_TEST)
-    for header, rows in usual.items():
-        for level in _OTHER_LEVELS if rows.sum() > max(1, 0.6 * rows.size) else ():
+    z = _evidence.z_of(effect, se_of(table, "interval", 0.95))
+    for header, rows in _evidence.misfits(table, z, SAME_TEST).items():
+        # Near 0, another test may fit any level by chance.
+        for level in _OTHER_LEVELS if (rows & (z.value > 1)).sum() > 1 and rows.mean() > 0.6 else ():
             if _evidence.agrees(table, _evidence.z_of(effect, se_of(table, "interval", level)), SAME_TEST):
                 raise _levels.ask(f"{header!r} fits {100 * level:g}% limits, and not 95% ones.", level)
 

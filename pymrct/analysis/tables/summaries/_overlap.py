@@ -118,6 +118,12 @@ def _widest_variance(effect: FloatArray, variance: FloatArray) -> float:
     return max(widest, knapp / 1.3)
 
 
+def _is_a_line_of_sums(table: Table, totals: Table) -> bool:
+    """Whether a spreadsheet just added up each column, which gives no overall effect."""
+    roles = filter(table.has, (table.role, table.direct or "upper"))
+    return all(np.allclose(totals.peek(role), np.nansum(table.peek(role)), rtol=0.01) for role in roles)
+
+
 def against_overall(table: Table, totals: Table, is_whole: bool) -> str | None:
     """How the rows contradict the Overall row, if they do. Unless ``is_whole``, they may be a part of it."""
     if totals.frame.empty:
@@ -127,7 +133,7 @@ def against_overall(table: Table, totals: Table, is_whole: bool) -> str | None:
         rows, whole = np.nansum(table.total(kind)), np.fmax.reduce(totals.total(kind))
         if rows > 1.01 * whole + 1:
             return f"The rows have {rows:,.0f} {noun}, but {total} has {whole:,.0f}."
-    if table.role == "counts":
+    if table.role == "counts" or _is_a_line_of_sums(table, totals):
         return None
     effect, se, overall, overall_se = effect_of(table), _se(table), effect_of(totals), _se(totals)
     known = np.isfinite(effect.value + se.value) & (se.value > 0)
