@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from pymrct._checks import quoted
@@ -35,7 +36,9 @@ def read(request: Request) -> Reading:
     if in_cells and not has_arms and for_patients.keys() <= {"control", "treatment"}:
         for_patients = {}
     if not for_patients and (not has_arms or is_summary(request.data)):
-        return read_summaries(request, asked, notes)
+        # The checks compute with whatever the cells hold, and take NaN for "nothing to compare".
+        with np.errstate(all="ignore"):
+            return read_summaries(request, asked, notes)
     if not has_arms and request.arm is None and is_summary(request.data):
         name = next(iter(for_patients))
         raise InputError(

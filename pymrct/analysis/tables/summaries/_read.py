@@ -159,7 +159,6 @@ def _without_overlap(
     return table
 
 
-@np.errstate(all="ignore")
 def read_summaries(request: Request, asked: Asked, notes: list[str]) -> Reading:
     """Read a table with a row per region."""
     settings: dict[str, Any] = {}
