@@ -252,12 +252,11 @@ def direct_log_rank(seed: int, **case: Any) -> Any:
     ]
 
 
-DELAYED.computed(
+DELAYED.invariant(
     "statistic",
-    "independent",
     ours=kernel_log_rank,
     reference=direct_log_rank,
-    against="O − E and V, summed over the risk sets of the same patients",
+    against="O − E and V, summed over the risk sets of the patients of pymrct's virtual_trial",
     tolerances=absolute(1e-10, "Rounding error, from sums over patients."),
     cases=st.integers(0, 10**6).map(
         lambda seed: _trial((10, 20), [1, 0.6], [1.2, 0.5], [4]) | {"seed": seed}

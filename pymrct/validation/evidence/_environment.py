@@ -56,14 +56,15 @@ def _python_packages() -> dict[str, str]:
 
 def _r_package(name: str, known: Sequence[str], loaded: Sequence[r.Package]) -> dict[str, Any]:
     """The copies that answered, or else the one that R would load."""
-    found, *others = [item for item in loaded if item.name == name] or [installed(name)]
+    copies = [item for item in loaded if item.name == name]
+    found = copies[0] if copies else installed(name)
     return {
         "version": found and found.version,
         "provenance": found and found.provenance,
         "library": found and found.library,
         "known_versions": list(known),
         "unknown_version": bool(found and found.version not in known),
-        "other_copies": [vars(item) for item in others],
+        "other_copies": [vars(item) for item in copies[1:]],
     }
 
 

@@ -124,7 +124,7 @@ def _designed(old: bool, call: dict[str, Any], delta: float, tau: float, omega: 
     from scipy.optimize import brentq
 
     (alpha, power, _), at = _rates(call), call["target"] - 1
-    costs, needed = omega / np.array(call["f"]), ((ndtri(power) - ndtri(alpha)) / delta) ** 2
+    costs, needed = omega / np.atleast_1d(call["f"]), ((ndtri(power) - ndtri(alpha)) / delta) ** 2
     root = brentq(lambda n: (1 / (tau**2 + costs / n)).sum() - needed, 1e-9, 1e14, maxiter=500)
     n0 = math.ceil(root)
     own = tau**2 / (tau**2 + costs / (n0 if old else root))
