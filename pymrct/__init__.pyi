@@ -43,14 +43,14 @@ from .errors import InputError as InputError
 from .errors import NoEstimateError as NoEstimateError
 from .errors import PymrctWarning as PymrctWarning
 from .inference._looks import Looks as Looks
-from .simulation._calibration import Calibration as Calibration
-from .simulation._calibration import calibrate as calibrate
 from .simulation._characteristics import operating_characteristics as operating_characteristics
 from .simulation._paper_study import ThreeStepStudy as ThreeStepStudy
 from .simulation._paper_study import three_step_study as three_step_study
 from .simulation._result import Simulation as Simulation
 from .simulation._simulate import simulate as simulate
 from .simulation._simulate import virtual_trial as virtual_trial
+from .simulation.calibration._calibrate import calibrate as calibrate
+from .simulation.calibration._result import Calibration as Calibration
 from .survival._censoring import ExponentialCensoring as ExponentialCensoring
 from .survival._censoring import Schedule as Schedule
 from .survival._censoring import UniformCensoring as UniformCensoring

@@ -5,11 +5,12 @@ from typing import Annotated, Any
 import typer
 
 import pymrct
-from pymrct._options import spelt
+from pymrct._options import option, spelt
 from pymrct._result import Result
 from pymrct.cli._design import EncodingOption, TrialArgument
 from pymrct.cli._flags import flags, flags_of, number_or_name
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
+from pymrct.errors import InputError
 from pymrct.io.trial._file import sources_of
 
 
@@ -34,6 +35,12 @@ def command(
             "--calibrate", help="Find the critical value and the size that allow for estimating τ²."
         ),
     ] = False,
+    method: Annotated[
+        str | None, typer.Option(help="With --calibrate: simulation (the default) or integration.")
+    ] = None,
+    tau_up_to: Annotated[
+        float | None, typer.Option(help="With --method integration: hold alpha for every τ up to this.")
+    ] = None,
     progress: Annotated[
         bool | None, typer.Option(help="Show a progress bar. By default, on a terminal.", show_default=False)
     ] = None,
@@ -49,6 +56,9 @@ def command(
     options = {"trials": trials, "seed": seed, "tau2": tau2 and number_or_name(tau2), "test": test}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     workers: dict[str, Any] = {"progress": progress} | ({} if jobs is None else {"jobs": jobs})
+    search = {
+        name: value for name, value in (("method", method), ("tau_up_to", tau_up_to)) if value is not None
+    }
     result: Result
     with spelt(flags(flags_of(context))):
         trial = pymrct.io.read_trial(trial_file, encoding=encoding)
@@ -57,7 +67,10 @@ def command(
             # The file's number of trials was chosen for a simulation, and a calibration needs more.
             analysis = {name: value for name, value in trial.simulation.items() if name != "trials"}
             table = analysis if trial.calibration is None else trial.calibration
-            result = pymrct.calibrate(plan, **table | given | workers)
+            result = pymrct.calibrate(plan, **table | given | search | workers)
+        elif search:
+            name = next(iter(search))
+            raise InputError(f"{option(name)} is an option of calibration. Add --calibrate.", field=name)
         else:
             if trial.calibration is not None:
                 repeatable: dict[str, Any] = {"seed": (trial.simulation | given).get("seed")}

@@ -5,7 +5,7 @@ from pymrct.design._plan import assumptions_of
 from pymrct.design.random._characteristics import OperatingCharacteristics, check_tau
 from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.errors import InputError
-from pymrct.simulation._calibration import Calibration, calibrated_rule
+from pymrct.simulation.calibration._result import Calibration, calibrated_rule
 from pymrct.simulation.engine._rules import rule_for
 
 

@@ -10,8 +10,8 @@ from pymrct import _checks
 from pymrct._result import by_region
 from pymrct.design._plan import Plan
 from pymrct.errors import InputError
-from pymrct.simulation._calibration import Calibration, calibrated_rule, designed_pools
 from pymrct.simulation._result import Simulation, run_simulation
+from pymrct.simulation.calibration._result import Calibration, calibrated_rule, designed_pools
 from pymrct.simulation.engine._parallel import Stream, Workers, check_seed, generator
 from pymrct.simulation.engine._rules import rule_for
 from pymrct.simulation.engine._scenario import check_trials, scenarios

@@ -9,9 +9,7 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion
 from pymrct.design._plan import Plan
-from pymrct.design.allocation._forms import FORMS, in_form
 from pymrct.design.allocation._groups import Group
-from pymrct.design.allocation._models import Box
 from pymrct.design.allocation._problem import Problem, Requirement
 from pymrct.design.allocation._ties import fewest
 from pymrct.design.fixed._design import FixedEffectsPlan
@@ -48,24 +46,13 @@ class Allocation(Plan):
         groups = {item.name: item.members for item in asked if item.kind.startswith("min")}
         return ByRegion({name: fewest(self._problem, self._blocks, group) for name, group in groups.items()})
 
-    def _achieved(self, requirement: Requirement) -> float:
-        if requirement.kind == "max_total":
-            return self.n_total
-        if (form := requirement.kind.split("_")[1]) in FORMS:
-            box, members = (
-                Box(self._blocks[None], self._blocks[None]),
-                np.array([requirement.members], dtype=float),
-            )
-            return float(in_form(self._problem.model, box, members, form)[0, 0])
-        return float(getattr({**self._regions, **self.pools}[requirement.name], requirement.kind[4:]))
-
     def _requirement_rows(self) -> list[dict[str, Any]]:
         return [
             {
                 "requirement": item.kind,
                 "applies_to": item.name,
                 "bound": item.bound,
-                "achieved": self._achieved(item),
+                "achieved": achieved(self, item),
             }
             for item in self._problem.requirements
         ]
@@ -79,6 +66,18 @@ class Allocation(Plan):
             "total_cost": self.total_cost,
             "proven_optimal": self.proven_optimal,
         }
+
+
+def requirements_of(plan: Allocation) -> tuple[Requirement, ...]:
+    """The conditions under which the counts were chosen."""
+    return plan._requirements  # noqa: SLF001
+
+
+def achieved(plan: Allocation, requirement: Requirement) -> float:
+    """What the counts give of the quantity that a requirement bounds."""
+    if requirement.kind == "max_total":
+        return plan.n_enrolled
+    return float(getattr({**plan._regions, **plan.pools}[requirement.name], requirement.kind[4:]))  # noqa: SLF001
 
 
 @dataclass(frozen=True, repr=False)

@@ -137,10 +137,17 @@ class SimulationTable(Table):
     test: str | None = Field(None, description="The overall test.")
 
 
+class CalibrationTable(SimulationTable):
+    """How the size and the critical value are calibrated."""
+
+    method: Literal["simulation", "integration"] = Field("simulation", description="How they are found.")
+    tau_up_to: float | None = Field(None, description="For integration: hold alpha for every τ up to this.")
+
+
 TABLES: dict[str, type[Table]] = {
     "looks": LooksTable,
     "allocation": AllocationTable,
     "comparison": ComparisonTable,
     "simulation": SimulationTable,
-    "calibration": SimulationTable,
+    "calibration": CalibrationTable,
 }

@@ -27,8 +27,8 @@ from pymrct.report.plots import (
     _true_tau,
 )
 from pymrct.report.plots._style import Canvas, Chart
-from pymrct.simulation._calibration import Calibration
 from pymrct.simulation._result import Simulation
+from pymrct.simulation.calibration._result import Calibration
 from pymrct.survival._kaplan_meier import KaplanMeier
 
 

@@ -7,11 +7,11 @@ from matplotlib.axes import Axes
 
 from pymrct._numerics.normal import critical_value
 from pymrct._result import percent
-from pymrct.report.plots import _style
+from pymrct.report.plots import _style, _true_tau
 from pymrct.report.plots._style import BLUE, ORANGE, Canvas, Chart
 from pymrct.report.wording._simulation import comparisons
-from pymrct.simulation._calibration import Calibration
 from pymrct.simulation._result import Simulation
+from pymrct.simulation.calibration._result import Calibration
 
 _ROWS_PER_PAGE = 22
 _OVERALL_ROWS = 2
@@ -55,7 +55,7 @@ def search(canvas: Canvas, result: Calibration) -> Axes:
         list(result.searched), list(result.searched.values()), "o", color=BLUE, markersize=4.5
     )
     entries = {
-        "Simulated, with the critical value for that size": points,
+        f"By {result.method}, with that size's critical value": points,
         f"Target, {100 * target:g}%": _style.guide(ax.axhline, target),
         f"Calibrated size, {result.n_control:,}": ax.axvline(result.n_control, color=BLUE, linewidth=1),
         f"Uncalibrated size, {original:,}": ax.axvline(original, color=ORANGE, linestyle="-.", linewidth=1),
@@ -72,4 +72,5 @@ def calibration_charts(result: Calibration) -> Iterator[Chart]:
         "The search for the size that reaches the power while the type I error is held at its nominal level."
     )
     yield _style.chart("calibration", caption, search, result)
+    yield from _true_tau.charts(result.with_estimated_tau, result.tau_up_to or 0.0)
     yield from simulation_charts(result.confirmation)

@@ -5,8 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from pymrct._result import Summary, Table, percent
-from pymrct.design._plan import Plan, assumptions_of
-from pymrct.design.allocation._groups import remeasure
+from pymrct.design._plan import assumptions_of
 from pymrct.design.allocation._problem import bound_text, counts_patients
 from pymrct.design.allocation._result import Allocation
 from pymrct.report.wording import _fixed_plan, _random_plan
@@ -24,18 +23,7 @@ def _shown(kind: str, value: float) -> str:
     return f"{value:.0f}" if counts_patients(kind) else percent(value, 2)
 
 
-def limits_broken(allocation: Allocation, resized: Plan) -> Iterator[str]:
-    """The floors and caps that the same design breaks at another size, with what it has instead."""
-    members = {name: (name,) for name in allocation.regions}
-    groups = remeasure(resized, members | {name: pool.members for name, pool in allocation.pools.items()})
-    for kind, name, bound, _ in _requirements(allocation):
-        if kind.endswith(("total", "patients", "share")):
-            value = resized.n_enrolled if kind == "max_total" else getattr(groups[name], kind[4:])
-            if (value - bound if kind.startswith("max") else bound - value) > 1e-9:
-                yield f"{bound_text(kind, name, bound)} (now {_shown(kind, value)})"
-
-
-def _tables(plan: Allocation) -> Iterator[Table]:
+def tables(plan: Allocation) -> Iterator[Table]:
     if plan.pools:
         columns = ["Pool", "Fraction", "Patients", "CP", "Weight on own data", "CP of raw estimate"]
         rows = [
@@ -99,7 +87,7 @@ def summarise(plan: Allocation) -> Summary:
         title=f"Regional allocation, {plan.model} effects",
         inputs=[*plain.inputs, *([("Cost per patient", prices)] if prices else [])],
         findings=[*plain.findings, *costs, ("Allocation", verdict)],
-        tables=[*tables, *_tables(plan)],
+        tables=[*tables, *tables(plan)],
         notes=[*_cautions(plan), *notes],
         methods=f"{plain.methods} The regional sizes are the {aim} found by a numerical search over "
         f"whole randomisation blocks (power at least {100 * plan.target_power:g}%{conditions}).",

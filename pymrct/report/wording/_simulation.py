@@ -133,7 +133,7 @@ def _type1_note(result: Simulation) -> list[str]:
     if result.plan.looks:
         advice = _advice_with_looks(result)
     elif result.calibrated:
-        advice = " The critical value is itself simulated: calibrate with more trials to sharpen it."
+        advice = " To sharpen the critical value, calibrate by simulation with more trials."
     elif isinstance(result.tau2, str) and result.test == "z":
         advice = (
             " The z test ignores the error in an estimated τ². Use the Hartung–Knapp test, or calibrate the "
@@ -149,7 +149,7 @@ def _power_note(result: Simulation) -> list[str]:
         return []
     text = f"The power is {100 * shortfall:.1f} points below the designed {percent(result.designed_power)}."
     if result.calibrated:
-        return [f"{text} Calibrate again with more trials."]
+        return [f"{text} Calibrate by simulation, with more trials."]
     # Only under random effects does a region without an estimate cost the trial its test.
     untested = result.irregularities.no_estimate / result.trials if result.tau2 is not None else 0
     lost = min(untested * result.designed_power, shortfall)
