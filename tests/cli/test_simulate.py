@@ -91,3 +91,14 @@ def test_a_command_that_does_not_calibrate_says_so(cli, trial, command):
     found = cli(*command, trial("[calibration]\n"), "--json")
     assert found.json()["schema_version"] == 1
     assert "does not use [calibration]" in found.err
+
+
+def test_calibration_by_integration_from_the_file_and_by_flags(cli, trial):
+    table = '[calibration]\nmethod = "integration"\ntau_up_to = 0.25\ntrials = 100'
+    from_file = cli("design", trial(table), "--json").json()
+    flags = "--method", "integration", "--tau-up-to", 0.25, "--trials", 100
+    by_flags = cli("simulate", trial(""), "--calibrate", *flags, "--json").json()
+    assert (from_file["method"], from_file["tau_up_to"]) == ("integration", 0.25)
+    assert from_file["with_estimated_tau"]["type1_error"] < 0.02
+    assert from_file["critical_value"] == by_flags["critical_value"]
+    assert "--method is an option of calibration" in cli("simulate", trial(""), *flags).err

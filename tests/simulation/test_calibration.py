@@ -1,5 +1,7 @@
+import pickle
 import re
 
+import numpy as np
 import pytest
 
 import pymrct as mrct
@@ -77,27 +79,88 @@ def test_an_event_driven_study_keeps_its_duration(event_driven):
     assert events == pytest.approx(result.plan.n_enrolled / event_driven.n_enrolled, rel=0.02)
 
 
-def test_an_allocation_keeps_its_shares_and_pools_and_names_the_limits_that_it_breaks():
-    allocation = mrct.allocate(
-        mrct.Normal(0.4, sd=1),
-        list("ABCDE"),
-        tau=0.16,
-        pools={"P": ["A", "B"]},
-        min_share={"A": 0.3},
-        min_patients=20,
-        max_patients={"P": 130, "C": 1000},
-        max_total=300,
+def allocated(**requirements):
+    return mrct.allocate(mrct.Normal(0.4, sd=1), list("ABCDE"), tau=0.16, **requirements)
+
+
+@pytest.mark.parametrize("method", ["simulation", "integration"])
+def test_an_allocation_keeps_its_pools_floors_and_caps(method):
+    allocation = allocated(
+        pools={"P": ["A", "B"]}, min_share={"A": 0.3}, max_patients={"P": 150}, cost=[1, 1, 2, 2, 3]
     )
-    result = mrct.calibrate(allocation, trials=5000, seed=1)
-    plan, note = result.plan, result._summary().notes[0]
-    assert plan.fractions == allocation.fractions
-    pooled = 2 * (plan.regional_control["A"] + plan.regional_control["B"])
-    assert f"P: patients at most 130 (now {pooled})" in note
-    assert f"Whole trial: patients at most 300 (now {plan.n_enrolled})" in note
-    assert "C:" not in note
-    again = mrct.simulate(result, trials=100, seed=1).pools["P"]
-    assert again.designed_raw_consistency == result.confirmation.pools["P"].designed_raw_consistency
-    assert again.designed_raw_consistency > allocation.pools["P"].raw_consistency
+    result = mrct.calibrate(allocation, method=method, trials=5000, seed=1)
+    plan = result.plan
+    assert plan.n_total > 1.2 * allocation.n_total
+    assert plan.fractions["A"] >= 0.3
+    assert plan.pools["P"].patients == 2 * (plan.regional_control["A"] + plan.regional_control["B"]) <= 150
+    assert plan.total_cost == sum(2 * n * plan.cost[name] for name, n in plan.regional_control.items())
+    assert mrct.simulate(result, trials=100, seed=1).pools["P"].designed_raw_consistency == pytest.approx(
+        plan.pools["P"].raw_consistency
+    )
+    assert "P: patients at most 150" in repr(result)
+
+
+def test_simulation_keeps_shares_that_meet_every_requirement():
+    allocation = allocated(min_patients=20)
+    plain = mrct.design_random_effects(allocation.endpoint, allocation.fractions, tau=0.16)
+    kept, same = (mrct.calibrate(plan, trials=5000, seed=1) for plan in (allocation, plain))
+    assert (kept.n_control, kept.critical_value) == (same.n_control, same.critical_value)
+
+
+def test_a_target_that_only_the_formula_meets_is_met_again():
+    allocation = allocated(min_consistency={"A": 0.975})
+    assert allocation.with_estimated_tau.consistency["A"] < 0.975
+    assert mrct.calibrate(allocation, method="integration").with_estimated_tau.consistency["A"] >= 0.975
+
+
+def test_a_target_that_cannot_be_met_with_tau_estimated_is_named():
+    allocation = allocated(min_consistency={"A": 0.975}, min_share=0.19, max_total=380)
+    result = mrct.calibrate(allocation, method="integration", trials=100)
+    assert re.search(r"hold only by the formulas.*A: CP at least 97.5%", result._summary().notes[0])
+
+
+def test_a_cap_that_leaves_too_little_power_is_named():
+    with pytest.raises(
+        mrct.InfeasibleDesignError, match=r"these: Whole trial: patients at most 300 \(max_total"
+    ):
+        mrct.calibrate(allocated(max_total=300, min_patients=10), method="integration")
+
+
+def test_integration_gives_the_same_keys_and_the_same_result_on_every_run(calibration):
+    one, two = (mrct.calibrate(calibration.original, method="integration", trials=2000) for _ in range(2))
+    assert one == two == pickle.loads(pickle.dumps(one))
+    assert one.to_dict() == two.to_dict()
+    assert one.to_dict().keys() == calibration.to_dict().keys()
+    assert mrct.operating_characteristics(one).type1_error == pytest.approx(0.025, abs=1e-7)
+    assert mrct.simulate(one, trials=10).critical_value == one.critical_value
+
+
+def test_alpha_holds_where_the_largest_tau_is_not_the_worst():
+    plan = mrct.design_random_effects(mrct.Normal(0.4, sd=1), [0.04] * 5 + [0.8], tau=0.02)
+    result = mrct.calibrate(plan, method="integration", test="hartung_knapp", tau_up_to=2)
+    errors = [mrct.operating_characteristics(result, tau=tau).type1_error for tau in np.linspace(0, 2, 41)]
+    assert 0.0248 < max(errors) < 0.02501
+    assert errors[-1] < 0.02
+
+
+def test_a_power_just_below_the_peak_is_found(three_regions):
+    """The calibrated power peaks at 61.2%, between two steps of the search."""
+    plan = mrct.design_random_effects(three_regions.endpoint, three_regions.fractions, power=0.612)
+    assert mrct.calibrate(plan, method="integration").with_estimated_tau.power >= 0.612
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"method": "integral"}, "integration"),
+        ({"tau_up_to": 0.3}, "give method='integration'"),
+        ({"method": "integration", "tau_up_to": 0.1}, "below the assumed τ of 0.2"),
+        ({"method": "integration", "tau_up_to": -1}, "tau_up_to"),
+    ],
+)
+def test_bad_options(three_regions, options, message):
+    with pytest.raises(mrct.InputError, match=message):
+        mrct.calibrate(three_regions, **options)
 
 
 def test_bad_input(three_regions):

@@ -68,9 +68,9 @@ class Allocation(Plan):
         }
 
 
-def requirements_of(plan: Allocation) -> tuple[Requirement, ...]:
-    """The conditions under which the counts were chosen."""
-    return plan._requirements  # noqa: SLF001
+def problem_of(plan: Allocation) -> Problem:
+    """What the counts solve."""
+    return plan._problem  # noqa: SLF001
 
 
 def achieved(plan: Allocation, requirement: Requirement) -> float:

@@ -23,7 +23,7 @@ def _shown(kind: str, value: float) -> str:
     return f"{value:.0f}" if counts_patients(kind) else percent(value, 2)
 
 
-def tables(plan: Allocation) -> Iterator[Table]:
+def requirement_tables(plan: Allocation) -> Iterator[Table]:
     if plan.pools:
         columns = ["Pool", "Fraction", "Patients", "CP", "Weight on own data", "CP of raw estimate"]
         rows = [
@@ -87,7 +87,7 @@ def summarise(plan: Allocation) -> Summary:
         title=f"Regional allocation, {plan.model} effects",
         inputs=[*plain.inputs, *([("Cost per patient", prices)] if prices else [])],
         findings=[*plain.findings, *costs, ("Allocation", verdict)],
-        tables=[*tables, *tables(plan)],
+        tables=[*tables, *requirement_tables(plan)],
         notes=[*_cautions(plan), *notes],
         methods=f"{plain.methods} The regional sizes are the {aim} found by a numerical search over "
         f"whole randomisation blocks (power at least {100 * plan.target_power:g}%{conditions}).",

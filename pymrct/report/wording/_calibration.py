@@ -50,7 +50,9 @@ def _tables(result: Calibration) -> list[Table]:
     if result.method == "integration":
         found += _characteristics.tables(result.with_estimated_tau, " by integration")
     if isinstance(result.plan, Allocation):
-        found += [table for table in _allocation.tables(result.plan) if table.title == "Requirements"]
+        found += [
+            table for table in _allocation.requirement_tables(result.plan) if table.title == "Requirements"
+        ]
     return found
 
 

@@ -82,7 +82,7 @@ class _Calibrator:
         if not isinstance(self.plan, RandomAllocation):
             found, search = self._with_fractions_kept()
         else:
-            again = Reallocator(self.plan)
+            again = Reallocator(self.plan, self._analysis)
             if self.simulated:
                 # Programs rely on the size that a seed gives, so it stands wherever it is a valid answer.
                 found, search = self._with_fractions_kept()
@@ -90,7 +90,7 @@ class _Calibrator:
                     found.plan, self.rule_at(found.plan, critical=found.critical).procedure
                 ):
                     return found, search
-            found, search = self._search(partial(again.at, analysis=self._analysis), self.plan.n_control)
+            found, search = self._search(again.at, self.plan.n_control)
             if found is None and search.capped:
                 advice = f"Lower the power, or relax one of these: {'; '.join(again.caps(search.capped))}."
         if found is None:

@@ -37,7 +37,7 @@ class Point(NamedTuple):
         return noncentrality(self.plan, self.plan.n_control)
 
 
-def noncentrality(plan: RandomEffectsPlan, n_control: int) -> float:
+def noncentrality(plan: RandomEffectsPlan, n_control: float) -> float:
     """The mean of the z statistic with τ known, at the plan's fractions."""
     return mean_statistic(assumptions_of(plan), nominal_variances(assumptions_of(plan), n_control))
 

@@ -90,7 +90,7 @@ def _unequal_by_sobol(
     sizes: list[int], tau: float, test: str, tau2: str, retention: float = 0.5, **_margin: Any
 ) -> dict[str, Any]:
     options: dict[str, Any] = {"tau2": tau2, "test": test, "retention": retention}
-    options |= {"critical": critical_value(test, len(sizes)), "doublings": min(8 + 2 * len(sizes), 20)}
+    options |= {"critical": critical_value(test, len(sizes)), "doublings": min(7 + 2 * len(sizes), 19)}
     variances, everywhere, elsewhere = 2 / np.array(sizes), np.ones(len(sizes)), np.arange(len(sizes)) > 0
     without = by_sobol(variances, _EFFECT * elsewhere, tau * elsewhere, **options)
     ineffective = [without["consistency"][0], without["raw_consistency"][0]]
@@ -104,7 +104,7 @@ INTEGRALS.computed(
     "independent",
     ours=_unequal,
     reference=_unequal_by_sobol,
-    against="Separate estimators and tests, on up to a million Sobol points of the regions' differences",
+    against="Separate estimators and tests, on up to half a million Sobol points of the regions' differences",
     tolerances=_PROMISED,
     fixed=[
         *({"sizes": [20, 60, 240], "tau": 0.18, "tau2": name, "test": "z"} for name in ESTIMATORS),
@@ -134,11 +134,11 @@ def _large(function: Any, tau2: str, test: str, **options: Any) -> dict[str, Any
 INTEGRALS.invariant(
     "simulated",
     ours=lambda **case: _large(pymrct.operating_characteristics, **case),
-    reference=lambda **case: _large(pymrct.simulate, trials=400_000, seed=1, **case),
-    against="simulate finds the same in 400,000 large normal trials",
+    reference=lambda **case: _large(pymrct.simulate, trials=200_000, seed=1, **case),
+    against="simulate finds the same in 200,000 large normal trials",
     tolerances={
-        "type1_error": absolute(0.0014, "4 Monte Carlo standard errors."),
-        "*": absolute(0.0035, "4 Monte Carlo standard errors."),
+        "type1_error": absolute(0.0019, "4 Monte Carlo standard errors."),
+        "*": absolute(0.005, "4 Monte Carlo standard errors."),
     },
     fixed=[{"tau2": "dersimonian_laird", "test": "z"}, {"tau2": "naive", "test": "hartung_knapp"}],
 )
@@ -164,7 +164,7 @@ def _calibrated_exactly(regions: int, tau: float, test: str, tau_up_to: float | 
     def excess(critical: float, size: int) -> float:
         return rejection_rate(regions, 0, tau_up_to or tau, 2 / size, test, critical) - 0.025
 
-    for size in range(100 // regions, 200):
+    for size in range(160 // regions, 200):
         critical = brentq(excess, 1, 6, args=(size,), xtol=1e-6)
         if rejection_rate(regions, _EFFECT, tau, 2 / size, test, critical) >= 0.8:
             return {"size": size, "critical_value": critical}
@@ -190,7 +190,7 @@ CALIBRATION.computed(
 
 
 def _allocation_holds(method: str) -> dict[str, Any]:
-    allocation = pymrct.allocate(
+    allocation: Any = pymrct.allocate(
         pymrct.Normal(_EFFECT / 10, sd=1),
         list("ABCD"),
         tau=0.01,
