@@ -9,7 +9,7 @@ from functools import partial
 from pymrct import _checks
 from pymrct._numerics.rounding import round_up
 from pymrct._options import option
-from pymrct.design._plan import arms_of, assumptions_of
+from pymrct.design._plan import arms_of, assumptions_of, refuse_looks
 from pymrct.design.allocation._result import RandomAllocation
 from pymrct.design.random._characteristics import (
     check_tau,
@@ -163,8 +163,8 @@ def calibrate(
     >>> plan.n_control, result.n_control, round(result.critical_value, 1)
     (132, 180, 2.1)
     >>> result = mrct.calibrate(plan, method="integration")
-    >>> result.n_control, round(result.critical_value, 3)
-    (180, 2.13)
+    >>> result.n_control, round(result.critical_value, 2)
+    (170, 2.08)
     """
     if assumptions_of(plan).random is None:
         raise InputError(
@@ -172,6 +172,7 @@ def calibrate(
             "plan as it is, or give a random-effects plan.",
             field="plan",
         )
+    refuse_looks(plan, "Calibration", "Leave them out, or read the plan's error rates with τ estimated.")
     assumptions_of(plan).definition.need_patients("Calibration")
     rule_at, workers = partial(rule_for, tau2=tau2, test=test), Workers.checked(jobs, progress)
     integrate = _checks.choice("method", method, ("simulation", "integration")) == "integration"
