@@ -138,7 +138,9 @@ def test_integration_gives_the_same_keys_and_the_same_result_on_every_run(calibr
 def test_alpha_holds_where_the_largest_tau_is_not_the_worst():
     plan = mrct.design_random_effects(mrct.Normal(0.4, sd=1), [0.04] * 5 + [0.8], tau=0.02)
     result = mrct.calibrate(plan, method="integration", test="hartung_knapp", tau_up_to=2)
-    errors = [mrct.operating_characteristics(result, tau=tau).type1_error for tau in np.geomspace(0.02, 2, 31)]
+    errors = [
+        mrct.operating_characteristics(result, tau=tau).type1_error for tau in np.geomspace(0.02, 2, 31)
+    ]
     assert 0.0248 < max(errors) < 0.02501
     assert errors[-1] < 0.02
 
