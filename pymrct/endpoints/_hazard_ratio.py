@@ -13,6 +13,7 @@ from pymrct import _checks
 from pymrct._checks import quoted
 from pymrct._numerics.arrays import FloatArray
 from pymrct._regional import Regional, RegionalNumber, check_fields, describe
+from pymrct._signatures import shown_as_required
 from pymrct.endpoints import _phrases as words
 from pymrct.endpoints._definition import Endpoint, Moments
 from pymrct.endpoints._sample import ADJUSTMENTS, Estimate, Sample, chosen
@@ -24,6 +25,7 @@ from pymrct.survival._log_rank import log_rank_moments
 from pymrct.survival._stated import PiecewiseRatio, stated
 
 
+@shown_as_required("hazard_ratio", "control_hazard", "follow_up")
 @dataclass(frozen=True)
 class HazardRatio(Endpoint):
     """Exponential survival, compared by the log hazard ratio from a Cox model.

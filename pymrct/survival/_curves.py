@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._regional import describe
+from pymrct._signatures import shown_as_required
 from pymrct.errors import InputError
 from pymrct.survival._stated import check_steps
 
@@ -29,6 +30,7 @@ class Curve(ABC):
         return np.exp(-self.cumulative_hazard(time))
 
 
+@shown_as_required("hazard")
 @dataclass(frozen=True)
 class Exponential(Curve):
     """Survival with a constant hazard.

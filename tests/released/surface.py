@@ -29,8 +29,6 @@ def _class(cls):
     fields = [field.name for field in dataclasses.fields(cls)] if dataclasses.is_dataclass(cls) else []
     if fields and not issubclass(cls, Result):
         yield from _arguments(cls)
-        # A call that had to give an argument still works once that argument may be left out.
-        yield from (fact.replace(" = None", "") for fact in _arguments(cls) if " = None" in fact)
     if issubclass(cls, BaseException):
         yield from (f"is {base.__name__}" for base in cls.__mro__[1:-2])
         return
