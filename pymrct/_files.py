@@ -25,6 +25,9 @@ INDENTS = "pymrct_indents"
 A depth counts leading blanks, and Excel's steps of indent, beyond those that the whole column has.
 """
 
+UNSAVED = "formula with no saved value"
+"""The cell of a workbook's formula that was never calculated."""
+
 _CAUSES = {
     errno.ENOSPC: "the disk is full. Free some space, or write to another disk",
     errno.EDQUOT: "your disk quota is used up. Free some space, or write to another disk",

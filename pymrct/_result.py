@@ -181,6 +181,7 @@ def as_text(summary: Summary, width: int = 100) -> str:
                     max(width, indent + 30),
                     initial_indent=f"  {printable(label)}" + " " * (indent - 2 - _width(label)),
                     subsequent_indent=" " * indent,
+                    break_on_hyphens=False,
                 )
                 for label, text in pairs
             ]
@@ -188,7 +189,9 @@ def as_text(summary: Summary, width: int = 100) -> str:
     blocks.extend(_text_table(table) for table in summary.tables)
     blocks.append(
         [
-            textwrap.fill(printable(n), width, initial_indent="* ", subsequent_indent="  ")
+            textwrap.fill(
+                printable(n), width, initial_indent="* ", subsequent_indent="  ", break_on_hyphens=False
+            )
             for n in summary.notes
         ]
     )

@@ -1,5 +1,6 @@
 import inspect
 
+import openpyxl
 import pandas as pd
 import pyreadstat
 import pytest
@@ -203,3 +204,11 @@ def test_blanks_and_regions_with_a_comma_can_be_chosen(cli, tmp_path):
     )
     result = cli("analyze", path, "--where", "DTYPE=", "--regions", "EU,Pooled (CN, KR)", "--json").json()
     assert [region["region"] for region in result["regions"]] == ["EU", "Pooled (CN, KR)"]
+
+
+def test_formulas_without_values_are_named_as_the_cause(cli, tmp_path):
+    book = openpyxl.Workbook()
+    for row in (["region", "hr", "log_hr", "se"], ["EU", 0.8, "=LN(B2)", 0.1], ["NA", 0.9, "=LN(B3)", 0.1]):
+        book.active.append(row)
+    book.save(tmp_path / "a.xlsx")
+    assert "Error: The formulas in 'log_hr' have no saved values" in cli("analyze", tmp_path / "a.xlsx").err

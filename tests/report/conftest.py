@@ -7,12 +7,12 @@ import pymrct as mrct
 @pytest.fixture(scope="session")
 def labels():
     """Labels that a page, a spreadsheet or a plot could take for something other than text."""
-    return ["日本", "中国", "<script>a&b</script>", r"$\oops$ 5%", "=1+1", "@SUM(A1)", "007", "NA", "#NUM!"]
+    return ["日本", "中国", "<script>a&b</script>", r"$\oops$ 5%", "=1+1", "@SUM(A1)", "007", "NA"]
 
 
 @pytest.fixture(scope="session")
 def labelled(labels):
-    estimates = [0.1 + 0.2, *(i / 7 for i in range(1, len(labels)))]
+    estimates = [0.1 + 0.2, *(-i / 7 for i in range(1, len(labels)))]
     return mrct.analyze(pd.DataFrame({"region": labels, "estimate": estimates, "se": 0.2}))
 
 

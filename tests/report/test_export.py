@@ -79,3 +79,9 @@ def test_refusals_write_nothing(leader, tmp_path, monkeypatch):
     with pytest.raises(mrct.InputError, match="does not fit on an Excel sheet"):
         export_tables(leader, tmp_path / "out.xlsx")
     assert not list(tmp_path.iterdir())
+
+
+def test_a_label_that_looks_like_an_error_value_stays_text(tmp_path):
+    plan = mrct.design_fixed_effects(mrct.Normal(1, 4), {"#NUM!": 0.5, "EU": 0.5})
+    cell = openpyxl.load_workbook(export_tables(plan, tmp_path / "a.xlsx")[0])["regions"]["A2"]
+    assert (cell.value, cell.data_type) == ("#NUM!", "s")

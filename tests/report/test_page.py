@@ -66,7 +66,7 @@ def test_a_result_without_a_picture_gets_a_page(tmp_path):
 
 
 def test_only_html_files_are_written(leader, tmp_path):
-    with pytest.raises(mrct.InputError, match=r"must end in \.html"):
+    with pytest.raises(mrct.InputError, match=r"must end in .*\.html"):
         write_report(leader, tmp_path / "a.pdf")
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymrct._checks import quoted
-from pymrct._files import NOTES
+from pymrct._files import NOTES, UNSAVED
 from pymrct._options import option
 from pymrct.analysis._request import Group, Request
 from pymrct.analysis.tables import _columns
@@ -20,6 +20,22 @@ from pymrct.errors import InputError
 
 
 def read(request: Request) -> Reading:
+    """The table as a typed value. Where it fails, any formulas without values are named first."""
+    try:
+        return _read(request)
+    except InputError as error:
+        text = request.data.select_dtypes(exclude="number")
+        unsaved = [name for name, column in text.items() if column.astype(str).eq(UNSAVED).any()]
+        if unsaved and error.field == "data":
+            raise InputError(
+                f"The formulas in {quoted(unsaved)} have no saved values. Open the workbook in Excel or "
+                f"LibreOffice, and save it again. Without them: {error}",
+                field="data",
+            ) from None
+        raise
+
+
+def _read(request: Request) -> Reading:
     """The table as summaries or as patients, whichever its columns and the options say."""
     asked = None if request.endpoint is None else definition_named(request.endpoint)
     if ignored := [

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pymrct._files import UNSAVED
 from pymrct.errors import InputError, _warn
 from pymrct.io.files._bytes import check_shape
 from pymrct.io.files._column import Cell, Column
@@ -19,8 +20,6 @@ from pymrct.io.files._units import without_second_rows
 
 STYLED_ROWS = 2 * INDENTED_ROWS + HEAD_ROWS
 """Cells' indents are looked up in this many rows, which hold a small table with its titles and gaps."""
-UNSAVED = "formula with no saved value"
-"""The cell of a formula that was never calculated."""
 
 _BLOCK_ROWS = 5_000
 

@@ -13,11 +13,12 @@ from typing import Any
 import openpyxl
 import pandas as pd
 
+from pymrct._files import UNSAVED
 from pymrct.errors import InputError
 from pymrct.io.files import _bytes
 from pymrct.io.files._column import Cell
 from pymrct.io.files._header import Row
-from pymrct.io.files._sheet import STYLED_ROWS, UNSAVED, Sheet, as_cell, read_sheet
+from pymrct.io.files._sheet import STYLED_ROWS, Sheet, as_cell, read_sheet
 
 _AFTER_FORMULA = rb"<(?:/(?:\w+:)?f|(?:\w+:)?f\b[^<>]*/)>\s*+"
 _NO_VALUE = re.compile(_AFTER_FORMULA + rb"(?!<(?:\w+:)?v\b[^<>/]*>[^<])")
