@@ -32,20 +32,20 @@ def _multipliers(count: int, dimensions: int) -> list[int]:
 
 
 @lru_cache(maxsize=6)
-def normal_points(count: int, dimensions: int, exact_radii: bool = False) -> FloatArray:
+def normal_points(count: int, dimensions: int, radial: int = 0) -> FloatArray:
     """A row per dimension, the first of which are covered best.
 
-    With ``exact_radii`` the distances from 0 are moved, in their order, to their exact quantiles.
+    In the first ``radial`` dimensions, the distances from 0 are moved in order to their exact quantiles.
     That suits a function that depends mostly on this distance.
     """
     steps = np.outer(_multipliers(count, dimensions), np.arange(count)) % count
     offsets = np.random.RandomState(0).randint(count, size=(dimensions, 1))
     points: FloatArray = special.ndtri(((steps + offsets) % count + 0.5) / count)
-    if exact_radii and dimensions > 1:
-        radii = np.linalg.norm(points, axis=0)
+    if radial > 1:
+        radii = np.linalg.norm(points[:radial], axis=0)
         order = np.argsort(-radii.round(10), kind="stable")
-        points[:, order] *= (
-            np.sqrt(special.chdtri(dimensions, (np.arange(count) + 0.5) / count)) / radii[order]
+        points[:radial, order] *= (
+            np.sqrt(special.chdtri(radial, (np.arange(count) + 0.5) / count)) / radii[order]
         )
     points.flags.writeable = False
     return points

@@ -22,6 +22,7 @@ def operating_characteristics(
     They come from numerical integration over normal regional estimates, with the variances of the plan's
     regional counts, and are the same on every run. For up to ten regions the error is below 2e-4 in the power
     and the type I error, and below 1e-3 in a CP. The result's ``plot`` shows them against the true τ.
+    With interim looks the trial stops by the plan's bounds, and the errors can be a few times larger.
 
     Parameters
     ----------
@@ -58,6 +59,12 @@ def operating_characteristics(
             "A fixed-effects plan has no τ² to estimate, so its own power and CPs hold. Give a "
             "random-effects plan, or simulate this one.",
             field="plan",
+        )
+    if critical is not None and design.looks:
+        raise InputError(
+            "A plan with interim looks has a bound for each. Leave critical_value out, or give the bounds "
+            "as the efficacy of its looks.",
+            field="critical_value",
         )
     if not isinstance(plan, Calibration):
         rule = rule_for(design, tau2, test, critical=critical)

@@ -49,6 +49,23 @@ def test_with_tau_known_the_formulas_are_found_again():
     assert pool["raw_consistency"] == pytest.approx(plan.pools["P"].raw_consistency, abs=3e-4)
 
 
+@pytest.mark.parametrize("hazard_ratio", [0.7, mrct.PiecewiseRatio([1, 0.6], [4])])
+def test_with_looks_and_tau_known_the_plan_is_found_again(hazard_ratio):
+    """Region A has no patients at the first look."""
+    calendar = mrct.Schedule(accrual=30, end=42, events="required", start={"A": 24})
+    endpoint = mrct.HazardRatio(hazard_ratio, control_hazard=0.03, follow_up=calendar)
+    looks = mrct.Looks([0.25, 0.6], efficacy="pocock", futility=[-0.5, 0.5])
+    plan = mrct.design_random_effects(endpoint, {"A": 0.2, "B": 0.3, "C": 0.5}, tau=0.08, looks=looks)
+    found = mrct.operating_characteristics(plan, tau2="known")
+    assert (found.power, found.type1_error) == pytest.approx((plan.achieved_power, 0.025), abs=3e-4)
+    assert dict(found.consistency) == pytest.approx(dict(plan.achieved_consistency), abs=1e-3)
+    assert plan.to_dict()["with_estimated_tau"]["power"] < plan.achieved_power
+    with pytest.raises(mrct.InputError, match="has a bound for each"):
+        mrct.operating_characteristics(plan, critical_value=2)
+    with pytest.raises(mrct.InputError, match="Calibration cannot allow for interim looks"):
+        mrct.calibrate(plan, method="integration")
+
+
 def test_a_design_does_not_integrate_until_it_is_asked(monkeypatch):
     monkeypatch.setattr(_characteristics, "integral", None)
     plan = mrct.design_random_effects(mrct.Normal(0.4, sd=1), [0.5, 0.5], tau=0.1)

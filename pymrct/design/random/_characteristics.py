@@ -12,11 +12,14 @@ from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion, Plottable, Result, by_region
 from pymrct.design._assumptions import Heterogeneity
-from pymrct.design._plan import Plan, arms_of, assumptions_of, refuse_looks
+from pymrct.design._plan import Plan, arms_of, assumptions_of
+from pymrct.design.sequential._course import course_of
+from pymrct.design.sequential._result import bounds_of
 from pymrct.errors import InputError
 from pymrct.inference._criteria import Criteria
-from pymrct.inference._integrals import Chances, Integral, Purpose, if_ineffective, integral
+from pymrct.inference._integrals import Chances, Estimates, Integral, Purpose, if_ineffective, integral
 from pymrct.inference._procedure import Procedure
+from pymrct.inference._success import Bounds
 from pymrct.inference._tau2 import ESTIMATORS, GivenTau2, Tau2
 
 if TYPE_CHECKING:
@@ -26,25 +29,37 @@ _WIDEST = 1e6
 _COLUMNS = ("consistency", "raw_consistency", "consistency_if_ineffective", "raw_consistency_if_ineffective")
 
 
-def _variances(plan: Plan) -> FloatArray:
-    return np.array(assumptions_of(plan).variances(*arms_of(plan)))
-
-
 def distance_of(plan: Plan) -> float:
     """The mean effect, measured from the null hypothesis."""
     given = assumptions_of(plan)
     return cast(Heterogeneity, given.random).delta + given.shift
 
 
+def _estimates(plan: Plan) -> Estimates:
+    """At the plan's regional counts."""
+    given = assumptions_of(plan)
+    final = np.array([given.variances(*arms_of(plan))])
+    if plan.looks is None:
+        return Estimates(final, np.ones(1))
+    course = course_of(given, [*plan.fractions.values()])
+    with np.errstate(divide="ignore"):
+        return Estimates(final / course.progress, 1 - course.lag.mean(axis=1) / distance_of(plan))
+
+
+def _rule(plan: Plan, procedure: Procedure) -> float | Bounds:
+    return bounds_of(plan.by_look) if plan.looks else procedure.critical(len(plan.regions))
+
+
 def integral_of(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose = "power") -> Integral:
     """At the plan's regional counts."""
-    return integral(procedure, _variances(plan), tau, purpose)
+    return integral(procedure, _estimates(plan), tau, purpose)
 
 
 def error_rates(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose = "power") -> list[float]:
-    """The power and the type I error."""
-    fits, critical = integral_of(plan, procedure, tau, purpose), procedure.critical(len(plan.regions))
-    return [fits.success(mean, critical) for mean in (distance_of(plan), 0.0)]
+    """The power, and the type I error. Futility bounds do not bind, so the latter ignores them."""
+    fits, rule = integral_of(plan, procedure, tau, purpose), _rule(plan, procedure)
+    null = rule.without_futility() if isinstance(rule, Bounds) else rule
+    return [fits.success(distance_of(plan), rule), fits.success(0.0, null)]
 
 
 def check_tau(name: str, tau: float, plan: Plan) -> float:
@@ -72,9 +87,6 @@ class OperatingCharacteristics(Result, Plottable):
     """The true standard deviation of the regional effects."""
     _procedure: Procedure
 
-    def __post_init__(self) -> None:
-        refuse_looks(self.plan, "Integration over the estimate of τ²", "Simulate the plan instead.")
-
     @property
     def tau2(self) -> str | float:
         """The estimator of τ², or the value that is taken as known."""
@@ -88,8 +100,9 @@ class OperatingCharacteristics(Result, Plottable):
 
     @property
     def critical_value(self) -> float:
-        """What its statistic must exceed."""
-        return self._procedure.critical(len(self.plan.regions))
+        """What its statistic must exceed. With interim looks, the final bound on the z scale."""
+        rule = _rule(self.plan, self._procedure)
+        return rule.efficacy[-1] if isinstance(rule, Bounds) else rule
 
     @cached_property
     def _rates(self) -> list[float]:
@@ -108,7 +121,7 @@ class OperatingCharacteristics(Result, Plottable):
     @cached_property
     def _twins(self) -> list[int]:
         """For each region, the first that is just like it. Such regions get the same figures."""
-        kinds = list(zip(_variances(self.plan).tolist(), *arms_of(self.plan), strict=True))
+        kinds = list(zip(_estimates(self.plan).variance.T.tolist(), *arms_of(self.plan), strict=True))
         return [kinds.index(kind) for kind in kinds]
 
     @property
@@ -120,7 +133,9 @@ class OperatingCharacteristics(Result, Plottable):
         regions = self.plan.regions
         groups = [[region] for region in regions] + list(map(list, self._pools.values()))
         return integral_of(self.plan, self._procedure, self.tau, "consistency").consistency(
-            distance_of(self.plan), self.critical_value, [list(map(regions.index, own)) for own in groups]
+            distance_of(self.plan),
+            _rule(self.plan, self._procedure),
+            [list(map(regions.index, own)) for own in groups],
         )
 
     def _regional(self, values: FloatArray) -> ByRegion[float]:
@@ -144,8 +159,11 @@ class OperatingCharacteristics(Result, Plottable):
 
     @cached_property
     def _if_ineffective(self) -> list[Chances]:
-        trial = self._procedure, _variances(self.plan), self.tau, distance_of(self.plan), self.critical_value
-        found = {region: if_ineffective(*trial, region) for region in set(self._twins)}
+        trial = self._procedure, _estimates(self.plan), self.tau, distance_of(self.plan)
+        found = {
+            region: if_ineffective(*trial, _rule(self.plan, self._procedure), region)
+            for region in set(self._twins)
+        }
         return [found[region] for region in self._twins]
 
     @property

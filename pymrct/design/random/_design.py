@@ -113,7 +113,7 @@ class RandomEffectsPlan(Plan):
 
     def _model_fields(self) -> dict[str, Any]:
         model = {"delta": self.delta, "tau": self.tau, "tau2": self.tau**2, "tau_source": self.tau_source}
-        return model | {"with_estimated_tau": None if self.looks else self.with_estimated_tau}
+        return model | {"with_estimated_tau": self.with_estimated_tau}
 
 
 class Solution(NamedTuple):

@@ -13,6 +13,7 @@ from pymrct._result import ByRegion, by_region
 from pymrct.design._calendar import Timeline, expected_events
 from pymrct.design.sequential._trial import MonitoredTrial
 from pymrct.inference._looks import Looks, shares_of
+from pymrct.inference._success import Bounds
 
 _BY_REGION = ("patients", "events", "consistency", "raw_consistency", "own_weight", "no_estimate")
 
@@ -53,6 +54,13 @@ class Look:
 
     def _fields(self) -> dict[str, Any]:
         return look_fields(self)
+
+
+def bounds_of(looks: Sequence[Look]) -> Bounds:
+    """The rule by which a trial with these looks stops."""
+    efficacy = tuple(look.efficacy_bound for look in looks)
+    futility = (-np.inf if look.futility_bound is None else look.futility_bound for look in looks[:-1])
+    return Bounds(efficacy, (*futility, efficacy[-1]))
 
 
 def look_fields(look: Any) -> dict[str, Any]:

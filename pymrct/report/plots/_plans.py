@@ -46,20 +46,16 @@ _RANDOM_LOOKS: tuple[dict[str, Any], ...] = (
 )
 
 
-def _series(plan: _AnyPlan) -> dict[str, Mapping[str, float] | None]:
+def _series(plan: _AnyPlan) -> dict[str, Mapping[str, float]]:
     """The probabilities to show per region. The first is the one that tells designs apart."""
     if isinstance(plan, RandomEffectsPlan):
-        estimated = None if plan.looks else plan.with_estimated_tau
+        estimated = plan.with_estimated_tau
         return {
             "CP of the raw estimate": plan.raw_consistency,
-            "Raw, if ineffective there (τ estimated)": estimated.raw_consistency_if_ineffective
-            if estimated
-            else None,
+            "Raw, if ineffective there (τ estimated)": estimated.raw_consistency_if_ineffective,
             "Weight on the region's own data": plan.own_weight,
             "CP of the shrunken estimate": plan.consistency,
-            "Shrunken, if ineffective there (τ estimated)": estimated.consistency_if_ineffective
-            if estimated
-            else None,
+            "Shrunken, if ineffective there (τ estimated)": estimated.consistency_if_ineffective,
         }
     rows = plan._fields()["regions"]
     return {label: {row["region"]: row[name] for row in rows} for name, label in _FIXED_SERIES.items()}
@@ -83,8 +79,6 @@ def consistency(
     if isinstance(plan, RandomEffectsPlan):
         columns, looks = {"Raw CP": (plan.raw_consistency, ORANGE), **columns}, _RANDOM_LOOKS
     for (name, values), look in zip(_series(plan).items(), looks, strict=True):
-        if values is None:
-            continue
         points = [values[region] for region in regions]
         (entries[name],) = ax.plot(points, range(len(regions)), linestyle="none", clip_on=False, **look)
     if (target := _target(plan)) is not None:

@@ -89,4 +89,4 @@ def charts(result: OperatingCharacteristics, reach: float = 0.0) -> Iterator[Cha
 
 
 def plan_charts(plan: RandomEffectsPlan) -> Iterator[Chart]:
-    return iter(()) if plan.looks else charts(plan.with_estimated_tau)
+    return charts(plan.with_estimated_tau)

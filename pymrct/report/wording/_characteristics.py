@@ -43,9 +43,12 @@ def misses(result: OperatingCharacteristics) -> list[str]:
         found.append(f"the type I error is {percent(result.type1_error)}, not {100 * plan.alpha:g}%")
     if not found:
         return []
+    remedy = "calibrate the plan: by integration it takes a moment"
+    if plan.looks:
+        remedy = "ask for more power or a smaller alpha, until these figures are the ones that you need"
     return [
         f"With τ estimated from {len(plan.regions)} regions, {', and '.join(found)}. To allow for that, "
-        "calibrate the plan: by integration it takes a moment."
+        f"{remedy}."
     ]
 
 
@@ -65,9 +68,10 @@ def notes(result: OperatingCharacteristics) -> list[str]:
 
 def methods(result: OperatingCharacteristics) -> str:
     """The sentences of a methods paragraph that report the integrals."""
+    rule = "the planned bounds" if result.plan.looks else f"a critical value of {result.critical_value:.4g}"
     return (
-        f"For the {random_effects_analysis(result.test, result.tau2)}, a critical value of "
-        f"{result.critical_value:.4g} and a true τ of {result.tau:.4g}, numerical integration over normal "
+        f"For the {random_effects_analysis(result.test, result.tau2)}, {rule} "
+        f"and a true τ of {result.tau:.4g}, numerical integration over normal "
         f"regional estimates gives a power of {percent(result.power)} and a type I error of "
         f"{percent(result.type1_error, 2)}. The consistency probability of the shrunken estimate is then "
         f"{_plans.in_regions(result.consistency)}, and {percent(result.all_consistent)} in all regions "
@@ -85,7 +89,7 @@ def summarise(result: OperatingCharacteristics) -> Summary:
             ("Trial", f"{plan.n_enrolled} patients (n₀ = {plan.n_control})"),
             ("True τ", f"{result.tau:.4g}"),
             ("Analysis", random_effects_analysis(result.test, result.tau2)),
-            ("Critical value", f"{result.critical_value:.4g}"),
+            ("Final z bound" if plan.looks else "Critical value", f"{result.critical_value:.4g}"),
         ],
         findings=[
             ("Power", percent(result.power, 2)),

@@ -34,12 +34,6 @@ def _methods(plan: RandomEffectsPlan) -> str:
 
 
 def _with_estimated_tau(plan: RandomEffectsPlan, summary: Summary) -> Summary:
-    if plan.looks is not None:
-        note = (
-            "These figures treat τ as known. Estimating it from few regions raises the z test's type I error "
-            "and lowers its power. With interim looks only a simulation shows by how much: run one."
-        )
-        return dataclasses.replace(summary, notes=[*summary.notes, note])
     estimated = plan.with_estimated_tau
     return dataclasses.replace(
         summary,

@@ -172,7 +172,12 @@ def calibrate(
             "plan as it is, or give a random-effects plan.",
             field="plan",
         )
-    refuse_looks(plan, "Calibration", "Leave them out, or read the plan's error rates with τ estimated.")
+    refuse_looks(
+        plan,
+        "Calibration",
+        "Leave them out, or change the power and alpha until the plan's figures with τ estimated are those "
+        "you need.",
+    )
     assumptions_of(plan).definition.need_patients("Calibration")
     rule_at, workers = partial(rule_for, tau2=tau2, test=test), Workers.checked(jobs, progress)
     integrate = _checks.choice("method", method, ("simulation", "integration")) == "integration"

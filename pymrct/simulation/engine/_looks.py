@@ -9,6 +9,7 @@ from scipy.special import ndtri, stdtr
 
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct.design._plan import Plan, arms_of
+from pymrct.design.sequential._result import bounds_of
 from pymrct.inference._success import Bounds
 from pymrct.inference._tau2 import GivenTau2
 from pymrct.inference._tests import Z_TEST, Overall
@@ -69,11 +70,7 @@ class Monitoring(NamedTuple):
         shares = np.array([look.at if plan.duration is None else 1.0 for look in looks])
         sizes = np.floor(shares[:, None, None] * np.transpose(arms_of(plan)) + 0.5).astype(np.int64)
         events = np.array([look.at_events or 0 for look in looks], dtype=np.int64)
-        efficacy = tuple(look.efficacy_bound for look in looks)
-        futility = (-np.inf if look.futility_bound is None else look.futility_bound for look in looks[:-1])
-        return Monitoring(
-            Stages(np.ascontiguousarray(sizes), events), Bounds(efficacy, (*futility, efficacy[-1]))
-        )
+        return Monitoring(Stages(np.ascontiguousarray(sizes), events), bounds_of(looks))
 
     def stop(self, rule: Rule, draws: Sequence[Draws]) -> Stopped:
         """Apply the rule at each look. A t test is held to the bounds' nominal p-values."""

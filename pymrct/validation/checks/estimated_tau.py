@@ -16,7 +16,7 @@ from pymrct.validation.references._simulation import rejection_rate
 INTEGRALS = Requirement(
     "ET-01",
     statement="operating_characteristics gives the power and the type I error with τ² estimated to 2e-4, and "
-    "the consistency probabilities to 1e-3, for each estimator, test, true τ and critical value.",
+    "the consistency probabilities to 1e-3, for each estimator, test, true τ and critical value. It allows for interim looks.",
     source="Ren and Xu, eq. 2, 3 and 7; Hartung and Knapp (2001)",
     risk="High: a protocol that claims a power or a level which its trial does not have.",
     covers=["pymrct.operating_characteristics"],
@@ -125,8 +125,10 @@ INTEGRALS.computed(
 _SIMULATED = ("power", "type1_error", "consistency", "raw_consistency", "all_consistent")
 
 
-def _large(function: Any, tau2: str, test: str, **options: Any) -> dict[str, Any]:
-    plan = pymrct.design_random_effects(pymrct.Normal(0.02, sd=1), [0.05, 0.1, 0.2, 0.3, 0.35], tau=0.009)
+def _large(function: Any, tau2: str, test: str, looks: bool = False, **options: Any) -> dict[str, Any]:
+    interim = pymrct.Looks([0.5], efficacy="pocock", futility=[1.0]) if looks else None
+    fractions = [0.05, 0.1, 0.2, 0.3, 0.35]
+    plan = pymrct.design_random_effects(pymrct.Normal(0.02, sd=1), fractions, tau=0.009, looks=interim)
     found = function(plan, tau2=tau2, test=test, **options)
     return {name: getattr(found, name) for name in _SIMULATED}
 
@@ -140,7 +142,10 @@ INTEGRALS.invariant(
         "type1_error": absolute(0.0019, "4 Monte Carlo standard errors."),
         "*": absolute(0.005, "4 Monte Carlo standard errors."),
     },
-    fixed=[{"tau2": "dersimonian_laird", "test": "z"}, {"tau2": "naive", "test": "hartung_knapp"}],
+    fixed=[
+        {"tau2": "dersimonian_laird", "test": "z"},
+        {"tau2": "naive", "test": "hartung_knapp", "looks": True},
+    ],
 )
 
 CALIBRATION = Requirement(
