@@ -57,8 +57,8 @@ class Estimates(NamedTuple):
 
     variance: FloatArray
     """Infinite for a region that has no estimate yet."""
-    maturity: FloatArray
-    """The share of its final value that the mean effect has reached, which is 1 unless it is delayed."""
+    lag: FloatArray
+    """By how much a delayed effect still falls short of its final value."""
 
 
 class _Look(NamedTuple):
@@ -66,7 +66,6 @@ class _Look(NamedTuple):
 
     regions: list[int]
     variance: FloatArray
-    maturity: float
     raw: FloatArray
     shrunken: FloatArray
     overall: FloatArray
@@ -104,7 +103,7 @@ class Integral:
         """Per look, sign and point: the standardised m between which the trial stops there with success."""
 
         def limit(look: _Look, critical: float) -> FloatArray:
-            return (critical * look.se - self.signs * look.overall - mean * look.maturity) / self.scale
+            return (critical * look.se - self.signs * look.overall - mean) / self.scale
 
         if not isinstance(rule, Bounds):
             yield self.looks[-1], limit(self.looks[-1], rule), np.inf
@@ -132,7 +131,7 @@ class Integral:
 
         def failing(lacking: FloatArray) -> float:
             """Each unit of m makes up 1 − π of what a region lacks of its share of the overall estimate."""
-            limit = np.minimum((lacking / (1 - self.retention) - mean * look.maturity) / self.scale, high)
+            limit = np.minimum((lacking / (1 - self.retention) - mean) / self.scale, high)
             binds = np.flatnonzero(limit > low)
             return float((above.take(binds) - ndtr(-limit.take(binds))).sum())
 
@@ -168,7 +167,7 @@ def _axes(total: FloatArray, importance: FloatArray) -> FloatArray:
     return np.asarray(axes @ np.linalg.eigh(axes.T @ importance @ axes)[1][:, ::-1])
 
 
-def _fit(procedure: Procedure, variance: FloatArray, maturity: float, residuals: FloatArray) -> _Look:
+def _fit(procedure: Procedure, variance: FloatArray, residuals: FloatArray) -> _Look:
     """As in a simulation, regions without an estimate are left out, and one alone has a z test."""
     regions = np.flatnonzero(np.isfinite(variance)).tolist()
     if len(regions) < len(variance):
@@ -183,7 +182,6 @@ def _fit(procedure: Procedure, variance: FloatArray, maturity: float, residuals:
     return _Look(
         regions,
         variance,
-        maturity,
         residuals,
         np.hstack([fit.regional.T for fit in fits]),
         np.concatenate([fit.overall.estimate for fit in fits]),
@@ -198,22 +196,19 @@ def _fitted(
     total: FloatArray,
     importance: FloatArray,
     points: FloatArray,
-    offsets: FloatArray | None = None,
+    offsets: FloatArray,
 ) -> Integral:
-    """``total`` is the variance of each final estimate, and ``offsets`` are the means of the residuals."""
+    """``total`` is the variance of each final estimate, and ``offsets`` are the residuals' means by look."""
     regions, looks = len(total), list[_Look]()
     residuals, reached = _axes(total, importance) @ points[: regions - 1], estimates.variance[-1]
-    for back, (variance, maturity) in enumerate(
-        zip(estimates.variance[::-1], estimates.maturity[::-1], strict=True)
-    ):
+    for back, (variance, offset) in enumerate(zip(estimates.variance[::-1], offsets[::-1], strict=True)):
         if back:
             # An earlier estimate is the later one plus independent noise.
             added = np.where(np.isfinite(variance), np.maximum(variance - reached, 0), 0)
             residuals = residuals + np.sqrt(added)[:, None] * points[back * regions - 1 :][:regions]
             reached = reached + added
-        shifted = residuals if offsets is None else residuals + maturity * offsets[:, None]
-        looks.insert(0, _fit(procedure, variance, maturity, shifted))
-    signs = np.array([[1.0], [-1.0]] if offsets is None else [[1.0]])
+        looks.insert(0, _fit(procedure, variance, residuals + offset[:, None]))
+    signs = np.array([[1.0]] if offsets.any() else [[1.0], [-1.0]])
     return Integral(looks, procedure.criteria.retention, float((1 / total).sum() ** -0.5), signs)
 
 
@@ -226,7 +221,7 @@ def _heterogeneity(variance: FloatArray) -> FloatArray:
 def integral(procedure: Procedure, estimates: Estimates, tau: float, purpose: Purpose = "power") -> Integral:
     """For regional effects with a common mean and the standard deviation ``tau``."""
     final, points = estimates.variance[-1], _points(estimates, purpose, radial=True)
-    return _fitted(procedure, estimates, final + tau * tau, _heterogeneity(final), points)
+    return _fitted(procedure, estimates, final + tau * tau, _heterogeneity(final), points, -estimates.lag)
 
 
 def if_ineffective(
@@ -239,5 +234,5 @@ def if_ineffective(
     centre, importance = float(np.average(means, weights=1 / total)), _heterogeneity(final)
     # The region's own residual matters most, so it takes the first axis.
     importance[region, region] += 1e3 * (total @ importance.diagonal()) / total[region]
-    fitted = _fitted(procedure, estimates, total, importance, points, means - centre)
+    fitted = _fitted(procedure, estimates, total, importance, points, means - centre - others * estimates.lag)
     return fitted.consistency(centre, rule, [[region]])

@@ -49,7 +49,7 @@ def test_with_tau_known_the_formulas_are_found_again():
     assert pool["raw_consistency"] == pytest.approx(plan.pools["P"].raw_consistency, abs=3e-4)
 
 
-@pytest.mark.parametrize("hazard_ratio", [0.7, mrct.PiecewiseRatio([1, 0.6], [4])])
+@pytest.mark.parametrize("hazard_ratio", [0.7, {"ratios": [1, 0.6], "breaks": [4]}])
 def test_with_looks_and_tau_known_the_plan_is_found_again(hazard_ratio):
     """Region A has no patients at the first look."""
     calendar = mrct.Schedule(accrual=30, end=42, events="required", start={"A": 24})

@@ -40,10 +40,10 @@ def _estimates(plan: Plan) -> Estimates:
     given = assumptions_of(plan)
     final = np.array([given.variances(*arms_of(plan))])
     if plan.looks is None:
-        return Estimates(final, np.ones(1))
+        return Estimates(final, np.zeros_like(final))
     course = course_of(given, [*plan.fractions.values()])
     with np.errstate(divide="ignore"):
-        return Estimates(final / course.progress, 1 - course.lag.mean(axis=1) / distance_of(plan))
+        return Estimates(final / course.progress, course.lag)
 
 
 def _rule(plan: Plan, procedure: Procedure) -> float | Bounds:
@@ -57,9 +57,12 @@ def integral_of(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose =
 
 def error_rates(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose = "power") -> list[float]:
     """The power, and the type I error. Futility bounds do not bind, so the latter ignores them."""
-    fits, rule = integral_of(plan, procedure, tau, purpose), _rule(plan, procedure)
-    null = rule.without_futility() if isinstance(rule, Bounds) else rule
-    return [fits.success(distance_of(plan), rule), fits.success(0.0, null)]
+    estimates, rule = _estimates(plan), _rule(plan, procedure)
+    fits = null = integral(procedure, estimates, tau, purpose)
+    if estimates.lag.any():
+        null = integral(procedure, estimates._replace(lag=0 * estimates.lag), tau, purpose)
+    unbound = rule.without_futility() if isinstance(rule, Bounds) else rule
+    return [fits.success(distance_of(plan), rule), null.success(0.0, unbound)]
 
 
 def check_tau(name: str, tau: float, plan: Plan) -> float:
@@ -121,7 +124,7 @@ class OperatingCharacteristics(Result, Plottable):
     @cached_property
     def _twins(self) -> list[int]:
         """For each region, the first that is just like it. Such regions get the same figures."""
-        kinds = list(zip(_estimates(self.plan).variance.T.tolist(), *arms_of(self.plan), strict=True))
+        kinds = list(zip(np.vstack(_estimates(self.plan)).T.tolist(), *arms_of(self.plan), strict=True))
         return [kinds.index(kind) for kind in kinds]
 
     @property

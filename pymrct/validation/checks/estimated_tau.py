@@ -16,7 +16,8 @@ from pymrct.validation.references._simulation import rejection_rate
 INTEGRALS = Requirement(
     "ET-01",
     statement="operating_characteristics gives the power and the type I error with τ² estimated to 2e-4, and "
-    "the consistency probabilities to 1e-3, for each estimator, test, true τ and critical value. It allows for interim looks.",
+    "the consistency probabilities to 1e-3, for each estimator, test, true τ and critical value. "
+    "It allows for interim looks.",
     source="Ren and Xu, eq. 2, 3 and 7; Hartung and Knapp (2001)",
     risk="High: a protocol that claims a power or a level which its trial does not have.",
     covers=["pymrct.operating_characteristics"],
