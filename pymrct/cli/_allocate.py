@@ -5,8 +5,9 @@ from typing import Annotated
 import typer
 
 import pymrct
+from pymrct._commands.trial import allocate
 from pymrct._options import spelt
-from pymrct.cli._design import ENCODING_FLAG, EncodingOption, TrialArgument, warn_if_uncalibrated
+from pymrct.cli._design import ENCODING_FLAG, EncodingOption, TrialArgument
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
 from pymrct.io.trial._file import sources_of
 
@@ -24,6 +25,4 @@ def command(
     """Choose how many patients each region enrols: the fewest in all, or the cheapest."""
     with spelt(ENCODING_FLAG):
         trial = pymrct.io.read_trial(trial_file, encoding=encoding)
-    result = trial.compare() if compare else trial.allocate()
-    warn_if_uncalibrated(trial.calibration, "pymrct allocate")
-    show(result, as_json, report, export, sources=sources_of(trial))
+    show(allocate(trial, compare), as_json, report, export, sources=sources_of(trial))

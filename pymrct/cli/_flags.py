@@ -2,18 +2,10 @@
 
 import shlex
 from collections.abc import Mapping
-from contextlib import suppress
 
 import typer
 
 from pymrct._options import Spelling
-
-
-def number_or_name(text: str) -> float | str:
-    """The value of an option that takes either."""
-    with suppress(ValueError):
-        return float(text)
-    return text
 
 
 def flags_of(context: typer.Context) -> dict[str, str]:

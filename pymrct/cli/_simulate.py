@@ -5,10 +5,12 @@ from typing import Annotated, Any
 import typer
 
 import pymrct
+from pymrct._commands.trial import simulate
+from pymrct._commands.typed import number_or_name
 from pymrct._options import option, spelt
 from pymrct._result import Result
 from pymrct.cli._design import EncodingOption, TrialArgument
-from pymrct.cli._flags import flags, flags_of, number_or_name
+from pymrct.cli._flags import flags, flags_of
 from pymrct.cli._output import ExportOption, JsonOption, ReportOption, show
 from pymrct.errors import InputError
 from pymrct.io.trial._file import sources_of
@@ -62,8 +64,8 @@ def command(
     result: Result
     with spelt(flags(flags_of(context))):
         trial = pymrct.io.read_trial(trial_file, encoding=encoding)
-        plan: Any = trial.plan()
         if calibrate:
+            plan: Any = trial.plan()
             # The file's number of trials was chosen for a simulation, and a calibration needs more.
             analysis = {name: value for name, value in trial.simulation.items() if name != "trials"}
             table = analysis if trial.calibration is None else trial.calibration
@@ -72,8 +74,5 @@ def command(
             name = next(iter(search))
             raise InputError(f"{option(name)} is an option of calibration. Add --calibrate.", field=name)
         else:
-            if trial.calibration is not None:
-                repeatable: dict[str, Any] = {"seed": (trial.simulation | given).get("seed")}
-                plan = pymrct.calibrate(plan, **repeatable | trial.calibration | workers)
-            result = pymrct.simulate(plan, **trial.simulation | given | workers)
+            result = simulate(trial, given, workers)
     show(result, as_json, report, export, sources=sources_of(trial))

@@ -28,7 +28,7 @@ if TYPE_CHECKING:
     from pymrct.design._plan import Plan
 
 _RATES = ("alpha", "power", "retention", "ratio", "margin", "superiority_margin")
-_ONLY_FOR = {"random": ("tau", "tau2", "earlier", "calibration"), "fixed": ("target", "exact", "trials")}
+ONLY_FOR = {"random": ("tau", "tau2", "earlier", "calibration"), "fixed": ("target", "exact", "trials")}
 
 
 def _pick(keys: dict[str, Any], *names: str) -> dict[str, Any]:
@@ -222,7 +222,7 @@ def _as_in_a_file(value: Any) -> Any:
 
 
 def _check_combinations(keys: dict[str, Any]) -> None:
-    for model, names in _ONLY_FOR.items():
+    for model, names in ONLY_FOR.items():
         for name in _pick(keys, *names) if model != keys["model"] else ():
             raise InputError(
                 f'{name} belongs to model = "{model}", but the model is {keys["model"]}. Change one.',
@@ -289,7 +289,7 @@ def read_trial(
             "Upgrade pymrct.",
             field="format_version",
         )
-    model = _checks.choice("model", fold(content.get("model", "random")), _ONLY_FOR)
+    model = _checks.choice("model", fold(content.get("model", "random")), ONLY_FOR)
     keys, tables = schema.TrialFile.read("the trial file", content | {"model": model}), dict(schema.TABLES)
     if "earlier" in keys:
         from pymrct.io.trial._earlier import earlier_table

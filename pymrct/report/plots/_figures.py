@@ -82,6 +82,12 @@ def draw(result: object, ax: Axes | None = None) -> Axes:
         return _pictures(result)[0].plot(canvas, result)
 
 
+def main_chart(result: Result) -> Chart | None:
+    """What a result's ``plot`` method draws, on a figure of its own."""
+    with _style.style():
+        return next((_style.chart("main", "", pictures.plot, result) for pictures in _pictures(result)), None)
+
+
 def charts(result: Result) -> list[Chart]:
     """The figures of a result's report, with their captions."""
     with _style.style():

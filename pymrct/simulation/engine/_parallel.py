@@ -4,6 +4,7 @@ import secrets
 import sys
 from collections.abc import Callable, Generator, Iterable, Iterator
 from contextlib import closing, contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass
 from enum import IntEnum
 from itertools import islice
@@ -17,6 +18,9 @@ from pymrct.errors import InputError
 _Value = TypeVar("_Value")
 _MOST_JOBS = 1024
 _BATCH = 256
+
+onlooker: ContextVar[Callable[[str, float], None]] = ContextVar("onlooker", default=lambda _step, _done: None)
+"""For a front end with a progress bar of its own: it is told each step's label and the share that is done."""
 
 
 class Stream(IntEnum):
@@ -70,9 +74,10 @@ class Workers:
     ) -> None:
         """Hand the result of each of ``count`` tasks to ``collect``, in their order, and keep none."""
         with self._bar(count, label) as advance, closing(self._results(function, iter(tasks))) as results:
-            for result in results:
+            for done, result in enumerate(results, start=1):
                 collect(result)
                 advance()
+                onlooker.get()(label, done / count)
 
     def _results(self, function: Callable[[Any], Any], tasks: Iterator[Any]) -> Generator[Any, None, None]:
         from joblib import Parallel, delayed

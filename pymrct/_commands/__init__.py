@@ -1,0 +1,1 @@
+"""What each command runs, for the command line and the app alike."""
