@@ -79,10 +79,11 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
     reading, known = data.reading, ~np.isnan(data.effect)
     if request.weights == "patients":
         random = replace(random, sizes=patient_weights(data.counts, known))
-    fixed = Procedure(SuccessRule(random.success.alpha), random.criteria, sizes=random.sizes)
     regions, endpoint = reading.regions.names, reading.definition.name if reading.definition else None
     scale = scale_named(endpoint, reading.higher_is_better, reading.settings)
     shift = scale.shift(request.margin, request.superiority_margin)
+    random = replace(random, criteria=replace(random.criteria, bend=scale.bend(request.retention_scale)))
+    fixed = Procedure(SuccessRule(random.success.alpha), random.criteria, sizes=random.sizes)
     # Adding 0 turns a negated zero into an ordinary one.
     estimate, variance = scale.sign * data.effect[known] + 0.0, data.variance[known]
     with np.errstate(all="ignore"):
@@ -123,6 +124,7 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
         superiority_margin=None if request.superiority_margin is None else float(request.superiority_margin),
         alpha=random.success.alpha,
         retention=random.criteria.retention,
+        retention_scale=request.retention_scale,
         tau2_method=tau2_source(request.tau2).name,
         test=random.test.name,
         weights=request.weights,

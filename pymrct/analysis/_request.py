@@ -12,6 +12,7 @@ import pandas as pd
 from pymrct import _checks
 from pymrct.endpoints._definition import definitions
 from pymrct.errors import InputError
+from pymrct.inference._criteria import RETENTION_SCALES
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
 from pymrct.inference._weighting import WEIGHTS
@@ -115,6 +116,15 @@ class Request:
     retention: Annotated[
         float, Option(MODEL, Form.NUMBER, "The share π of the overall effect that a region must retain.")
     ] = 0.5
+    retention_scale: Annotated[
+        str,
+        Option(
+            MODEL,
+            Form.NAME,
+            "For a ratio, whether that share is of its log or of 1 − ratio.",
+            RETENTION_SCALES,
+        ),
+    ] = "effect"
     region: Annotated[str | None, Option(DATA, Form.COLUMN, "The region, if its header is unusual.")] = None
     regions: Annotated[Names, Option(DATA, Form.LIST, "The regions to analyse. Other rows are left out.")] = (
         None

@@ -103,6 +103,7 @@ class Analysis(Result, Plottable):
     superiority_margin: float | None
     alpha: float
     retention: float
+    retention_scale: str
     tau2_method: str
     test: str
     weights: str
@@ -156,7 +157,9 @@ class Analysis(Result, Plottable):
     @property
     def by_shrinkage_alone(self) -> tuple[str, ...]:
         """The regions that are ``consistent``, but whose own estimates would not be."""
-        criteria = Criteria(self.retention, scale_of(self).shift(self.margin, self.superiority_margin))
+        scale = scale_of(self)
+        shift = scale.shift(self.margin, self.superiority_margin)
+        criteria = Criteria(self.retention, shift, scale.bend(self.retention_scale))
         own = criteria.method1(np.array(list(self.estimate.values())), self.overall.estimate)
         return tuple(r for r, met in zip(self.regions, own, strict=True) if self.consistent[r] and not met)
 
@@ -256,6 +259,7 @@ class Analysis(Result, Plottable):
         return {
             **{name: getattr(self, name) for name in inputs + findings},
             "superiority_margin": self.superiority_margin,
+            "retention_scale": self.retention_scale,
             "critical_value": self.critical_value,
             "scale": scale_of(self).benefit_label,
             "regions": self._rows(),
@@ -274,6 +278,11 @@ class Analysis(Result, Plottable):
             "notes": self.notes,
             "assumed": self.assumed,
         }
+
+
+def retained(result: Analysis) -> str | None:
+    """What Method 1 compares, if it is not the effect itself."""
+    return scale_of(result).retained(result.retention_scale, result.margin or result.superiority_margin)
 
 
 def scale_of(result: Analysis) -> Scale:

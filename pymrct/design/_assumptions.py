@@ -15,6 +15,7 @@ from pymrct._result import ByRegion, by_region
 from pymrct.endpoints._definition import Definition, Endpoint, Moments, definition_of
 from pymrct.endpoints._survival import SurvivalDefinition
 from pymrct.errors import InputError, _within
+from pymrct.inference._criteria import Criteria
 from pymrct.inference._looks import Looks, check_looks
 from pymrct.inference._success import SuccessRule
 
@@ -35,6 +36,8 @@ class Inputs:
     """One-sided."""
     target_power: float
     retention: float
+    retention_scale: str
+    """On which Method 1 compares: ``"effect"``, or for a ratio ``"risk_reduction"``."""
     ratio: float
     """Treatment over control."""
     margin: float | None
@@ -81,6 +84,10 @@ class Assumptions(Inputs):
         return self.definition.scale.shift(self.margin, self.superiority_margin)
 
     @property
+    def criteria(self) -> Criteria:
+        return Criteria(self.retention, self.shift, self.definition.scale.bend(self.retention_scale))
+
+    @property
     def success(self) -> SuccessRule:
         """That of a single analysis. A trial with looks is measured by the one that has the same power."""
         return SuccessRule(self.alpha)
@@ -97,7 +104,7 @@ class Assumptions(Inputs):
 
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that design the same trial again."""
-        names = ("margin", "superiority_margin", "alpha", "retention", "ratio", "looks")
+        names = ("margin", "superiority_margin", "alpha", "retention", "retention_scale", "ratio", "looks")
         return {"power": self.target_power, **{name: getattr(self, name) for name in names}}
 
     def by_region(self, values: Any) -> ByRegion[Any]:
@@ -191,6 +198,7 @@ def assume(
     margin: float | None,
     superiority_margin: float | None,
     looks: Looks | None = None,
+    retention_scale: str = "effect",
 ) -> Assumptions:
     """Check a design's inputs, and reduce its endpoint to an effect and an Ω per region."""
     kind, shares = definition_of(endpoint), check_fractions(fractions)
@@ -198,6 +206,7 @@ def assume(
     definition = kind(endpoint, tuple(shares), ratio)
     alpha, power = check_error_rates(alpha, power)
     definition.scale.shift(margin, superiority_margin)
+    definition.scale.bend(retention_scale)
     end = None
     with _within("endpoint"):
         if isinstance(definition, SurvivalDefinition) and (schedule := definition.schedule) is not None:
@@ -216,6 +225,7 @@ def assume(
         alpha,
         power,
         _checks.retention(retention),
+        retention_scale,
         ratio,
         None if margin is None else float(margin),
         None if superiority_margin is None else float(superiority_margin),

@@ -11,6 +11,7 @@ import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct._numerics.rounding import round_up
+from pymrct._options import option
 from pymrct._result import ByRegion, Plottable, Result
 from pymrct.design._assumptions import Assumptions, Inputs, inputs_of
 from pymrct.design._calendar import Timeline, timeline
@@ -193,7 +194,7 @@ class Plan(Inputs, Result, Plottable):
         names = (
             *("model", "n_control", "n_treatment", "n_total", "n_enrolled", "power", "achieved_power"),
             *("size_given", "endpoint", "alpha", "target_power", "retention", "ratio", "margin"),
-            *("superiority_margin", "n_to_enrol"),
+            *("superiority_margin", "n_to_enrol", "retention_scale"),
         )
         fields = {name: getattr(self, name) for name in names} | self._model_fields()
         if self.timeline is not None:
@@ -223,6 +224,15 @@ def assumptions_of(plan: Plan) -> Assumptions:
 def arms_of(plan: Plan) -> tuple[list[int], list[int]]:
     """Each region's control and treatment arm."""
     return assumptions_of(plan).counts(plan.n_control)
+
+
+def refuse_risk_reduction(plan: Plan, task: str) -> None:
+    """For what has Method 1 only on the scale of the effect."""
+    if plan.retention_scale != "effect":
+        raise InputError(
+            f"{task} has Method 1 only on the log scale. Leave {option('retention_scale')} out.",
+            field="retention_scale",
+        )
 
 
 def refuse_looks(plan: Plan, task: str, way_out: str) -> None:

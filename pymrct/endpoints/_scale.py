@@ -6,7 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymrct import _checks
+from pymrct._options import option
 from pymrct.errors import InputError
+from pymrct.inference._criteria import RETENTION_SCALES
 
 
 class Scale(NamedTuple):
@@ -63,6 +65,27 @@ class Scale(NamedTuple):
                 field="superiority_margin",
             )
         return -self._distance("superiority_margin", superiority_margin, benefit=True)
+
+    def bend(self, retention_scale: str) -> float:
+        """That of the criteria which apply Method 1 on this scale."""
+        if _checks.choice("retention_scale", retention_scale, RETENTION_SCALES) == "effect":
+            return 0.0
+        if not self.is_ratio:
+            raise InputError(
+                f"{option('retention_scale', retention_scale)} compares 1 − ratio, but the {self.noun} is "
+                "not known to be a ratio. Leave it out, or use a hazard, risk, odds or rate ratio.",
+                field="retention_scale",
+            )
+        return self.sign
+
+    def retained(self, retention_scale: str, margin: float | None = None) -> str | None:
+        """What Method 1 compares, if it is not the effect itself. ``margin`` is one of either kind."""
+        if retention_scale == "effect":
+            return None
+        null = f"{margin or 1:g}"
+        if self.higher_is_better:
+            return f"relative increase ({self.noun} − {null})"
+        return f"risk reduction ({null} − {self.noun})"
 
     def _distance(self, name: str, value: float, benefit: bool) -> float:
         """How far from no effect a margin lies, on the side of benefit or of harm."""

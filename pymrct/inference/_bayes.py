@@ -155,6 +155,12 @@ def posterior(
     own, kept = shrinkage_weight(tau2[:, None], v), criteria.retention
     null = (origin + criteria.shift) / size
     lead_sd = np.sqrt(own * v + (1 - own - kept) ** 2 * mu_variance)
+    if criteria.is_linear:
+        retains = chance((mean - kept * mu + (1 - kept) * null) / lead_sd)
+    else:
+        joint, mu_sd = criteria.in_units(size).joint, np.sqrt(overall.variance)
+        rows = zip(mean.T + null, 1 - own.T, np.sqrt(own * v).T, strict=True)
+        retains = np.minimum([spread.mass @ joint(overall.estimate + null, mu_sd, *row) for row in rows], 1.0)
     return Posterior(
         size * spread.quantiles(np.array([0.5, tail, 1 - tail])),
         limits[0],
@@ -162,5 +168,5 @@ def posterior(
         limits[2:],
         benefit=chance((mean + origin / size) / sd),
         beyond_margin=chance((mean + null) / sd),
-        retention=chance((mean - kept * mu + (1 - kept) * null) / lead_sd),
+        retention=retains,
     )

@@ -22,6 +22,7 @@ from scipy.special import ndtr, stdtrit
 
 from pymrct._numerics import lattice
 from pymrct._numerics.arrays import FloatArray
+from pymrct.inference._criteria import Criteria
 from pymrct.inference._procedure import Procedure
 from pymrct.inference._success import Bounds
 from pymrct.inference._tau2 import GivenTau2
@@ -94,7 +95,7 @@ class Integral:
     """
 
     looks: Sequence[_Look]
-    retention: float
+    criteria: Criteria
     scale: float
     signs: FloatArray
     """A column. Residuals with a mean of 0 serve twice: their mirror image has the mirrored fit."""
@@ -126,20 +127,20 @@ class Integral:
         self, look: _Look, low: FloatArray, high: Any, mean: float, groups: Sequence[Sequence[int]]
     ) -> list[float]:
         """Sums over the points: of success, and then of success without each kind of consistency."""
-        above, share = ndtr(-low), self.retention * look.overall
+        above, centre = ndtr(-low), mean + self.signs * look.overall
         success = float((above - ndtr(-high)).sum())
 
-        def failing(lacking: FloatArray) -> float:
-            """Each unit of m makes up 1 − π of what a region lacks of its share of the overall estimate."""
-            limit = np.minimum((lacking / (1 - self.retention) - mean) / self.scale, high)
+        def failing(deficit: FloatArray) -> float:
+            """How far a region lies below the overall estimate does not depend on m."""
+            limit = np.minimum((self.criteria.allowing(deficit) - centre) / self.scale, high)
             binds = np.flatnonzero(limit > low)
             return float((above.take(binds) - ndtr(-limit.take(binds))).sum())
 
         means = (look.of_group(own, group) for own in (look.shrunken, look.raw) for group in groups)
-        found = [success if own is None else failing(self.signs * (share - own)) for own in means]
+        found = [success if own is None else failing(self.signs * (look.overall - own)) for own in means]
         if len(look.regions) < len(self.looks[-1].regions):
             return [success, *found, success]
-        worst = [sign * share - (sign * look.shrunken).min(axis=0) for sign in self.signs[:, 0]]
+        worst = [sign * look.overall - (sign * look.shrunken).min(axis=0) for sign in self.signs[:, 0]]
         return [success, *found, failing(np.array(worst))]
 
     def consistency(self, mean: float, rule: float | Bounds, groups: Sequence[Sequence[int]]) -> Chances:
@@ -209,7 +210,7 @@ def _fitted(
             reached = reached + added
         looks.insert(0, _fit(procedure, variance, residuals + offset[:, None]))
     signs = np.array([[1.0]] if offsets.any() else [[1.0], [-1.0]])
-    return Integral(looks, procedure.criteria.retention, float((1 / total).sum() ** -0.5), signs)
+    return Integral(looks, procedure.criteria, float((1 / total).sum() ** -0.5), signs)
 
 
 def _heterogeneity(variance: FloatArray) -> FloatArray:

@@ -15,8 +15,9 @@ from scipy.special import ndtri
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.inference._all_benefit import all_benefit
+from pymrct.inference._criteria import Criteria
 from pymrct.inference._looks import Looks, bounds_at
-from pymrct.inference._path import REACH, Path, nodes, transition, within_reach
+from pymrct.inference._path import REACH, Nodes, Path, nodes, transition, within_reach
 
 _LEAST_STEP = 1e-4
 """The least share by which the information is taken to grow from one look to the next."""
@@ -94,56 +95,66 @@ class Sequential:
         unexplained = np.maximum(1 - slopes**2 @ steps, 0.0)
         return _Deviation(per_score @ (weights * self.effects[look]), sd, slopes, unexplained)
 
-    def method1(self, own: FloatArray, retention: float, success: bool = True) -> FloatArray:
+    def method1(self, own: FloatArray, criteria: Criteria, success: bool = True) -> FloatArray:
         """P(the trial stops at a look, with or without success, and a group meets Method 1 there).
 
         ``own`` has the axes (look, group, region): a group's estimate is the overall one plus Σ own·(y −
         overall). The result has a row per look and a column per group.
         """
         deviations = [self._deviation(look, row) for look, row in enumerate(own)]
-        least = max(min(found.unexplained.min() for found in deviations), _LEAST_UNEXPLAINED)
-        path = self._path if least > 0.7 else self._walk(self.lower, self.upper, least**-0.5)
-        harmonics = np.arange(0.5, 6 / math.sqrt(least) / _SPACING)
+        (path, harmonics), scaled = self._resolving(deviations), criteria.in_units(self.total[-1] ** -0.5)
         return np.array(
             [
-                self._retains(path, look, found, 1 - retention, self._exit(look, success), harmonics)
+                self._retains(path, look, found, scaled, self._exit(look, success), harmonics)
                 for look, found in enumerate(deviations)
             ]
         )
+
+    def _resolving(self, deviations: list[_Deviation]) -> tuple[Path, FloatArray]:
+        """A path and harmonics that are fine enough for these deviations."""
+        least = max(min(found.unexplained.min() for found in deviations), _LEAST_UNEXPLAINED)
+        path = self._path if least > 0.7 else self._walk(self.lower, self.upper, least**-0.5)
+        return path, np.arange(0.5, 6 / math.sqrt(least) / _SPACING)
 
     def _retains(
         self,
         path: Path,
         look: int,
         deviation: _Deviation,
-        spare: float,
+        criteria: Criteria,
         limits: tuple[float, float],
         harmonics: FloatArray,
     ) -> FloatArray:
-        """Method 1 asks that deviation + ``spare`` × overall estimate ≥ 0.
-
-        The deviation is linear in the steps of the score, so its characteristic function passes through the
-        looks as the density does. Gil-Pelaez's formula inverts it where the score leaves the verdict open.
-        """
+        """A high score settles Method 1 whatever the deviation, and so does a low one."""
         time, (low, high) = self.information[look], within_reach(*limits, self.information[look])
         if not limits[0] < limits[1]:
             return np.zeros_like(deviation.sd)
-        even, scale = -deviation.mean * time / spare - self.drift[look], deviation.sd * time / spare
-        start, end = np.clip(even - REACH * scale, low, high), np.clip(even + REACH * scale, low, high)
+        deficits = np.outer((-REACH, REACH), deviation.sd) - deviation.mean
+        start, end = np.clip(criteria.allowing(deficits) * time - self.drift[look], low, high)
         last = nodes(start, end, path.steps[look] / path.fineness, least_panels=2)
+        overall = (last.at + self.drift[look]) / time
+        undecided = self._exceeds(path, look, deviation, last, criteria.least(overall) - overall, harmonics)
+        return np.asarray(np.clip(undecided + path.chance(look, end, high), 0.0, path.chance(look, *limits)))
 
+    @staticmethod
+    def _exceeds(
+        path: Path, look: int, deviation: _Deviation, last: Nodes, least: FloatArray, harmonics: FloatArray
+    ) -> FloatArray:
+        """P(the score reaches a look among the ``last`` nodes, with a deviation of ``least`` or more).
+
+        The deviation is linear in the steps of the score, so its characteristic function passes through the
+        looks as the density does. Gil-Pelaez's formula inverts it.
+        """
         frequencies, slopes = _SPACING * harmonics, deviation.slopes[:, :, None, None]
         transform = np.exp(-0.5 * deviation.unexplained[:, None, None] * frequencies**2).astype(complex)
         for k in range(look):
             phase = (slopes[:, k] - slopes[:, k + 1]) * path.values[k + 1][:, None] * frequencies
             transform = (path.moves[k] @ transform.view(float)).view(complex) * np.exp(1j * phase)
         move = transition(path.values[look], last, path.steps[look])
-        needed = (even[:, None] - last.at) / scale[:, None]
+        needed = np.clip((least - deviation.mean[:, None]) / deviation.sd[:, None], -REACH, REACH)
         phase = (slopes[:, look] * last.at[..., None] - needed[..., None]) * frequencies
         waves = ((move @ transform.view(float)).view(complex) * np.exp(1j * phase)).imag
-        undecided = (move @ path.masses[look] / 2 + waves @ (1 / (math.pi * harmonics))).sum(axis=1)
-        joint = undecided + path.chance(look, end, high)
-        return np.asarray(np.clip(joint, 0.0, path.chance(look, *limits)))
+        return np.asarray((move @ path.masses[look] / 2 + waves @ (1 / (math.pi * harmonics))).sum(axis=1))
 
     def method2(self, success: bool = True) -> FloatArray:
         """P(the trial stops at a look, with or without success, and every region shows a benefit there)."""

@@ -8,7 +8,7 @@ from scipy import special
 
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct._numerics.normal import critical_value
-from pymrct.inference._criteria import method1_probability
+from pymrct.inference._criteria import Criteria
 
 
 @dataclass(frozen=True)
@@ -33,8 +33,8 @@ class SuccessRule:
         return float(special.ndtri(power)) + self.critical()
 
     def consistency(self, excess: Any, retention: float, noncentrality: Any, lead: Any = 0.0) -> Any:
-        """The probability of meeting Method 1, given success. See :func:`method1_probability`."""
-        return method1_probability(excess, retention, self.critical(), noncentrality, lead)
+        """The probability of meeting Method 1 on the scale of the effect, given success."""
+        return Criteria(retention).probability(excess, self.critical(), noncentrality, lead)
 
 
 class Bounds(NamedTuple):

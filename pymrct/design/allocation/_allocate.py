@@ -32,6 +32,7 @@ def allocate(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
+    retention_scale: str = "effect",
     ratio: float | str = 1.0,
     min_consistency: RegionalNumber | None = None,
     min_raw_consistency: RegionalNumber | None = None,
@@ -57,7 +58,7 @@ def allocate(
 
     Parameters
     ----------
-    endpoint, tau, margin, superiority_margin, alpha, power, retention, ratio, looks
+    endpoint, tau, margin, superiority_margin, alpha, power, retention, retention_scale, ratio, looks
         As in :func:`design_random_effects`.
     regions
         The regions' names, or their number.
@@ -104,6 +105,7 @@ def allocate(
         alpha=alpha,
         power=power,
         retention=retention,
+        retention_scale=retention_scale,
         ratio=ratio,
     )
     names = trial.assumptions.regions

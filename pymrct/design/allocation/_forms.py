@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design.allocation._models import Box, Model
+from pymrct.inference._criteria import Criteria
 from pymrct.inference._success import SuccessRule
 
 FORMS = ("joint", "unconditional")
@@ -20,7 +21,7 @@ class _Regardless(SuccessRule):
     """A model that asks this rule for a CP gets the unconditional probability, whose bounds are the same."""
 
     def consistency(self, excess: Any, retention: float, noncentrality: Any, lead: Any = 0.0) -> Any:
-        return ndtr((lead + (1 - retention) * noncentrality) / np.sqrt(excess + (1 - retention) ** 2))
+        return Criteria(retention).probability(excess, -np.inf, noncentrality, lead)
 
 
 def _most_power(model: Model, box: Box) -> FloatArray:

@@ -1,7 +1,7 @@
-"""Allocation with interim looks.
+"""Allocation with interim looks, or with Method 1 on the risk reduction.
 
 Their probabilities are too slow for a search, and have no bounds over boxes. So the search runs on the model
-of a single analysis, corrected to be exact at one allocation, and is repeated from each answer.
+of a single analysis of the effect, corrected to be exact at one allocation, and is repeated from each answer.
 """
 
 import dataclasses
@@ -25,7 +25,7 @@ _ROUNDS = 16
 @dataclass(frozen=True)
 class _Wrapped(Model):
     single: Model
-    """The same trial without its looks."""
+    """The same trial without its looks, and with Method 1 on the scale of the effect."""
 
     @property
     def shrinks(self) -> bool:
@@ -98,6 +98,36 @@ class MonitoredModel(_Wrapped):
         return best
 
 
+@dataclass(frozen=True)
+class CurvedModel(MonitoredModel):
+    """A single analysis whose Method 1 is not linear in the estimates."""
+
+    def noncentrality(self, sizes: FloatArray) -> FloatArray:
+        return dataclasses.replace(self.single, omega=self.omega).noncentrality(sizes)
+
+    def size(self, shares: FloatArray, needed: float) -> FloatArray:
+        return dataclasses.replace(self.single, omega=self.omega).size(shares, needed)
+
+    def consistency(self, box: Box, members: FloatArray, raw: BoolArray) -> FloatArray:
+        return self.above(self.success.critical(), box, members, raw)
+
+    def above(self, critical: float, box: Box, members: FloatArray, raw: BoolArray) -> FloatArray:
+        """Each group's probability of Method 1, given that the z statistic exceeds ``critical``."""
+        (effects, tau2), given = self.true_effects(), self.trial.assumptions
+        precision = (box.low / self.omega)[:, None, :]
+        weights, own = precision / (1 + tau2 * precision), members * precision
+        own /= own.sum(-1, keepdims=True)
+        if given.random:
+            own *= np.where(raw[:, None], 1.0, tau2 * weights)
+        total = weights.sum(-1)
+        overall, root = weights @ effects / total, np.sqrt(total)
+        excess = np.maximum(total * (own * own / weights).sum(-1) - own.sum(-1) ** 2, 0.0)
+        lead = (own @ effects - own.sum(-1) * overall) * root
+        return np.asarray(
+            given.criteria.in_units(1 / root).probability(excess, critical, overall * root, lead)
+        )
+
+
 def _probit(probability: FloatArray) -> FloatArray:
     return np.asarray(ndtri(np.clip(probability, 1e-12, 1 - 1e-12)))
 
@@ -152,6 +182,15 @@ def _(model: MonitoredModel, box: Box, members: FloatArray, form: str) -> FloatA
 
 
 @in_form.register
+def _(model: CurvedModel, box: Box, members: FloatArray, form: str) -> FloatArray:
+    shrunken, critical = np.zeros(len(members), dtype=bool), model.success.critical()
+    if form == "unconditional":
+        return model.above(-math.inf, box, members, shrunken)
+    power = ndtr(model.noncentrality(box.low) - critical)
+    return np.asarray(model.consistency(box, members, shrunken) * power[:, None])
+
+
+@in_form.register
 def _(model: Corrected, box: Box, members: FloatArray, form: str) -> FloatArray:
     key = members.tobytes() + form.encode()
     return model.corrected(key, box, lambda plain, own: in_form(plain, own, members, form))
@@ -160,7 +199,14 @@ def _(model: Corrected, box: Box, members: FloatArray, form: str) -> FloatArray:
 def model_of(assumptions: Assumptions, block: int = 1) -> Model:
     """The assumptions' own model. A unit of size is ``block`` controls."""
     single = single_analysis_model(assumptions, block)
-    if assumptions.looks is None:
+    if not (criteria := assumptions.criteria).is_linear:
+        # The share of the effect that asks the same of a region, if the overall estimate is as assumed.
+        effect = float(np.abs(single.true_effects()[0]).mean())
+        single = dataclasses.replace(
+            single, retention=float(np.clip(criteria.least(effect) / effect, 0, 0.999))
+        )
+    elif assumptions.looks is None:
         return single
     shared = {own.name: getattr(single, own.name) for own in dataclasses.fields(Model)}
-    return MonitoredModel(**shared, single=single, trial=MonitoredTrial(assumptions))
+    kind = CurvedModel if assumptions.looks is None else MonitoredModel
+    return kind(**shared, single=single, trial=MonitoredTrial(assumptions))

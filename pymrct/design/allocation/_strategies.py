@@ -141,6 +141,7 @@ def compare_allocations(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
+    retention_scale: str = "effect",
     ratio: float | str = 1.0,
     looks: Looks | None = None,
 ) -> AllocationComparison:
@@ -164,7 +165,7 @@ def compare_allocations(
     local_power
         The power of each region's own test at ``alpha``, for local significance. By default, ``power``.
         With looks, that test is made once, on the region's final count.
-    endpoint, model, tau, margin, superiority_margin, alpha, power, retention, ratio, looks
+    endpoint, model, tau, margin, superiority_margin, alpha, power, retention, retention_scale, ratio, looks
         As in :func:`allocate`.
 
     Examples
@@ -194,6 +195,7 @@ def compare_allocations(
         alpha=alpha,
         power=power,
         retention=retention,
+        retention_scale=retention_scale,
         ratio=ratio,
     )
     names = trial.assumptions.regions

@@ -30,7 +30,7 @@ from pymrct.design.sequential._trial import MonitoredTrial
 from pymrct.endpoints._binary import Binary
 from pymrct.endpoints._definition import Endpoint
 from pymrct.errors import InfeasibleDesignError, InputError
-from pymrct.inference._criteria import Probabilities, probabilities
+from pymrct.inference._criteria import Criteria, Probabilities, probabilities
 from pymrct.inference._looks import Looks
 from pymrct.inference._success import SuccessRule
 
@@ -83,8 +83,8 @@ class NormalTrial(NamedTuple):
         """The mean of the z statistic."""
         return float(kernels.noncentrality(self.effects, information))
 
-    def method1(self, information: FloatArray, retention: float) -> list[Probabilities[float]]:
-        found = kernels.method1(self.effects, information, retention, self.success)
+    def method1(self, information: FloatArray, criteria: Criteria) -> list[Probabilities[float]]:
+        found = kernels.method1(self.effects, information, criteria, self.success)
         return [Probabilities(*row) for row in np.transpose([*vars(found).values()]).tolist()]
 
     def method2(self, information: FloatArray) -> Probabilities[float]:
@@ -104,7 +104,7 @@ class FixedEffectsPlan(Plan):
     delta: float
     """The overall effect: the regional effects weighted by their information, signed so larger is better."""
     method1: ByRegion[Probabilities[float]]
-    """Per region: its estimate is at least ``retention`` times the overall one."""
+    """Per region: its estimate retains the share ``retention`` of the overall one."""
     _method2: Probabilities[float] | None
     """With looks it takes longer than all the rest, and waits until it is asked for."""
     target: float
@@ -137,7 +137,7 @@ class FixedEffectsPlan(Plan):
         """``consistency`` at the regional counts."""
         if self.exact:
             return self.consistency
-        found = self._trial.method1(self._counted_precision, self.retention)
+        found = self._trial.method1(self._counted_precision, self._assumptions.criteria)
         return self._assumptions.by_region([region.conditional for region in found])
 
     @property
@@ -149,7 +149,7 @@ class FixedEffectsPlan(Plan):
         """``consistency`` if every effect is 0, or at the margin: given a falsely significant test."""
         trial, information = self._without_effect
         return self._assumptions.by_region(
-            [own.conditional for own in trial.method1(information, self.retention)]
+            [own.conditional for own in trial.method1(information, self._assumptions.criteria)]
         )
 
     @property
@@ -239,7 +239,7 @@ class FixedEffectsPlan(Plan):
                 return 0.0
             if method == 2:
                 return float(getattr(trial.method2(information), kind))
-            return float(getattr(trial.method1(information, self.retention)[region], kind))
+            return float(getattr(trial.method1(information, self._assumptions.criteria)[region], kind))
 
         return first_crossing(probability, target)
 
@@ -341,7 +341,7 @@ def fixed_plan(
     else:
         information = trial.information(fractions)
         power = assumptions.target_power if given is None else float(ndtr(trial.z_power(information)))
-        method1 = trial.method1(information, retention)
+        method1 = trial.method1(information, assumptions.criteria)
         method2 = trial.method2(information) if assumptions.looks is None else None
     return FixedEffectsPlan(
         **inputs_of(assumptions),
@@ -369,6 +369,7 @@ def design_fixed_effects(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
+    retention_scale: str = "effect",
     ratio: float | str = 1.0,
     n_control: int | None = None,
     target: float = 0.8,
@@ -401,6 +402,9 @@ def design_fixed_effects(
         The power to reach.
     retention
         The share of the overall effect that a region must retain (π).
+    retention_scale
+        For a ratio, ``"risk_reduction"`` asks that a region retain that share of 1 − ratio (of ratio − 1 if
+        higher is better), and not of its logarithm. A margin takes the place of the 1.
     ratio
         Patients on treatment per patient on control, such as 2 or ``"2:1"``.
     n_control
@@ -428,6 +432,7 @@ def design_fixed_effects(
         alpha=alpha,
         power=power,
         retention=retention,
+        retention_scale=retention_scale,
         ratio=ratio,
         margin=margin,
         superiority_margin=superiority_margin,

@@ -11,7 +11,7 @@ from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design.fixed._method2 import method2_joint
-from pymrct.inference._criteria import Probabilities, probabilities
+from pymrct.inference._criteria import Criteria, Probabilities, probabilities
 from pymrct.inference._shrinkage import excess_variance
 from pymrct.inference._success import SuccessRule
 
@@ -27,13 +27,14 @@ def noncentrality(effects: FloatArray, information: FloatArray) -> Any:
 
 
 def method1(
-    effects: FloatArray, information: FloatArray, retention: float, success: SuccessRule
+    effects: FloatArray, information: FloatArray, criteria: Criteria, success: SuccessRule
 ) -> Probabilities[FloatArray]:
-    """Per region: its estimate is at least ``retention`` times the overall one."""
+    """Per region: its estimate retains its share of the overall one."""
     total, mean = information.sum(axis=0), noncentrality(effects, information)
     excess, own = excess_variance(1.0, information, total - information), effects * np.sqrt(total)
-    conditional = success.consistency(excess, retention, mean, lead=own - mean)
-    unconditional = ndtr((own - retention * mean) / np.sqrt(excess + (1 - retention) ** 2))
+    scaled = criteria.in_units(total**-0.5)
+    conditional = scaled.probability(excess, success.critical(), mean, own - mean)
+    unconditional = scaled.probability(excess, -np.inf, mean, own - mean)
     return Probabilities(conditional, conditional * success.power(mean), unconditional)
 
 

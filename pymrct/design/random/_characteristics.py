@@ -16,7 +16,6 @@ from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.design.sequential._course import course_of
 from pymrct.design.sequential._result import bounds_of
 from pymrct.errors import InputError
-from pymrct.inference._criteria import Criteria
 from pymrct.inference._integrals import Chances, Estimates, Integral, Purpose, if_ineffective, integral
 from pymrct.inference._procedure import Procedure
 from pymrct.inference._success import Bounds
@@ -216,7 +215,6 @@ def procedure_of(result: OperatingCharacteristics) -> Procedure:
 def as_planned(plan: Plan, tau: float) -> OperatingCharacteristics:
     """For the paper's analysis: DerSimonian–Laird's τ², and the z test."""
     given = assumptions_of(plan)
-    criteria = Criteria(plan.retention, given.shift)
     return OperatingCharacteristics(
-        plan, tau, Procedure(given.success, criteria, ESTIMATORS["dersimonian_laird"])
+        plan, tau, Procedure(given.success, given.criteria, ESTIMATORS["dersimonian_laird"])
     )

@@ -89,9 +89,7 @@ class RandomEffectsPlan(Plan):
         given = self._assumptions
         if self.looks is not None:
             return given.by_region(self._monitored.without_effect().consistency(self._precision))
-        return given.by_region(
-            given.success.consistency(kernels.excess(self.tau**2, self._nominal), self.retention, 0.0)
-        )
+        return given.by_region(_consistency(given, self.tau, self._nominal, 0.0))
 
     @cached_property
     def with_estimated_tau(self) -> OperatingCharacteristics:
@@ -102,8 +100,9 @@ class RandomEffectsPlan(Plan):
         given = self._assumptions
         if self.looks is not None:
             return given.by_region(self._monitored.consistency(1 / np.array(variances), raw=raw))
-        excess, mean = kernels.excess(self.tau**2, variances, raw), mean_statistic(given, variances)
-        return given.by_region(given.success.consistency(excess, self.retention, mean))
+        return given.by_region(
+            _consistency(given, self.tau, variances, mean_statistic(given, variances), raw)
+        )
 
     def _model(self) -> dict[str, Any]:
         return {"random": Heterogeneity(self.delta, self.tau)}
@@ -134,6 +133,16 @@ def mean_statistic(assumptions: Assumptions, variances: Sequence[float]) -> floa
     """The mean of the overall z statistic, where the regional estimates have these sampling variances."""
     delta, tau = cast(Heterogeneity, assumptions.random)
     return (delta + assumptions.shift) * math.sqrt(kernels.information(tau * tau, variances))
+
+
+def _consistency(
+    assumptions: Assumptions, tau: float, variances: Sequence[float], mean: float, raw: bool = False
+) -> Any:
+    """Each region's CP at a single analysis, whose z statistic has this ``mean``."""
+    criteria = assumptions.criteria.in_units(kernels.information(tau * tau, variances) ** -0.5)
+    return criteria.probability(
+        kernels.excess(tau * tau, variances, raw), assumptions.success.critical(), mean
+    )
 
 
 def _equivalent_mean(assumptions: Assumptions, variances: Sequence[float]) -> float:
@@ -220,6 +229,7 @@ def design_random_effects(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
+    retention_scale: str = "effect",
     ratio: float | str = 1.0,
     n_control: int | None = None,
     looks: Looks | None = None,
@@ -252,6 +262,9 @@ def design_random_effects(
         The power to reach.
     retention
         The share of the overall effect that a region must retain (the paper's π).
+    retention_scale
+        For a ratio, ``"risk_reduction"`` asks that a region retain that share of 1 − ratio (of ratio − 1 if
+        higher is better), and not of its logarithm. A margin takes the place of the 1.
     ratio
         Patients on treatment per patient on control, such as 2 or ``"2:1"``.
     n_control
@@ -278,6 +291,7 @@ def design_random_effects(
         alpha=alpha,
         power=power,
         retention=retention,
+        retention_scale=retention_scale,
         ratio=ratio,
         margin=margin,
         superiority_margin=superiority_margin,
@@ -305,11 +319,16 @@ def design_random_effects(
         solution = solve_design(
             distance, spread, nominal_variances(assumptions, 1), success, power, retention
         )
+        if assumptions.retention_scale != "effect":
+            found = _consistency(
+                assumptions, spread, nominal_variances(assumptions, solution.root), assumptions.needed
+            )
+            solution = solution._replace(consistency=found.tolist())
     else:
         size = effective_size(assumptions, given)
         mean = noncentrality(assumptions, size)
-        excess = kernels.excess(spread * spread, nominal_variances(assumptions, size))
-        solution = Solution(given, size, success.consistency(excess, retention, mean).tolist())
+        found = _consistency(assumptions, spread, nominal_variances(assumptions, size), mean)
+        solution = Solution(given, size, found.tolist())
         power = success.power(mean)
     return RandomEffectsPlan(
         **inputs_of(assumptions),

@@ -77,6 +77,7 @@ def design_from_analysis(
     alpha: float = 0.025,
     power: float = 0.8,
     retention: float = 0.5,
+    retention_scale: str = "effect",
     ratio: float | str = 1.0,
     n_control: int | None = None,
     looks: Looks | None = None,
@@ -91,7 +92,7 @@ def design_from_analysis(
         An endpoint, to borrow τ alone. To borrow the effect too, a function that makes the endpoint from the
         earlier overall effect on its own scale: a hazard ratio, say, and not its logarithm. An analysis of
         plain estimates has no ratio to lend, and its τ is taken to be on the scale of the new effect.
-    fractions, margin, superiority_margin, alpha, power, retention, ratio, n_control, looks
+    fractions, margin, superiority_margin, alpha, power, retention, retention_scale, ratio, n_control, looks
         As in :func:`design_random_effects`. The regions need not be the earlier ones.
 
     Examples
@@ -118,6 +119,7 @@ def design_from_analysis(
         alpha=alpha,
         power=power,
         retention=retention,
+        retention_scale=retention_scale,
         ratio=ratio,
         n_control=n_control,
     )

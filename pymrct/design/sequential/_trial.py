@@ -14,7 +14,7 @@ from pymrct.design._assumptions import MOST_PATIENTS, Assumptions
 from pymrct.design._calendar import effective_size
 from pymrct.design.sequential._course import Course, course_of
 from pymrct.errors import InfeasibleDesignError
-from pymrct.inference._criteria import Probabilities, probabilities
+from pymrct.inference._criteria import Criteria, Probabilities, probabilities
 from pymrct.inference._looks import Looks, check_bounds
 from pymrct.inference._sequential import Sequential
 
@@ -118,7 +118,7 @@ class MonitoredTrial:
         own = shares / np.where(totals > 0, totals, 1)
         if self.assumptions.random:
             own *= np.where(np.reshape(raw, (-1, 1)), 1.0, self.own_weights(precision)[:, None, :])
-        joint = self.at(precision).method1(own, self.assumptions.retention, success)
+        joint = self.at(precision).method1(own, self.assumptions.criteria, success)
         return np.where(totals[..., 0] > 0, joint, 0.0)
 
     def consistency(
@@ -128,7 +128,7 @@ class MonitoredTrial:
         power = self.at(precision).stops().sum() or math.nan
         return np.asarray(np.minimum(self.meets_method1(precision, members, raw).sum(axis=0) / power, 1.0))
 
-    def method1(self, precision: FloatArray, _retention: float) -> list[Probabilities[float]]:
+    def method1(self, precision: FloatArray, _criteria: Criteria) -> list[Probabilities[float]]:
         power = float(self.at(precision).stops().sum())
         joint, failed = (self.meets_method1(precision, success=end).sum(axis=0) for end in (True, False))
         return [probabilities(a, min(a + b, 1), power) for a, b in zip(joint, failed, strict=True)]

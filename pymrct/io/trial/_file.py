@@ -27,7 +27,7 @@ from pymrct.io.trial._toml import parse_toml
 if TYPE_CHECKING:
     from pymrct.design._plan import Plan
 
-_RATES = ("alpha", "power", "retention", "ratio", "margin", "superiority_margin")
+_RATES = ("alpha", "power", "retention", "retention_scale", "ratio", "margin", "superiority_margin")
 ONLY_FOR = {"random": ("tau", "tau2", "earlier", "calibration"), "fixed": ("target", "exact", "trials")}
 
 
@@ -117,6 +117,8 @@ class Trial:
         keys = self._keys
         table = _need(keys, "endpoint", "the endpoint's type and assumptions")
         rates = _pick(keys, *_RATES)
+        if "retention_scale" in rates:
+            rates["retention_scale"] = fold(rates["retention_scale"])
         if "looks" in keys:
             with _within("looks"):
                 rates["looks"] = pymrct.Looks(**keys["looks"])

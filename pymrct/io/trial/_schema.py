@@ -46,6 +46,10 @@ class TrialFile(OneTrial):
         "random", description="Whether the regional effects are random."
     )
     retention: float = Field(0.5, description="The share π of the overall effect that a region must retain.")
+    retention_scale: str = Field(
+        "effect",
+        description='For a ratio, "risk_reduction" takes that share of 1 − ratio, and not of its log.',
+    )
     tau: float | None = Field(
         None, description="The SD of the regional effects, on the log scale for ratios."
     )

@@ -16,7 +16,7 @@ Whole = Annotated[float, WithJsonSchema({"type": "integer"})]
 
 SETTINGS = (
     *("model", "alpha", "power", "retention", "ratio", "margin", "superiority_margin"),
-    *("n_control", "tau", "tau2", "target", "exact"),
+    *("n_control", "tau", "tau2", "target", "exact", "retention_scale"),
 )
 """The top-level keys that people add at the end of a file, where TOML puts them in the last table."""
 _HOMES = {

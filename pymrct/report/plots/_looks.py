@@ -11,6 +11,7 @@ from pymrct.design._plan import Plan
 from pymrct.report.plots import _style
 from pymrct.report.plots._style import BLUE, ORANGE, Canvas, Chart
 from pymrct.report.wording._looks import look_names
+from pymrct.report.wording._plans import on_scale
 
 _REGIONS_PER_PAGE = 20
 _MOST_LABELLED = 6
@@ -54,7 +55,8 @@ def consistency_by_look(canvas: Canvas, plan: Plan, regions: Sequence[str]) -> A
             clip_on=False,
         )
     ax.set_xlim(max(0, ax.dataLim.x0 - 0.05), 1)
-    ax.set_xlabel(f"CP{' of the raw estimate' if plan.model == 'random' else ''}, given a stop for efficacy")
+    label = f"CP{' of the raw estimate' if plan.model == 'random' else ''}, given a stop for efficacy"
+    ax.set_xlabel(on_scale(label, plan))
     ax.grid(axis="x")
     _style.as_percent(ax.xaxis)
     _style.legend(ax, entries, columns=min(count, 6))

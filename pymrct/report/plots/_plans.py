@@ -7,7 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from pymrct._result import percent
-from pymrct.design._plan import assumptions_of
+from pymrct.design._plan import Plan, assumptions_of
 from pymrct.design.allocation._comparison import raw_consistency
 from pymrct.design.allocation._curve import FractionCurve, fraction_curve
 from pymrct.design.fixed._design import FixedEffectsPlan
@@ -15,6 +15,7 @@ from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report.plots import _style
 from pymrct.report.plots._style import BLUE, GREEN, GREY, ORANGE, Canvas, Chart
+from pymrct.report.wording._plans import on_scale, retained
 
 _AnyPlan = RandomEffectsPlan | FixedEffectsPlan | TwoTrialPlan
 
@@ -84,7 +85,9 @@ def consistency(
     if (target := _target(plan)) is not None:
         entries[f"Target, {100 * target:g}%"] = _style.guide(ax.axvline, target)
     ax.set_xlim(max(0, ax.dataLim.x0 - 0.05), 1)
-    ax.set_xlabel(f"Method 1: retaining at least {100 * plan.retention:g}% of the overall effect")
+    kept = retained(plan) if isinstance(plan, Plan) else None
+    whole = f"\nthe overall {kept}" if kept else " the overall effect"
+    ax.set_xlabel(f"Method 1: retaining at least {100 * plan.retention:g}% of{whole}")
     ax.grid(axis="x")
     _style.as_percent(ax.xaxis)
     table = plan.to_frame().set_index("region").loc[list(regions)]
@@ -141,7 +144,9 @@ def along_fraction(canvas: Canvas, curve: FractionCurve, names: Sequence[str] = 
     lowest = np.nanmin([0.99, *required, *(p for name in names for p in getattr(curve, name))])
     ax.set(xlim=(0, 1), ylim=(max(0, 1 - 1.1 * (1 - lowest)), 1))
     ax.set_xlabel(f"Fraction of the patients in {_style.label(curve.region, 60)}", **_style.literal())
-    ax.set_ylabel("CP, or weight" if "own_weight" in names else "Consistency probability (CP)")
+    ax.set_ylabel(
+        on_scale("CP, or weight" if "own_weight" in names else "Consistency probability (CP)", curve.plan)
+    )
     ax.grid(axis="y")
     _style.as_percent(ax.xaxis)
     _style.as_percent(ax.yaxis)

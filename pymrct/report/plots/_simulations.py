@@ -9,6 +9,7 @@ from pymrct._numerics.normal import critical_value
 from pymrct._result import percent
 from pymrct.report.plots import _style, _true_tau
 from pymrct.report.plots._style import BLUE, ORANGE, Canvas, Chart
+from pymrct.report.wording._plans import on_scale
 from pymrct.report.wording._simulation import comparisons
 from pymrct.simulation._result import Simulation
 from pymrct.simulation.calibration._result import Calibration
@@ -29,7 +30,7 @@ def differences(canvas: Canvas, result: Simulation, rows: Sequence[int] | None =
     bars = ax.errorbar(
         100 * (simulated - designed), range(len(rows)), xerr=reach, fmt="o", color=BLUE, capsize=2
     )
-    ax.set_xlabel("Simulated minus designed, in percentage points")
+    ax.set_xlabel(on_scale("Simulated minus designed, in percentage points", result.plan))
     ax.grid(axis="x")
     _style.side_column(ax, "Designed", [percent(p) for p in designed], 50)
     _style.side_column(ax, "Simulated", [percent(p) for p in simulated], 104, BLUE)

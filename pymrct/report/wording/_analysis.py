@@ -5,7 +5,7 @@ from typing import Any
 
 from pymrct._options import option
 from pymrct._result import Summary
-from pymrct.analysis._result import Analysis, scale_of
+from pymrct.analysis._result import Analysis, retained, scale_of
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
 from pymrct.inference._weighting import WEIGHTS
@@ -52,7 +52,7 @@ def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
         yield "Primary model", result._fields()["primary_method"].removeprefix("the ")
     if result.critical_value is not None:
         yield "Critical value", f"{result.critical_value:g}, for the random-effects test"
-    yield "Retention (π)", f"{result.retention:g} of the overall effect"
+    yield "Retention (π)", f"{result.retention:g} of the overall {retained(result) or 'effect'}"
 
 
 def _notes(result: Analysis) -> Iterator[str]:
@@ -136,6 +136,7 @@ def _methods(result: Analysis) -> str:
         hypotheses = f"Superiority and, if shown, then {claim} were tested"
         origin = "no effect for superiority, and from the margin for superiority by the margin"
     absent = f"There was no estimate in {', '.join(result.unestimable)}. " if result.unestimable else ""
+    kept = retained(result)
     calibrated = f", with the critical value {result.critical_value:g}" if result.critical_value else ""
     return (
         f"{''.join(_scope(result.settings))}{_primary_methods(result)}The treatment effect in each of the "
@@ -145,10 +146,11 @@ def _methods(result: Analysis) -> str:
         f"{hypotheses} with the {TESTS[result.test].title} at the one-sided level "
         f"{result.alpha:g}{calibrated}. Heterogeneity was described by Cochran's Q and I². Regional effects "
         "were estimated by empirical Bayes shrinkage towards the overall effect (Ren and Xu, "
-        "arXiv:2508.09443). A region was consistent by Method 1 if its shrunken effect was at least "
-        f"{100 * result.retention:g}% of the overall effect, and by Method 2 if it was not unfavourable, "
-        f"measured from {origin}. A fixed-effects analysis of the unshrunken estimates is given for "
-        f"comparison. {_odd_regions.methods(result)}{_bayes.methods(result)} Calculations used pymrct "
+        "arXiv:2508.09443). A region was consistent by Method 1 if its shrunken effect "
+        f"{'retained' if kept else 'was'} at least {100 * result.retention:g}% of the overall "
+        f"{kept or 'effect'}, and by Method 2 if it was not unfavourable, measured from {origin}. A "
+        "fixed-effects analysis of the unshrunken estimates is given for comparison. "
+        f"{_odd_regions.methods(result)}{_bayes.methods(result)} Calculations used pymrct "
         f"{pymrct.__version__}."
     )
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pymrct._options import option
 from pymrct._result import Table
 from pymrct.analysis._bayes import Bayes, Credible
-from pymrct.analysis._result import Analysis, scale_of
+from pymrct.analysis._result import Analysis, retained, scale_of
 from pymrct.report.wording._headline import effect_format
 from pymrct.report.wording._odd_regions import show_chance, show_effect
 from pymrct.survival._wald import show_interval
@@ -28,6 +28,8 @@ def probabilities(result: Analysis) -> dict[str, str]:
     """The regional probabilities that apply, with their headings."""
     margin = result.margin is not None or result.superiority_margin is not None
     origin = ", from the margin" if margin else ""
+    if kept := retained(result):
+        origin = f", {kept.partition(' (')[0]}{origin}"
     return {
         "probability_of_benefit": "P(benefit)",
         **({"probability_beyond_margin": "P(beats the margin)"} if margin else {}),

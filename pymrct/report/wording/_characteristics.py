@@ -69,11 +69,13 @@ def notes(result: OperatingCharacteristics) -> list[str]:
 def methods(result: OperatingCharacteristics) -> str:
     """The sentences of a methods paragraph that report the integrals."""
     rule = "the planned bounds" if result.plan.looks else f"a critical value of {result.critical_value:.4g}"
+    scale = _plans.retained(result.plan)
     return (
         f"For the {random_effects_analysis(result.test, result.tau2)}, {rule} "
         f"and a true τ of {result.tau:.4g}, numerical integration over normal "
         f"regional estimates gives a power of {percent(result.power)} and a type I error of "
-        f"{percent(result.type1_error, 2)}. The consistency probability of the shrunken estimate is then "
+        f"{percent(result.type1_error, 2)}. The consistency probability of the shrunken estimate"
+        f"{f', for the {scale},' if scale else ''} is then "
         f"{_plans.in_regions(result.consistency)}, and {percent(result.all_consistent)} in all regions "
         "together."
     )
@@ -98,8 +100,8 @@ def summarise(result: OperatingCharacteristics) -> Summary:
         ],
         tables=tables(result),
         notes=[
-            "CP is the probability that a region's shrunken estimate retains π of the overall effect, given "
-            "a significant overall test.",
+            f"CP is the probability that a region's shrunken estimate retains π of {_plans.overall(plan)}, "
+            "given a significant overall test.",
             *notes(result),
         ],
         methods=f"{_plans.protocol_opening(plan)}{_plans.protocol_end(plan)} {methods(result)}",

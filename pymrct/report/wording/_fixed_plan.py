@@ -40,7 +40,8 @@ def _direction(*trials: FixedEffectsPlan) -> str:
 
 def legend(estimate: str, condition: str, *trials: FixedEffectsPlan) -> str:
     return (
-        f"CP is the probability that a region's {estimate} retains π of the overall one (Method 1), given "
+        f"CP is the probability that a region's {estimate} retains π of the overall "
+        f"{_plans.retained(trials[0]) or 'one'} (Method 1), given "
         f"that {condition}. Joint is the probability of both events, and unconditional ignores significance. "
         f"Method 2 asks that every region's {estimate} {_direction(*trials)}."
     )
@@ -49,13 +50,11 @@ def legend(estimate: str, condition: str, *trials: FixedEffectsPlan) -> str:
 def criteria(
     plan: FixedEffectsPlan | TwoTrialPlan, estimate: str, condition: str, *trials: FixedEffectsPlan
 ) -> str:
-    shifted = (
-        "" if all(assumptions_of(trial).shift == 0 for trial in trials) else ", both measured from the margin"
-    )
+    rule = _plans.share_of_overall(max(trials, key=lambda trial: abs(assumptions_of(trial).shift)), estimate)
     regional = _plans.in_regions(plan.consistency)
     return (
-        f"A region is consistent if its {estimate} is at least {100 * plan.retention:g}% of the overall "
-        f"{estimate}{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given that "
+        f"A region is consistent if its {estimate} {rule} "
+        "(Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given that "
         f"{condition}, the probability of this is {regional}. Under the same condition, the probability "
         f"that every region's {estimate} {_direction(*trials)} (Method 2) is "
         f"{percent(plan.method2.conditional)}."

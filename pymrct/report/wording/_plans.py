@@ -29,6 +29,31 @@ def hypothesis(plan: Plan) -> str:
     )
 
 
+def retained(plan: Plan) -> str | None:
+    """What Method 1 compares, if it is not the effect itself."""
+    scale = assumptions_of(plan).definition.scale
+    return scale.retained(plan.retention_scale, plan.margin or plan.superiority_margin)
+
+
+def on_scale(label: str, plan: Plan) -> str:
+    """The label of an axis of CPs, with a second line if they are not for the effect itself."""
+    return f"{label}\nMethod 1 on the {retained(plan)}" if retained(plan) else label
+
+
+def overall(plan: Plan) -> str:
+    """That of which a region must retain a share."""
+    return f"the overall {retained(plan) or 'effect'}"
+
+
+def share_of_overall(plan: Plan, estimate: str) -> str:
+    """What a region's estimate must do to meet Method 1."""
+    share = f"at least {100 * plan.retention:g}% of"
+    if retained(plan):
+        return f"retains {share} {overall(plan)}"
+    shifted = ", both measured from the margin" if assumptions_of(plan).shift else ""
+    return f"is {share} the overall {estimate}{shifted}"
+
+
 def sized_by_events(plan: Plan) -> bool:
     """Whether a given number of events sets the size: alone, or by the date at which they are expected."""
     definition = assumptions_of(plan).definition
@@ -57,12 +82,13 @@ def inputs(plan: Plan) -> list[tuple[str, str]]:
     size = [("Target power", _marked(f"{100 * plan.target_power:g}%", plan.target_power, 0.8))]
     schedule = assumptions_of(plan).definition.schedule
     sets_events = schedule is not None and schedule.end is None and schedule.events == "required"
+    kept = f"{plan.retention:g} of {overall(plan)}"
     return [
         *_endpoint(plan),
         ("Hypothesis", hypothesis(plan)),
         ("Alpha", _marked(f"{plan.alpha:g}, one-sided", plan.alpha, 0.025)),
         *([] if plan.size_given and not sets_events else size),
-        ("Retention (π)", _marked(f"{plan.retention:g} of the overall effect", plan.retention, 0.5)),
+        ("Retention (π)", kept if retained(plan) else _marked(kept, plan.retention, 0.5)),
         ("Randomisation", _marked(f"{_randomisation(plan.ratio)}, treatment to control", plan.ratio, 1)),
         *look_inputs(plan),
     ]

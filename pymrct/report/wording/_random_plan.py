@@ -17,15 +17,14 @@ _ORIGINS = {
 
 
 def _methods(plan: RandomEffectsPlan) -> str:
-    shifted = "" if assumptions_of(plan).shift == 0 else ", both measured from the margin"
     return (
         f"{_plans.protocol_opening(plan)} Following the random-effects method of Ren and Xu "
         "(Pharmaceutical Statistics 25(3), e70090), the regional effects are normally distributed with mean "
         f"{plan.delta:.4g} and standard deviation {plan.tau:.4g} ({_ORIGINS[plan.tau_source]}), which is "
         "treated as known, and their inverse-variance "
         f"weighted mean is tested with a z test. {_plans.protocol_size(plan)} A region is consistent if "
-        f"its empirical Bayes shrinkage estimate is at least {100 * plan.retention:g}% of the overall "
-        f"estimate{shifted} (Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
+        f"its empirical Bayes shrinkage estimate {_plans.share_of_overall(plan, 'estimate')} "
+        "(Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
         f"significant overall test, the probability of this is {_plans.in_regions(plan.consistency)}. "
         "The shrinkage estimate borrows from the other regions: its weight on the region's own data is "
         f"{_plans.in_regions(plan.own_weight)}. For the region's own, unshrunken estimate the probability "
@@ -69,7 +68,7 @@ def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> S
         tables=[_plans.regional_table(plan, columns)],
         notes=[
             *cautions(plan, for_small_regions),
-            "CP is the probability that a region's shrunken estimate retains π of the overall effect, "
+            f"CP is the probability that a region's shrunken estimate retains π of {_plans.overall(plan)}, "
             "given a significant overall test. Where the weight on the region's own data is low, a high CP "
             "comes from shrinkage: compare the CP of its raw estimate, and the CP when the mean effect is "
             "nil and a significant result is a false one.",

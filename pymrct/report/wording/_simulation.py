@@ -218,8 +218,9 @@ def notes(result: Simulation) -> list[str]:
             "effects from one distribution."
         )
     found.append(
-        "CP is the probability that a region retains π of the overall effect, given a significant overall "
-        "test. Designed values are the formulas at the regional counts. SE is the Monte Carlo standard error."
+        f"CP is the probability that a region retains π of {_plans.overall(plan)}, given a significant "
+        "overall test. Designed values are the formulas at the regional counts. SE is the Monte Carlo "
+        "standard error."
     )
     return found
 
@@ -241,7 +242,7 @@ def methods(result: Simulation) -> str:
         f"{result.critical_value:.4g}. The power was {with_error(result.power, result.power_se)} and the "
         f"type I error {with_error(result.type1_error, result.type1_error_se)}, where SE is the Monte Carlo "
         "standard error. Given a significant overall test, the probability of retaining "
-        f"{100 * plan.retention:g}% of the overall effect was {_plans.in_regions(shrunken)}, and "
+        f"{100 * plan.retention:g}% of {_plans.overall(plan)} was {_plans.in_regions(shrunken)}, and "
         f"{percent(result.all_consistent)} in all regions together.{unshrunken}"
     )
 

@@ -10,7 +10,6 @@ from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.design.fixed._exact_binary import TIE
 from pymrct.errors import InputError
-from pymrct.inference._criteria import Criteria
 from pymrct.inference._procedure import Procedure
 from pymrct.inference._success import SuccessRule
 from pymrct.inference._tau2 import GivenTau2, tau2_source
@@ -113,7 +112,7 @@ class OverallRatesRule(Rule):
 def rule_for(plan: Plan, tau2: str | float | None, test: str | None, critical: float | None = None) -> Rule:
     """The analysis that the options ask for. A ``critical`` value is a calibrated one."""
     assumptions = assumptions_of(plan)
-    success, criteria = SuccessRule(plan.alpha, critical), Criteria(plan.retention, assumptions.shift)
+    success, criteria = SuccessRule(plan.alpha, critical), assumptions.criteria
     if assumptions.random:
         source = tau2_source("dersimonian_laird" if tau2 is None else tau2, known=assumptions.random.tau**2)
         return RandomEffectsRule(
