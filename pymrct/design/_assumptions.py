@@ -88,6 +88,11 @@ class Assumptions(Inputs):
         return Criteria(self.retention, self.shift, self.definition.scale.bend(self.retention_scale))
 
     @property
+    def retained(self) -> str | None:
+        """What Method 1 compares, in words, if it is not the effect itself."""
+        return self.definition.scale.retained(self.retention_scale, self.margin or self.superiority_margin)
+
+    @property
     def success(self) -> SuccessRule:
         """That of a single analysis. A trial with looks is measured by the one that has the same power."""
         return SuccessRule(self.alpha)

@@ -38,12 +38,12 @@ def test_a_solved_random_design_agrees_with_its_counts():
 
 
 @pytest.mark.parametrize(
-    "options", [{"model": "fixed"}, {"tau": 0.15}, {"model": "fixed", "looks": mrct.Looks(0.6)}]
+    "options", [{"model": "fixed"}, {"tau": 0.05}, {"model": "fixed", "looks": mrct.Looks(0.6)}]
 )
 def test_an_allocation_meets_its_target_with_fewer_patients(options):
-    asked = {"min_raw_consistency": {"Japan": 0.8}, "max_share": {"Japan": 0.45}, **options}
+    asked = {"min_raw_consistency": {"Japan": 0.9}, "max_share": {"Japan": 0.3}, **options}
     plan, on_log = (mrct.allocate(SURVIVAL, ["Japan", "Rest"], **asked, **own) for own in (SCALE, {}))
-    assert getattr(plan, "raw_consistency", plan.consistency)["Japan"] >= 0.8
+    assert getattr(plan, "raw_consistency", plan.consistency)["Japan"] >= 0.9
     assert plan.least_patients["Japan"] < on_log.least_patients["Japan"]
     assert plan.retention_scale == "risk_reduction"
 
@@ -58,7 +58,7 @@ def test_the_curve_passes_through_the_smallest_fraction():
 def test_an_analysis_changes_its_verdict():
     on_log, result = mrct.analyze(TABLE), mrct.analyze(TABLE, **SCALE)
     assert (on_log.fixed.primary.method1["A"], result.fixed.primary.method1["A"]) == (False, True)
-    assert on_log.by_shrinkage_alone != result.by_shrinkage_alone or not on_log.consistent["A"]
+    assert [mrct.analyze(TABLE, tau2=1e-3, **own).by_shrinkage_alone for own in ({}, SCALE)] == [("A",), ()]
 
 
 def test_the_primary_model_takes_the_scale():
@@ -100,7 +100,7 @@ def test_a_trial_file_takes_the_scale():
         lambda: mrct.design_fixed_effects(mrct.Normal(1, sd=4), FRACTIONS, **SCALE),
         lambda: mrct.design_fixed_effects(SURVIVAL, FRACTIONS, retention_scale="log"),
         lambda: mrct.design_two_trials(mrct.design_fixed_effects(SURVIVAL, FRACTIONS, **SCALE)),
-        lambda: mrct.paper_study(mrct.design_random_effects(SURVIVAL, FRACTIONS, tau=0.1, **SCALE)),
+        lambda: mrct.three_step_study(mrct.design_random_effects(SURVIVAL, FRACTIONS, tau=0.1, **SCALE)),
         lambda: mrct.analyze(pd.DataFrame({"region": [*"AB"], "estimate": [3, -2], "se": 1}), **SCALE),
     ],
 )

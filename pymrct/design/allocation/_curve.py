@@ -74,6 +74,8 @@ class FractionCurve(Result, Plottable):
         width = len(columns) if self.plan.model == "random" else 3
         rule = "is fixed" if self.plan.size_given else "is solved anew for the power"
         setting = f"The other regions keep their proportions to each other, and the total size {rule}."
+        if retained := assumptions_of(self.plan).retained:
+            setting += f" Method 1 is applied to the {retained}."
         answer = (
             f" The shares that meet the requirements ({'; '.join(asked)}) are: {ranges}." if asked else ""
         )

@@ -28,6 +28,8 @@ def summarise(result: AllocationComparison) -> Summary:
         ("Fixed minimum", f"{result.minimum} patients per region"),
     ]
     setting = "The last three strategies set floors, and enrol in proportion to the population above them."
+    if retained := _plans.retained(first):
+        setting += f" Method 1 is applied to the {retained}."
     ends = " It ends at a number of events." if _plans.protocol_end(first) else ""
     return Summary(
         title=f"The allocation strategies of ICH E17, {first.model} effects",

@@ -31,8 +31,7 @@ def hypothesis(plan: Plan) -> str:
 
 def retained(plan: Plan) -> str | None:
     """What Method 1 compares, if it is not the effect itself."""
-    scale = assumptions_of(plan).definition.scale
-    return scale.retained(plan.retention_scale, plan.margin or plan.superiority_margin)
+    return assumptions_of(plan).retained
 
 
 def on_scale(label: str, plan: Plan) -> str:

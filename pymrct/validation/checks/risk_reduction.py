@@ -15,8 +15,8 @@ from pymrct.validation.references import _criteria as reference
 RISK_REDUCTION = Requirement(
     "RS-01",
     statement="With retention_scale = 'risk_reduction', Method 1 asks that a region retain its share of "
-    "1 − ratio, or of ratio − 1 if higher is better, with any margin in place of the 1. This holds under both "
-    "models, with interim looks, in allocation, with τ² estimated, in simulation and in analysis.",
+    "1 − ratio, or of ratio − 1 if higher is better, with any margin in place of the 1. This holds under "
+    "both models, with interim looks, in allocation, with τ² estimated, in simulation and in analysis.",
     source="Ministry of Health, Labour and Welfare of Japan (2007), Method 1, on the scale of the ratio",
     risk="High: a region that is sized or judged by another criterion than its protocol's.",
     covers=[

@@ -13,7 +13,7 @@ from scipy.special import ndtr
 
 
 def retains(regional: Any, overall: Any, retention: float, sign: int) -> Any:
-    """1 − ratio (``sign`` −1), ratio − 1 (1) or the effect itself (0) is at least that share of the overall."""
+    """1 − ratio (``sign`` −1), ratio − 1 (1) or the effect itself (0) keeps that share of the overall."""
     if not sign:
         return regional >= retention * overall
     return sign * (np.exp(sign * regional) - 1) >= retention * sign * (np.exp(sign * overall) - 1)
