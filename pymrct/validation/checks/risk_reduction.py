@@ -54,7 +54,7 @@ def design(**case: Any) -> dict[str, Any]:
     """The first region's probabilities."""
     plan = _plan(**case)
     if case["tau"] is None:
-        return vars(plan.method1["Region 1"])
+        return dict(vars(plan.method1["Region 1"]))
     return {"shrunken": plan.consistency["Region 1"], "raw": plan.raw_consistency["Region 1"]}
 
 
@@ -189,7 +189,7 @@ def with_estimated_tau(tau: float) -> dict[str, Any]:
     plan = pymrct.design_random_effects(
         _ENDPOINT, _SIZES / 1500, tau=tau, n_control=1500, retention=0.8, **_SCALE
     )
-    results = plan.with_estimated_tau, pymrct.simulate(plan, trials=40_000, seed=1, jobs=1)
+    results: Any = plan.with_estimated_tau, pymrct.simulate(plan, trials=40_000, seed=1, jobs=1)
     return {
         name: [result.consistency["Region 1"], (result.raw_consistency or {})["Region 1"]]
         for name, result in zip(("integrated", "simulated"), results, strict=True)
