@@ -10,7 +10,7 @@ from scipy import special
 
 from pymrct._numerics.arrays import FloatArray
 
-_PRIMITIVE_ROOTS = {2039: 7, 8191: 17, 32749: 2, 131071: 3}
+_PRIMITIVE_ROOTS = {2039: 7, 8191: 17, 16381: 2, 32749: 2, 131071: 3}
 """The numbers of points on offer, which are primes."""
 _AXIS_WEIGHT = 0.05
 

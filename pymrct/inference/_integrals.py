@@ -34,9 +34,9 @@ Purpose = Literal["plot", "power", "consistency", "if_ineffective"]
 _REGIONS = (5, 7, PRECISE_REGIONS)
 _POINTS: dict[Purpose, tuple[int, ...]] = {
     "plot": (2039, 2039, 2039, 2039),
-    "power": (8191, 32749, 32749, 8191),
-    "consistency": (8191, 32749, 131071, 8191),
-    "if_ineffective": (8191, 32749, 32749, 2039),
+    "power": (16381, 32749, 32749, 8191),
+    "consistency": (16381, 32749, 131071, 8191),
+    "if_ineffective": (16381, 32749, 32749, 2039),
 }
 """For up to each number of ``_REGIONS``, and then for more. Interim looks take the second count."""
 _NEVER = 30
@@ -150,13 +150,18 @@ class Integral:
         return Chances(met[: len(groups)], met[len(groups) : -1], float(met[-1]))
 
 
+def point_count(estimates: Estimates, purpose: Purpose) -> int:
+    """How many points give the precision that a purpose needs."""
+    looks, regions = estimates.variance.shape
+    return _POINTS[purpose][1 if looks > 1 and regions <= PRECISE_REGIONS else bisect_left(_REGIONS, regions)]
+
+
 def _points(estimates: Estimates, purpose: Purpose, radial: bool) -> FloatArray:
     """The first dimensions are for the final residuals, and the others for the noise of earlier looks."""
     looks, regions = estimates.variance.shape
-    count = _POINTS[purpose][
-        1 if looks > 1 and regions <= PRECISE_REGIONS else bisect_left(_REGIONS, regions)
-    ]
-    return lattice.normal_points(count, looks * regions - 1, regions - 1 if radial else 0)
+    return lattice.normal_points(
+        point_count(estimates, purpose), looks * regions - 1, regions - 1 if radial else 0
+    )
 
 
 def _axes(total: FloatArray, importance: FloatArray) -> FloatArray:

@@ -16,7 +16,15 @@ from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.design.sequential._course import course_of
 from pymrct.design.sequential._result import bounds_of
 from pymrct.errors import InputError
-from pymrct.inference._integrals import Chances, Estimates, Integral, Purpose, if_ineffective, integral
+from pymrct.inference._integrals import (
+    Chances,
+    Estimates,
+    Integral,
+    Purpose,
+    if_ineffective,
+    integral,
+    point_count,
+)
 from pymrct.inference._procedure import Procedure
 from pymrct.inference._success import Bounds
 from pymrct.inference._tau2 import ESTIMATORS, GivenTau2, Tau2
@@ -49,19 +57,24 @@ def _rule(plan: Plan, procedure: Procedure) -> float | Bounds:
     return bounds_of(plan.by_look) if plan.looks else procedure.critical(len(plan.regions))
 
 
-def integral_of(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose = "power") -> Integral:
+def integral_of(plan: Plan, procedure: Procedure, tau: float) -> Integral:
     """At the plan's regional counts."""
-    return integral(procedure, _estimates(plan), tau, purpose)
+    return integral(procedure, _estimates(plan), tau)
 
 
-def error_rates(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose = "power") -> list[float]:
-    """The power, and the type I error. Futility bounds do not bind, so the latter ignores them."""
+def _rates(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose) -> tuple[list[float], Integral]:
     estimates, rule = _estimates(plan), _rule(plan, procedure)
     fits = null = integral(procedure, estimates, tau, purpose)
     if estimates.lag.any():
         null = integral(procedure, estimates._replace(lag=0 * estimates.lag), tau, purpose)
+    # Futility bounds do not bind, so the type I error ignores them.
     unbound = rule.without_futility() if isinstance(rule, Bounds) else rule
-    return [fits.success(distance_of(plan), rule), null.success(0.0, unbound)]
+    return [fits.success(distance_of(plan), rule), null.success(0.0, unbound)], fits
+
+
+def error_rates(plan: Plan, procedure: Procedure, tau: float, purpose: Purpose = "power") -> list[float]:
+    """The power and the type I error."""
+    return _rates(plan, procedure, tau, purpose)[0]
 
 
 def check_tau(name: str, tau: float, plan: Plan) -> float:
@@ -77,7 +90,7 @@ def check_tau(name: str, tau: float, plan: Plan) -> float:
 
 @dataclass(frozen=True, repr=False)
 class OperatingCharacteristics(Result, Plottable):
-    """The result of :func:`operating_characteristics`. Each figure is computed when it is first asked for.
+    """The result of :func:`operating_characteristics`. Its figures are computed on demand.
 
     Consistency probabilities (CPs) are those of Method 1, given a significant overall test.
     """
@@ -107,18 +120,25 @@ class OperatingCharacteristics(Result, Plottable):
         return rule.efficacy[-1] if isinstance(rule, Bounds) else rule
 
     @cached_property
-    def _rates(self) -> list[float]:
-        return error_rates(self.plan, self._procedure, self.tau)
+    def _figures(self) -> tuple[list[float], Chances]:
+        """One set of fits serves for all, unless the CPs need more points."""
+        plan, estimates = self.plan, _estimates(self.plan)
+        rates, fits = _rates(plan, self._procedure, self.tau, "power")
+        if point_count(estimates, "consistency") > point_count(estimates, "power"):
+            fits = integral(self._procedure, estimates, self.tau, "consistency")
+        groups = [*([region] for region in plan.regions), *self._pools.values()]
+        positions = [list(map(plan.regions.index, group)) for group in groups]
+        return rates, fits.consistency(distance_of(plan), _rule(plan, self._procedure), positions)
 
     @property
     def power(self) -> float:
         """The probability of a significant overall test."""
-        return self._rates[0]
+        return self._figures[0][0]
 
     @property
     def type1_error(self) -> float:
         """The same if the mean effect is 0, or at the margin."""
-        return self._rates[1]
+        return self._figures[0][1]
 
     @cached_property
     def _twins(self) -> list[int]:
@@ -130,15 +150,9 @@ class OperatingCharacteristics(Result, Plottable):
     def _pools(self) -> dict[str, tuple[str, ...]]:
         return {name: pool.members for name, pool in getattr(self.plan, "pools", {}).items()}
 
-    @cached_property
+    @property
     def _chances(self) -> Chances:
-        regions = self.plan.regions
-        groups = [[region] for region in regions] + list(map(list, self._pools.values()))
-        return integral_of(self.plan, self._procedure, self.tau, "consistency").consistency(
-            distance_of(self.plan),
-            _rule(self.plan, self._procedure),
-            [list(map(regions.index, own)) for own in groups],
-        )
+        return self._figures[1]
 
     def _regional(self, values: FloatArray) -> ByRegion[float]:
         twins = np.equal.outer(self._twins, self._twins)
