@@ -45,7 +45,7 @@ jobs:
         if: matrix.r == 'ubuntu'
         run: |
           sudo apt-get update
-          sudo apt-get install -y --no-install-recommends r-base-dev r-cran-{survival,metafor,reticulate,rpact}
+          sudo apt-get install -y --no-install-recommends r-base-dev r-cran-{survival,metafor,reticulate,rpact,mvtnorm}
       - if: matrix.r && matrix.r != 'ubuntu'
         uses: r-lib/actions/setup-r@v2
         with:

@@ -31,7 +31,7 @@ jobs:
       - name: Install R
         run: |
           sudo apt-get update
-          sudo apt-get install -y --no-install-recommends r-base-dev r-cran-{survival,metafor,rpact}
+          sudo apt-get install -y --no-install-recommends r-base-dev r-cran-{survival,metafor,rpact,mvtnorm}
       - run: python -m pip install tox
       - run: tox run -e validate-rpy35 -- --examples "$EXAMPLES" --seed "$SEED" --require survival,metafor
       - if: ${{ !cancelled() }}

@@ -110,7 +110,7 @@ def _rpy2_remedy(found: Findings, r_version: str) -> Remedy:
 
 def _package_remedy(name: str, found: Findings) -> Remedy:
     problem = f"{name} is not installed, so validation uses its recorded answers."
-    if name not in ("survival", "metafor", "rpact"):
+    if name not in ("survival", "metafor", "rpact", "mvtnorm"):
         return Remedy(f"{problem} For live comparisons, set R_LIBS to an R library that holds it.")
     if found.r_home == "/usr/lib/R" and shutil.which("apt-get"):
         return Remedy(problem, (f"sudo apt-get install r-cran-{name}",))
