@@ -42,7 +42,8 @@ for (ratio in c(0.7, 1)) {
     followed <- pmin(dates[look] - entry, leaves); y <- cbind(pmin(time, followed), time <= followed)
     fits <- vapply(rows, function(own) {
       own <- own[followed[own] > 0]
-      fit <- coxph.fit(x[own, , drop = FALSE], y[own, ], NULL, NULL, 0, control, NULL, "efron", NULL, resid = FALSE)
+      fit <- coxph.fit(x[own, , drop = FALSE], y[own, ], NULL, NULL, 0, control, NULL, "efron", NULL,
+                       resid = FALSE)
       c(-fit$coefficients, 1 / fit$var)
     }, numeric(2))
     overall <- sum(fits[1, ] * fits[2, ]) / sum(fits[2, ]); consistent <- fits[1, ] >= overall / 2

@@ -9,7 +9,9 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion
 from pymrct.design._plan import Plan
+from pymrct.design.allocation._forms import FORMS, in_form
 from pymrct.design.allocation._groups import Group
+from pymrct.design.allocation._models import Box
 from pymrct.design.allocation._problem import Problem, Requirement
 from pymrct.design.allocation._ties import fewest
 from pymrct.design.fixed._design import FixedEffectsPlan
@@ -77,6 +79,9 @@ def achieved(plan: Allocation, requirement: Requirement) -> float:
     """What the counts give of the quantity that a requirement bounds."""
     if requirement.kind == "max_total":
         return plan.n_enrolled
+    if (form := requirement.kind.split("_")[1]) in FORMS:
+        blocks, members = plan._blocks[None], np.array([requirement.members], dtype=float)  # noqa: SLF001
+        return float(in_form(problem_of(plan).model, Box(blocks, blocks), members, form)[0, 0])
     return float(getattr({**plan._regions, **plan.pools}[requirement.name], requirement.kind[4:]))  # noqa: SLF001
 
 
