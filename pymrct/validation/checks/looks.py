@@ -134,7 +134,7 @@ def homma() -> dict[str, Any]:
     japan, total = np.array([6.005258, 17.490488, 30.135825]), np.array([112, 223, 335])
     weights = np.column_stack([japan, (total - japan) / 2, (total - japan) / 2]) / 4
     bounds = _columns(_design(pymrct.HazardRatio(0.7), [0.5, 0.5], looks=pymrct.Looks(["1/3", "2/3"])))
-    looks = pymrct.Looks(total[:2] / 335, efficacy=bounds["efficacy_bound"])
+    looks = pymrct.Looks(["112/335", "223/335"], efficacy=bounds["efficacy_bound"])
     trial = Sequential(looks, 0.025, np.full((3, 3), -math.log(0.7)), weights)
     stops, own = trial.stops(), np.tile([[1.0, 0, 0]], (3, 1, 1))
     return {
