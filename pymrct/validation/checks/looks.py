@@ -11,8 +11,6 @@ from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.validation.cases import _looks as cases
 from pymrct.validation.checks import Cell, Place, Requirement, absolute, exact, varying
 
-_ERRORS = 5
-
 
 def _design(endpoint: Any, fractions: Any, tau: float | None = None, **options: Any) -> Any:
     if tau is None:
@@ -211,7 +209,7 @@ def _chances(result: Any) -> dict[str, Any]:
 
 def simulated(seed: int, **design: Any) -> dict[str, Any]:
     plan = _plan(**design)
-    trials = 2000 if design["endpoint"]["type"] in ("hazard_ratio", "rmst", "rate_ratio") else 40_000
+    trials = 3000 if design["endpoint"]["type"] in ("hazard_ratio", "rmst", "rate_ratio") else 40_000
     result = pymrct.simulate(plan, trials=trials, seed=seed, tau2="known" if design["is_random"] else None)
     return {"trials": trials, "type1_error": result.type1_error, **_chances(result)}
 
@@ -220,8 +218,11 @@ def designed(seed: int, **design: Any) -> dict[str, Any]:  # noqa: ARG001
     return {"type1_error": 0.025, **_chances(_plan(**design))}
 
 
-def _monte_carlo(at: Place) -> float:
-    return _ERRORS * math.sqrt(at.expected * (1 - at.expected) / at.ours["trials"]) + 0.005
+def _monte_carlo(errors: int, allowance: float) -> Any:
+    def bound(at: Place) -> float:
+        return errors * math.sqrt(at.expected * (1 - at.expected) / at.ours["trials"]) + allowance
+
+    return varying(bound, f"{errors} Monte Carlo standard errors + {allowance:g}", "Variances are estimated.")
 
 
 def simulated_stops(seed: int, **design: Any) -> list[Any]:
@@ -261,9 +262,7 @@ SIMULATION.computed(
     ours=simulated,
     reference=designed,
     against="the design's probabilities, which share no code with the simulation but the bounds",
-    tolerances=varying(
-        _monte_carlo, f"{_ERRORS} Monte Carlo standard errors + 0.005", "Variances are estimated."
-    ),
+    tolerances={"type1_error": _monte_carlo(4, 0.001), "*": _monte_carlo(4, 0.005)},
     fixed=cases.EVERY_KIND,
 )
 SIMULATION.invariant(
