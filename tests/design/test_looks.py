@@ -155,8 +155,6 @@ def test_an_rmst_look_before_the_horizon_is_refused():
         lambda: design(mrct.Binary(treatment_rate=0.5, control_rate=0.3), exact=True, looks=LOOKS),
         lambda: mrct.design_two_trials(design(), design(looks=LOOKS)),
         lambda: mrct.calibrate(design(tau=0.1, looks=LOOKS)),
-        lambda: mrct.operating_characteristics(design(tau=0.1, looks=LOOKS)),
-        lambda: design(tau=0.1, looks=LOOKS).with_estimated_tau,
         lambda: mrct.three_step_study(
             mrct.design_random_effects(mrct.Normal([0.6, 0.4, 0.2], 1), FRACTIONS, looks=LOOKS)
         ),

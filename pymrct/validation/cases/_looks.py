@@ -1,5 +1,6 @@
 """Trials with interim looks."""
 
+from itertools import pairwise
 from typing import Any
 
 from hypothesis import strategies as st
@@ -33,11 +34,25 @@ def _fractions(draw: DrawFn, count: int) -> list[float]:
     return [part / sum(parts) for part in parts]
 
 
+def _within_rpacts_reach(case: dict[str, Any]) -> bool:
+    """rpact 3.3 stops, or errs by up to 0.09 in a bound, at looks 1.4% of the information apart."""
+    totals = [
+        sum(1 / (case["tau"] ** 2 + 2 / (share * case["n_control"] * f)) for f in case["fractions"])
+        for share in (*case["at"], 1)
+    ]
+    return all(later - earlier >= 0.05 * totals[-1] for earlier, later in pairwise(totals))
+
+
 def _with(looks: st.SearchStrategy[dict[str, Any]], **more: Any) -> st.SearchStrategy[dict[str, Any]]:
     return st.builds(dict, looks, **more)
 
 
 THREE_LOOKS = _spent().map(lambda case: case | {"at": case["at"][-2:], "futility": []})
+CLOSE_LOOKS = [
+    {"at": at, "futility": [], "efficacy": efficacy, "gamma": None, "alpha": 0.0125}
+    for at in ([0.97, 0.985], [0.5, 0.502])
+    for efficacy in ("obrien_fleming", "pocock")
+]
 _SIZED = {"power": _decimals(70, 95), "ratio": st.integers(1, 3)}
 MEANS = _with(_spent(), effect=_decimals(10, 60), **_SIZED)
 SURVIVAL = _with(
@@ -55,7 +70,7 @@ RANDOM = _with(
     tau=_decimals(2, 15),
     fractions=st.integers(2, 6).flatmap(_fractions),
     n_control=st.integers(100, 600),
-)
+).filter(_within_rpacts_reach)
 
 
 @st.composite

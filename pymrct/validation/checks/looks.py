@@ -94,6 +94,7 @@ SIZES.against_r(
     packages=["mvtnorm"],
     tolerances=absolute(1e-7, "R integrates to 1e-11, and the alpha of a look can be as small as 1e-4."),
     cases=cases.THREE_LOOKS,
+    fixed=cases.CLOSE_LOOKS,
     to_r=lambda case: {name: value for name, value in case.items() if name != "futility"},
     cost=5,
 )
