@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 import pymrct
+from pymrct.inference._criteria import Criteria
+from pymrct.inference._sequential import Sequential
 from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.validation.cases import _looks as cases
 from pymrct.validation.checks import Cell, Place, Requirement, absolute, exact, varying
@@ -128,8 +130,6 @@ def consistency(**case: Any) -> dict[str, Any]:
 
 def homma() -> dict[str, Any]:
     """The paper's trial is given by its events, so its regions' variances go straight to the formulas."""
-    from pymrct.inference._sequential import Sequential
-
     japan, total = np.array([6.005258, 17.490488, 30.135825]), np.array([112, 223, 335])
     weights = np.column_stack([japan, (total - japan) / 2, (total - japan) / 2]) / 4
     bounds = _columns(_design(pymrct.HazardRatio(0.7), [0.5, 0.5], looks=pymrct.Looks(["1/3", "2/3"])))
@@ -139,7 +139,7 @@ def homma() -> dict[str, Any]:
     return {
         "bound": bounds["efficacy_bound"],
         "stop": stops.tolist(),
-        "method1": (trial.method1(own, 0.5)[:, 0] / stops).tolist(),
+        "method1": (trial.method1(own, Criteria(0.5))[:, 0] / stops).tolist(),
         "method2": (trial.method2() / stops).tolist(),
     }
 
