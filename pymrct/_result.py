@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import re
 import textwrap
 import unicodedata
 from abc import ABC, abstractmethod
@@ -23,6 +24,7 @@ SCHEMA_VERSION = 1
 """Version of the layout of ``to_dict()`` and ``--json``. Keys are added without changing it."""
 
 _Value = TypeVar("_Value")
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff]")
 
 
 @dataclass(frozen=True)
@@ -139,11 +141,12 @@ def percent(probability: float, decimals: int = 1) -> str:
 
 
 def printable(text: str) -> str:
-    """``text`` with control characters spelt out, so that a label cannot steer a terminal."""
-    return "".join(repr(char)[1:-1] if unicodedata.category(char) == "Cc" else char for char in text)
+    """``text`` with control characters spelt out, so that a label cannot steer a terminal or break XML."""
+    return _UNPRINTABLE.sub(lambda found: repr(found[0])[1:-1], text)
 
 
-def _width(text: str) -> int:
+def text_width(text: str) -> int:
+    """In columns, of which an East Asian character takes two."""
     return sum(
         0 if unicodedata.combining(char) else 2 if unicodedata.east_asian_width(char) in "WF" else 1
         for char in text
@@ -154,15 +157,15 @@ def _text_table(table: Table) -> list[str]:
     """Headings wrap to the width of their column, which keeps wide tables on an ordinary screen."""
     rows = [[printable(cell) for cell in row] for row in table.rows]
     headings = [
-        textwrap.wrap(printable(name), max([9, *(_width(row[i]) for row in rows)]), break_long_words=False)
+        textwrap.wrap(printable(name), max([9, *(text_width(row[i]) for row in rows)]), break_long_words=False)
         for i, name in enumerate(table.columns)
     ]
     depth = max(map(len, headings))
     head = list(zip(*([""] * (depth - len(lines)) + lines for lines in headings), strict=True))
-    widths = [max(map(_width, column)) for column in zip(*head, *rows, strict=True)]
+    widths = [max(map(text_width, column)) for column in zip(*head, *rows, strict=True)]
 
     def line(cells: Sequence[str]) -> str:
-        pads = [" " * (width - _width(cell)) for cell, width in zip(cells, widths, strict=True)]
+        pads = [" " * (width - text_width(cell)) for cell, width in zip(cells, widths, strict=True)]
         rest = (pad + cell for pad, cell in zip(pads[1:], cells[1:], strict=True))
         return "  ".join(["", cells[0] + pads[0], *rest]).rstrip()
 
@@ -172,14 +175,14 @@ def _text_table(table: Table) -> list[str]:
 def as_text(summary: Summary, width: int = 100) -> str:
     """The summary for a terminal."""
     blocks = [[printable(summary.title)]]
-    indent = max((_width(label) for label, _ in [*summary.inputs, *summary.findings]), default=0) + 4
+    indent = max((text_width(label) for label, _ in [*summary.inputs, *summary.findings]), default=0) + 4
     for pairs in (summary.inputs, summary.findings):
         blocks.append(
             [
                 textwrap.fill(
                     printable(text) or "-",
                     max(width, indent + 30),
-                    initial_indent=f"  {printable(label)}" + " " * (indent - 2 - _width(label)),
+                    initial_indent=f"  {printable(label)}" + " " * (indent - 2 - text_width(label)),
                     subsequent_indent=" " * indent,
                     break_on_hyphens=False,
                 )
