@@ -157,7 +157,9 @@ def _text_table(table: Table) -> list[str]:
     """Headings wrap to the width of their column, which keeps wide tables on an ordinary screen."""
     rows = [[printable(cell) for cell in row] for row in table.rows]
     headings = [
-        textwrap.wrap(printable(name), max([9, *(text_width(row[i]) for row in rows)]), break_long_words=False)
+        textwrap.wrap(
+            printable(name), max([9, *(text_width(row[i]) for row in rows)]), break_long_words=False
+        )
         for i, name in enumerate(table.columns)
     ]
     depth = max(map(len, headings))

@@ -15,7 +15,8 @@ from pymrct.errors import InputError
 
 JsonOption = Annotated[bool, typer.Option("--json", help="Print one JSON object at full precision.")]
 ReportOption = Annotated[
-    Path | None, typer.Option("--report", metavar="FILE", help="Write a report as .html, or as .docx for Word.")
+    Path | None,
+    typer.Option("--report", metavar="FILE", help="Write a report as .html, or as .docx for Word."),
 ]
 ExportOption = Annotated[
     Path | None, typer.Option("--export", metavar="FILE", help="Write the tables as .csv or .xlsx.")

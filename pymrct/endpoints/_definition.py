@@ -178,7 +178,7 @@ class Definition(ABC, Generic[_Assumed]):
             )
         return per_region(name, value, self.regions)
 
-    def shown(self, name: str, show: Callable[[Any], str] = "{:g}".format) -> str:
+    def shown(self, name: str, show: Callable[[Any], str] = _phrases.number) -> str:
         """An assumption as a phrase, with its regions' names if it differs between them."""
         return _phrases.regional(getattr(self.assumed, name), self.regions, show)
 

@@ -197,19 +197,23 @@ class HazardRatioDefinition(SurvivalDefinition[HazardRatio]):
         clock = self.clock
 
         def ratio(value: Any) -> str:
-            return f"{value:g}" if isinstance(value, float) else clock.steps(value.ratios, value.breaks)
+            if isinstance(value, float):
+                return words.number(value)
+            return clock.steps(value.ratios, value.breaks)
 
+        shape = "exponential survival under control" if self.log_rank else "exponential survival"
         text = words.assumes(
+            *([shape] if self.has_curves else []),
             *(
                 f"{phrase} {self.shown(name, show)}"
                 for name, phrase, show in (
                     ("hazard_ratio", "a hazard ratio of", ratio),
-                    ("control_median", "exponential survival under control with a median of", clock.span),
-                    ("treatment_median", "a median under treatment of", clock.span),
-                    ("control_hazard", "a constant control hazard of", "{:g}".format),
+                    ("control_median", "a median under control of", clock.length),
+                    ("treatment_median", "a median under treatment of", clock.length),
+                    ("control_hazard", "a rate under control of", clock.incidence),
                 )
                 if getattr(self.assumed, name) is not None
-            )
+            ),
         )
         if self.log_rank:
             text += (
@@ -220,8 +224,7 @@ class HazardRatioDefinition(SurvivalDefinition[HazardRatio]):
             return f"{text} {words.calendar(self.schedule, self.regions, clock)}"
         if self.events_only:
             return text
-        length = f"{'' if clock.unit else 'a time of '}{self.shown('follow_up', clock.span)}"
-        return f"{text} Each patient is followed for {length}."
+        return f"{text} Each patient is followed for {self.shown('follow_up', clock.length)}."
 
     @classmethod
     def settle(

@@ -1,15 +1,17 @@
 """An endpoint's assumptions as the phrases of a protocol."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 from pymrct import _checks
 from pymrct._regional import per_region
 from pymrct.survival._censoring import Schedule, UniformCensoring
-from pymrct.survival._curves import Exponential, Weibull
+from pymrct.survival._curves import Exponential, Weibull, median_of
 from pymrct.survival._stated import Dropout
 
 _UNITS = ("hours", "days", "weeks", "months", "years")
+_YEAR = {"weeks": 52, "months": 12}
 
 
 def check_unit(endpoint: Any) -> None:
@@ -18,6 +20,11 @@ def check_unit(endpoint: Any) -> None:
         plural = f"{str(unit).casefold().removesuffix('s')}s"
         unit = _checks.choice("time_unit", plural if plural in _UNITS else unit, _UNITS)
         object.__setattr__(endpoint, "time_unit", unit)
+
+
+def number(value: float) -> str:
+    """As it was typed, or to four digits if it has so many that it must have been computed."""
+    return f"{value if float(f'{value:.5g}') == value else float(f'{value:.4g}'):g}"
 
 
 class Clock(NamedTuple):
@@ -38,10 +45,45 @@ class Clock(NamedTuple):
         """``month 12``, or ``time 12``."""
         return f"{self.one if self.unit else 'time'} {time:{form}}"
 
-    def steps(self, levels: Sequence[float], breaks: Sequence[float]) -> str:
+    def length(self, time: float) -> str:
+        """``12 months``, or ``12 units of time``: a sentence has no bare time."""
+        return f"{number(time)} {self.one if time == 1 else self.unit or 'units of time'}"
+
+    def incidence(self, hazard: float) -> str:
+        """``1.8 events per 100 patient-years``."""
+        exposure = f"patient-{self.unit}" if self.unit else "patients per unit of time"
+        return f"{number(round(100 * hazard, 12))} events per 100 {exposure}"
+
+    def loss(self, hazard: Any) -> str:
+        """A hazard of leaving the study as a share of the patients: ``5% by month 12``."""
+        if isinstance(hazard, Dropout):
+            return f"{rate(hazard.share)} by {self.date(hazard.by)}"
+        time = _YEAR.get(self.unit or "", 1)
+        share = f"{-100 * math.expm1(-hazard * time):.3g}%"
+        return f"{share} per {self.one}" if time == 1 else f"{share} by {self.date(time)}"
+
+    def steps(
+        self, levels: Sequence[float], breaks: Sequence[float], show: Callable[[float], str] = number
+    ) -> str:
         """A value that changes over time."""
         spans = [*(f"until {self.date(time)}" for time in breaks), "thereafter" if breaks else "throughout"]
-        return series([f"{level:g} {span}" for level, span in zip(levels, spans, strict=True)])
+        return series([f"{show(level)} {span}" for level, span in zip(levels, spans, strict=True)])
+
+    def curve(self, value: Any) -> str:
+        """What survival is, in one arm."""
+        if isinstance(value, Exponential):
+            return f"exponential with a median of {self.length(value.median or median_of(value))}"
+        if isinstance(value, Weibull):
+            return f"Weibull with shape {number(value.shape)} and a scale of {self.length(value.scale)}"
+        return f"piecewise exponential with {self.steps(value.hazards, value.breaks, self.incidence)}"
+
+    def censoring(self, value: Any) -> str:
+        """How patients are censored, without a schedule."""
+        if value is None:
+            return "not censored"
+        if isinstance(value, UniformCensoring):
+            return f"censored uniformly between {value.low:g} and {self.length(value.high)}"
+        return f"censored at a constant rate ({self.loss(value.rate)})"
 
 
 def series(phrases: Sequence[str]) -> str:
@@ -57,7 +99,7 @@ def assumes(*phrases: str) -> str:
     return f"The design assumes {series(phrases)}."
 
 
-def regional(value: Any, regions: Sequence[str], show: Callable[[Any], str] = "{:g}".format) -> str:
+def regional(value: Any, regions: Sequence[str], show: Callable[[Any], str] = number) -> str:
     """A checked value, with its regions' names if it differs between them."""
     shown = [show(item) for item in per_region("value", value, regions, default=0.0)]
     if len(set(shown)) == 1:
@@ -66,52 +108,35 @@ def regional(value: Any, regions: Sequence[str], show: Callable[[Any], str] = "{
 
 
 def rate(value: float) -> str:
-    """A probability, with all the digits that it was given."""
-    return f"{100 * value:g}%"
+    """A probability, as a percentage."""
+    return f"{number(round(100 * value, 10))}%"
 
 
-def curve(value: Any) -> str:
-    """What survival is, in one arm."""
-    if isinstance(value, Exponential):
-        stated = f"median of {value.median:g}" if value.median else f"hazard of {value.hazard:g}"
-        return f"exponential with a {stated}"
-    if isinstance(value, Weibull):
-        return f"Weibull with shape {value.shape:g} and scale {value.scale:g}"
-    return f"piecewise exponential with a hazard of {Clock(None).steps(value.hazards, value.breaks)}"
+def _enrolment(schedule: Schedule, regions: Sequence[str], clock: Clock) -> str:
+    def pace(value: Any) -> str:
+        if not value:
+            return "constant"
+        peak = max(value.rates)
+        return clock.steps(value.rates, value.breaks, lambda own: f"{100 * own / peak:.3g}% of its peak")
 
-
-def censoring(value: Any) -> str:
-    """How patients are censored, without a schedule."""
-    if value is None:
-        return "not censored"
-    if isinstance(value, UniformCensoring):
-        return f"censored uniformly between times {value.low:g} and {value.high:g}"
-    return f"censored at a constant rate of {value.rate:g}"
+    if not schedule.accrual:
+        return "All patients are enrolled at the start."
+    text = f"Enrolment {'lasts' if schedule.enrolment else 'is even'} until {clock.date(schedule.accrual)}."
+    starts = per_region("start", schedule.start, regions, default=0.0)
+    if late := [f"at {clock.date(at)} in {name}" for name, at in zip(regions, starts, strict=True) if at]:
+        text += f" It opens {series(late)}{'' if all(starts) else ', and at the start elsewhere'}."
+    if schedule.enrolment:
+        rates = regional(schedule.enrolment, regions, pace)
+        text += f" Counted from a region's own opening, its rate of enrolment is {rates}."
+    return text
 
 
 def calendar(schedule: Schedule, regions: Sequence[str], clock: Clock) -> str:
     """The sentences on enrolment, dropout and a fixed end. An end at events goes with the sample size."""
-
-    def pace(value: Any) -> str:
-        return clock.steps(value.rates, value.breaks) if value else "constant"
-
-    def dropout(value: Any) -> str:
-        stated = f" ({rate(value.share)} by {clock.date(value.by)})" if isinstance(value, Dropout) else ""
-        return f"{float(value):{'.4g' if stated else 'g'}}{f' per {clock.one}' if clock.unit else ''}{stated}"
-
-    text = "All patients are enrolled at time 0."
-    if schedule.accrual:
-        text = (
-            f"Enrolment {'lasts' if schedule.enrolment else 'is even'} until {clock.date(schedule.accrual)}"
-        )
-        opening = f", and opens at {clock.one if clock.unit else 'time'} {regional(schedule.start, regions)}"
-        text += f"{opening}." if schedule.start else "."
-        if schedule.enrolment:
-            rates = regional(schedule.enrolment, regions, pace)
-            text += f" Counted from a region's opening, its relative rate is {rates}."
+    text = _enrolment(schedule, regions, clock)
     if schedule.dropout:
-        hazards = regional(schedule.dropout, regions, dropout)
-        text += f" The hazard of dropout, the same in both arms, is {hazards}."
+        lost = regional(schedule.dropout, regions, clock.loss)
+        text += f" Dropout, at a constant rate after randomisation in both arms, is {lost}."
     if schedule.events is None and schedule.end is not None:
         text += f" The study ends at {clock.date(schedule.end)}."
     return text

@@ -133,11 +133,11 @@ class RateRatioDefinition(Definition[RateRatio]):
         )
 
     def in_words(self) -> str:
-        per = f" per {self.clock.one}" if self.clock.unit else ""
+        per = f" per patient-{self.clock.one}" if self.clock.unit else " per patient per unit of time"
         assumed = words.assumes(
             f"a rate ratio of {self.shown('rate_ratio')}",
             f"a control event rate of {self.shown('control_rate')}{per}",
-            f"a follow-up time of {self.shown('follow_up', self.clock.span)}",
+            f"a follow-up time of {self.shown('follow_up', self.clock.length)}",
         )
         counts = "Poisson"
         if any(self.each("dispersion")):

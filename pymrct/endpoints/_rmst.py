@@ -154,11 +154,11 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
         if self.schedule is not None:
             follow_up = words.calendar(self.schedule, self.regions, self.clock)
         else:
-            follow_up = f"Patients are {self.shown('censoring', words.censoring)}."
+            follow_up = f"Patients are {self.shown('censoring', self.clock.censoring)}."
         return (
-            f"Survival time is restricted to a horizon of {self.clock.span(self.assumed.horizon)}. The "
-            f"design assumes that survival under treatment is {self.shown('treatment', words.curve)}. Under "
-            f"control it is {self.shown('control', words.curve)}. {follow_up}"
+            f"Survival time is restricted to a horizon of {self.clock.length(self.assumed.horizon)}. The "
+            f"design assumes that survival under treatment is {self.shown('treatment', self.clock.curve)}. "
+            f"Under control it is {self.shown('control', self.clock.curve)}. {follow_up}"
         )
 
     @classmethod

@@ -21,7 +21,7 @@ from pymrct.report.plots._style import Chart
 
 # In points: the text area of an A4 page, the height left for a picture, and a cell's characters and padding.
 _WIDTH, _HEIGHT, _CHARACTER, _PADDING = 480, 610, 4.9, 9
-_UNBROKEN = 26
+_UNBROKEN = 23
 """The characters up to which a cell, such as an estimate with its limits, stays on one line."""
 _SHORT = 15
 """The rows up to which a table stays on one page."""

@@ -91,7 +91,9 @@ def _table_style(document: Document) -> None:
     def rule(side: str, colour: str) -> Any:
         return element(side, val="single", sz="4", space="0", color=colour)
 
-    borders = element("tblBorders", rule("top", "000000"), rule("bottom", "000000"), rule("insideH", "D5D5D5"))
+    borders = element(
+        "tblBorders", rule("top", "000000"), rule("bottom", "000000"), rule("insideH", "D5D5D5")
+    )
     margins = element("tblCellMar", *(element(side, w="70", type="dxa") for side in ("left", "right")))
     header = element("tcPr", element("tcBorders", rule("bottom", "000000")), element("vAlign", val="bottom"))
     document.styles.add_style("Report Table", WD_STYLE_TYPE.TABLE).element.extend(

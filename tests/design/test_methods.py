@@ -25,29 +25,31 @@ def methods(endpoint, **options):
         ),
         (
             mrct.RateRatio(0.7, control_rate=1.2, follow_up=2, dispersion=0.5),
-            "a rate ratio of 0.7, a control event rate of 1.2 and a follow-up time of 2. A patient's count "
-            "is negative binomial, with a dispersion of 0.5.",
+            "a rate ratio of 0.7, a control event rate of 1.2 per patient per unit of time and a follow-up "
+            "time of 2 units of time. A patient's count is negative binomial, with a dispersion of 0.5.",
         ),
         (
             mrct.HazardRatio(0.7, control_hazard=0.018, follow_up=3.8),
-            "a hazard ratio of 0.7 and a constant control hazard of 0.018. Each patient is followed for a "
-            "time of 3.8.",
+            "a hazard ratio of 0.7 and a rate under control of 1.8 events per 100 patients per unit of "
+            "time. Each patient is followed for 3.8 units of time.",
         ),
         (
             mrct.HazardRatio(0.7, control_hazard=0.03, follow_up=CALENDAR),
-            "until time 12, and opens at time 3 in Japan and 0 in Others. The hazard of dropout, the same in "
-            "both arms, is 0.004. The study ends at time 36.",
+            "until time 12. It opens at time 3 in Japan, and at the start elsewhere. Dropout, at a constant "
+            "rate after randomisation in both arms, is 0.399% per unit of time. The study ends at time 36.",
         ),
         (
             mrct.RMST(
                 treatment=DELAYED,
                 control=[mrct.Exponential(0.06), mrct.Weibull(1.2, 15)],
                 horizon=24,
+                time_unit="weeks",
                 censoring=[None, mrct.UniformCensoring(0, 90)],
             ),
-            "a hazard of 0.05 until time 3 and 0.03 thereafter. Under control it is exponential with a "
-            "hazard of 0.06 in Japan; and Weibull with shape 1.2 and scale 15 in Others. Patients are not "
-            "censored in Japan; and censored uniformly between times 0 and 90 in Others.",
+            "5 events per 100 patient-weeks until week 3 and 3 events per 100 patient-weeks thereafter. "
+            "Under control it is exponential with a median of 11.55 weeks in Japan; and Weibull with shape "
+            "1.2 and a scale of 15 weeks in Others. Patients are not censored in Japan; and censored "
+            "uniformly between 0 and 90 weeks in Others.",
         ),
     ],
 )

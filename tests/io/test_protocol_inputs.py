@@ -107,7 +107,7 @@ def test_dropout_adds_to_the_number_to_enrol_and_not_to_the_power():
     assert (plan.n_control, plan.consistency) == (plain.n_control, plain.consistency)
     assert (plain.n_to_enrol, plan.regional_to_enrol) == (569, {"Japan": 48 + 95, "Others": 190 + 379})
     assert "To enrol 712, allowing for 20% dropout" in text(plan)
-    assert "712 are enrolled" in plan._summary().methods
+    assert "is 712 patients (474 on treatment and 238 on control)" in plan._summary().methods
 
 
 def test_a_design_in_events_claims_no_patients(tmp_path):

@@ -4,7 +4,7 @@ import math
 import textwrap
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache
 from typing import Any, NamedTuple, TypeVar
 
@@ -49,7 +49,13 @@ class Chart(NamedTuple):
 
 @cache
 def _fallback_fonts() -> list[str]:
-    installed = set(font_manager.get_font_names())
+    manager = font_manager.fontManager
+    if set(_ASIAN_FONTS).isdisjoint(manager.get_font_names()):
+        # matplotlib lists the fonts once, and never sees those that are installed afterwards.
+        for path in set(font_manager.findSystemFonts()) - {font.fname for font in manager.ttflist}:
+            with suppress(OSError, RuntimeError, ValueError):
+                manager.addfont(path)
+    installed = set(manager.get_font_names())
     return ["DejaVu Sans", *(name for name in _ASIAN_FONTS if name in installed)]
 
 

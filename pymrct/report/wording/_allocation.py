@@ -6,8 +6,9 @@ from typing import Any
 
 from pymrct._result import Summary, Table, percent
 from pymrct.design._plan import assumptions_of
-from pymrct.design.allocation._problem import bound_text, counts_patients
+from pymrct.design.allocation._problem import KINDS, bound_text, counts_patients
 from pymrct.design.allocation._result import Allocation
+from pymrct.endpoints._phrases import series
 from pymrct.report.wording import _fixed_plan, _random_plan
 
 _LOW_WEIGHT = 0.2
@@ -21,6 +22,20 @@ def _requirements(plan: Allocation) -> list[tuple[str, str, float, float]]:
 
 def _shown(kind: str, value: float) -> str:
     return f"{value:.0f}" if counts_patients(kind) else percent(value, 2)
+
+
+def _conditions(plan: Allocation) -> Iterator[str]:
+    """The requirements as phrases, each with all the regions that share it."""
+    shared: dict[tuple[str, float], list[str]] = {}
+    for kind, name, bound, _ in _requirements(plan):
+        shared.setdefault((kind, bound), []).append(name)
+    for (kind, bound), names in shared.items():
+        noun, _, side = KINDS[kind].rpartition(" at ")
+        where = "all" if kind == "max_total" else f"{'each of ' if len(names) > 1 else ''}{series(names)}"
+        if counts_patients(kind):
+            yield f"at {side} {bound:.0f} patients in {where}"
+        else:
+            yield f"{'an' if noun[0] == 'u' else 'a'} {noun} of at {side} {100 * bound:.4g}% in {where}"
 
 
 def requirement_tables(plan: Allocation) -> Iterator[Table]:
@@ -81,7 +96,7 @@ def summarise(plan: Allocation) -> Summary:
     verdict = f"proven the {aim}" if plan.proven_optimal else f"the {aim} found, but not proven so"
     costs = [] if plan.cost is None else [("Cost", f"{plan.total_cost:,.10g}")]
     prices = "; ".join(f"{region} {cost:g}" for region, cost in (plan.cost or {}).items())
-    conditions = "".join(f"; {bound_text(*item[:3])}" for item in _requirements(plan))
+    conditions = series([f"a power of at least {100 * plan.target_power:g}%", *_conditions(plan)])
     return dataclasses.replace(
         plain,
         title=f"Regional allocation, {plan.model} effects",
@@ -89,6 +104,6 @@ def summarise(plan: Allocation) -> Summary:
         findings=[*plain.findings, *costs, ("Allocation", verdict)],
         tables=[*tables, *requirement_tables(plan)],
         notes=[*_cautions(plan), *notes],
-        methods=f"{plain.methods} The regional sizes are the {aim} found by a numerical search over "
-        f"whole randomisation blocks (power at least {100 * plan.target_power:g}%{conditions}).",
+        methods=f"{plain.methods} The regional sizes are the {aim} that a numerical search over "
+        f"whole randomisation blocks found to give {conditions}.",
     )

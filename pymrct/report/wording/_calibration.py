@@ -4,7 +4,7 @@ from pymrct._result import Summary, Table, percent
 from pymrct.design.allocation._problem import bound_text
 from pymrct.design.allocation._result import Allocation
 from pymrct.report.wording import _allocation, _characteristics, _simulation
-from pymrct.report.wording._plans import protocol_end, protocol_opening, sizes
+from pymrct.report.wording._plans import protocol_end, protocol_opening, protocol_patients, sizes
 from pymrct.simulation.calibration._allocations import shortfalls
 from pymrct.simulation.calibration._result import Calibration
 
@@ -83,10 +83,11 @@ def summarise(result: Calibration) -> Summary:
         ],
         tables=_tables(result),
         notes=_notes(result),
-        methods=f"{protocol_opening(plan)}{protocol_end(plan)} The critical value and the sample size were "
+        methods=f"{protocol_opening(plan)} {protocol_patients(plan)}{protocol_end(plan)} "
+        "The critical value and the sample size were "
         f"calibrated by {means}: {result.critical_value:.4g} is the least value that the test statistic "
         f"exceeds in at most {100 * plan.alpha:g}% of trials under the null hypothesis with "
         f"{_held_at(result)}, and "
-        f"{plan.n_enrolled} patients are the fewest found to give {power} power with such a value. Both "
+        f"the sample size is the smallest found to give {power} power with such a value. Both "
         f"were then put to a simulation with fresh random numbers. {_simulation.methods(check)}",
     )

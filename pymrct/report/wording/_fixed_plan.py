@@ -55,7 +55,7 @@ def criteria(
     return (
         f"A region is consistent if its {estimate} {rule} "
         "(Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given that "
-        f"{condition}, the probability of this is {regional}. Under the same condition, the probability "
+        f"{condition}, the probability of this (CP) is {regional}. Under the same condition, the probability "
         f"that every region's {estimate} {_direction(*trials)} (Method 2) is "
         f"{percent(plan.method2.conditional)}."
     )

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
 from pymrct._result import percent
 from pymrct.design._implied import implied
@@ -10,21 +11,22 @@ from pymrct.endpoints._phrases import regional, series
 
 
 def _statements(plan: Plan) -> Iterator[tuple[str, str, str]]:
-    """A label, its value, and the same as a phrase unless the assumptions state it themselves."""
+    """A label, its value, and the same as a phrase if the protocol paragraph needs it."""
     assumptions = assumptions_of(plan)
     definition, found = assumptions.definition, implied(assumptions)
+    clock = definition.clock
 
     def each(values: Sequence[float], show: Callable[[float], str]) -> str:
         return regional(tuple(values), plan.regions, show)
 
-    def median(time: float) -> str:
-        return definition.clock.span(float(f"{time:.4g}")) if math.isfinite(time) else "never reached"
+    def median(show: Callable[[float], str], time: float) -> str:
+        return show(float(f"{time:.4g}")) if math.isfinite(time) else "never reached"
 
     for arm, medians in (("control", found.control_median), ("treatment", found.treatment_median)):
         if medians:
-            text = each(medians, median)
+            text, spelt = (each(medians, partial(median, show)) for show in (clock.span, clock.length))
             stated = getattr(plan.endpoint, f"{arm}_median", None) is not None
-            yield f"Median, {arm}", text, "" if stated else f"the median under {arm} is {text}"
+            yield f"Median, {arm}", text, "" if stated else f"the median under {arm} is {spelt}"
     ratios = [
         math.exp(definition.scale.sign * effect) for effect in plan.effects.values() if definition.is_ratio
     ]
@@ -36,8 +38,7 @@ def _statements(plan: Plan) -> Iterator[tuple[str, str, str]]:
         yield "Hazard ratio", text, f"the hazard ratio is {text}"
     if definition.has_curves and found.dropout_share:
         text = each(found.dropout_share, percent)
-        phrase = f"the share of patients who drop out before their event or the end of follow-up is {text}"
-        yield "Share who drop out", f"{text}, before their event or the end of follow-up", phrase
+        yield "Share who drop out", f"{text}, before their event or the end of follow-up", ""
 
 
 def implications(plan: Plan) -> list[tuple[str, str]]:

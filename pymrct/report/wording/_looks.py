@@ -130,28 +130,52 @@ def _expected(plan: Plan) -> str:
     return text if means.duration is None else f"{text}, at {clock.date(means.duration, '.4g')}"
 
 
+def expected_at(plan: Plan, date: float | None) -> str:
+    """The clause, after a comma, that says when an analysis is expected."""
+    if date is None:
+        return ""
+    return f", which is expected at about {assumptions_of(plan).definition.clock.date(float(f'{date:.3g}'))}"
+
+
+def _bound(plan: Plan, z: float, effect: float, *others: str) -> str:
+    """A bound on the z scale, and what it means for the estimate."""
+    scale = assumptions_of(plan).definition.scale
+    meanings = [*others, f"an estimated {scale.noun} of about {scale.natural(effect) + 0:.3g}"]
+    return f"{z:.4f} ({', or '.join(meanings)})"
+
+
+def _look_sentences(plan: Plan, look: Look, name: str) -> Iterator[str]:
+    is_final = look is plan.by_look[-1]
+    if not is_final:
+        held = f"{100 * look.at:.4g}% of the {_counted(plan)}"
+        held = held if look.at_events is None else f"{look.at_events} events"
+        yield (
+            f"{name} is held at {held} ({100 * look.information:.1f}% of the information)"
+            f"{expected_at(plan, look.date)}."
+        )
+    if math.isfinite(look.efficacy_bound):
+        nominal = "below 0.01%" if look.nominal_alpha < 1e-4 else f"of {100 * look.nominal_alpha:.3g}%"
+        level = f"a one-sided level {nominal}"
+        outcome = "The final analysis is significant" if is_final else "The trial stops there for efficacy"
+        yield f"{outcome} if z exceeds {_bound(plan, look.efficacy_bound, look.efficacy_effect, level)}."
+    if look.futility_bound is not None and look.futility_effect is not None:
+        bound = _bound(plan, look.futility_bound, look.futility_effect)
+        yield f"It may stop for futility if z is below {bound}."
+
+
 def protocol_looks(plan: Plan) -> str:
     """The sentences of a methods paragraph on the looks, after a space."""
     if plan.looks is None:
         return ""
-
-    def listed(name: str, form: str, looks: Sequence[Look] = plan.by_look) -> str:
-        return series([_number(getattr(look, name), form) or "none" for look in looks])
-
-    interims = plan.by_look[:-1]
-    events = "" if _counted(plan) == "patients" else f" ({listed('at_events', 'd', interims)} events)"
-    text = (
-        f" The data are also analysed at {_when(plan)}{events}, which is "
-        f"{listed('information', '.1%', interims)} of the information. With {_efficacy(plan.looks)}, the "
-        f"trial stops for efficacy when z exceeds {listed('efficacy_bound', '.4f')} at the successive "
-        "analyses."
-    )
+    count = len(plan.by_look) - 1
+    planned = "One interim analysis is" if count == 1 else f"{count} interim analyses are"
+    sentences = [f"{'In all, ' if count > 1 else ''}{planned} planned, with {_efficacy(plan.looks)}."]
+    for number, look in enumerate(plan.by_look, start=1):
+        sentences += _look_sentences(plan, look, "It" if count == 1 else f"Interim analysis {number}")
     if plan.looks.futility is not None:
-        text += (
-            f" It may stop for futility when z is below {listed('futility_bound', 'g', interims)}. This does "
-            "not bind, and the power allows for it."
-        )
-    return f"{text} Consistency is assessed on the data of the analysis at which the trial stops."
+        sentences.append("Futility bounds do not bind, and the power allows for them.")
+    sentences.append("Consistency is assessed on the data of the analysis at which the trial stops.")
+    return f" {' '.join(sentences)}"
 
 
 def with_looks(plan: Plan, summary: Summary) -> Summary:

@@ -6,10 +6,11 @@ from typing import Any
 
 from pymrct._regional import describe
 from pymrct._result import Table, percent
+from pymrct.design._implied import to_enrol
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.endpoints._phrases import rate, series
 from pymrct.report.wording._implied import implications, implied_sentence
-from pymrct.report.wording._looks import look_inputs, protocol_looks
+from pymrct.report.wording._looks import expected_at, look_inputs, protocol_looks
 
 
 def _marked(text: str, value: float, default: float) -> str:
@@ -152,39 +153,50 @@ def in_regions(values: Mapping[str, float]) -> str:
 def protocol_opening(plan: Plan) -> str:
     """The sentences that start a methods paragraph: the trial, its endpoint and its assumptions."""
     definition = assumptions_of(plan).definition
+    logarithm = ", which is analysed on the log scale" if definition.is_ratio else ""
     return (
         f"Patients in {len(plan.regions)} regions are randomised {_randomisation(plan.ratio)} to treatment "
         f"and control. At the one-sided {100 * plan.alpha:g}% level, the trial tests {hypothesis(plan)}. The "
-        f"treatment effect is {'the ' if plan.endpoint.higher_is_better else ''}{definition.effect_label}. "
-        f"{definition.in_words()}{implied_sentence(plan)}"
+        f"treatment effect is the {definition.effect.removeprefix('log ')} ({definition.scale.direction} is "
+        f"better){logarithm}. {definition.in_words()}{implied_sentence(plan)}"
     )
 
 
+def protocol_patients(plan: Plan) -> str:
+    """The sentences that give the one sample size, which is the number to randomise, and its parts."""
+    assumptions, nobody = assumptions_of(plan), [0] * len(plan.regions)
+    control = sum(to_enrol(assumptions, [*plan.regional_control.values()], nobody))
+    parts = series([f"{count} in {region}" for region, count in plan.regional_to_enrol.items()])
+    text = (
+        f"The sample size is {plan.n_to_enrol} patients ({plan.n_to_enrol - control} on treatment and "
+        f"{control} on control): {parts}."
+    )
+    if any(assumptions.definition.unevaluable()):
+        text += f" It allows for a dropout of {assumptions.definition.shown('dropout', rate)}."
+    return text
+
+
 def protocol_size(plan: Plan) -> str:
-    """The sentences of a methods paragraph that state the sample size."""
-    power = percent(plan.power) if plan.size_given else f"at least {100 * plan.target_power:g}%"
+    """The sentences of a methods paragraph that state the size, the end, the power and the looks."""
     definition, timeline = assumptions_of(plan).definition, plan.timeline
+    achieved = plan.power if definition.events_only else plan.achieved_power
+    is_short = achieved < plan.target_power - 1e-9
+    power = percent(achieved) if plan.size_given or is_short else f"at least {100 * plan.target_power:g}%"
     if definition.events_only and timeline is not None:
-        text = f"{timeline.stop_at_events} events give {power} power, by Schoenfeld's formula."
-        return text + protocol_end(plan) + protocol_looks(plan)
-    text = f"{plan.n_control} control and {plan.n_treatment} treated patients give {power} power."
-    loses = any(definition.unevaluable())
-    if plan.n_enrolled != plan.n_total:
-        verb = "evaluated" if loses else "enrolled"
-        text += f" With each arm of each region rounded up, {plan.n_enrolled} patients are {verb}."
-    if loses:
-        text += (
-            f" To allow for a dropout of {definition.shown('dropout', rate)}, {plan.n_to_enrol} are enrolled."
-        )
-    if timeline is not None:
-        text += f" They are expected to have {timeline.total_events:.0f} events"
-        text += (
-            "." if timeline.duration is None else f" by {definition.clock.date(timeline.duration, '.4g')}."
-        )
-    return text + protocol_end(plan) + protocol_looks(plan)
+        parts = series([f"{count:.0f} in {region}" for region, count in timeline.events.items()])
+        text = f"{protocol_end(plan).lstrip()} Of these, about {parts} are expected."
+    else:
+        text = protocol_patients(plan) + protocol_end(plan)
+    if timeline is not None and timeline.stop_at_events is None:
+        text += f" About {timeline.total_events:.0f} events are expected."
+    formula = ", by Schoenfeld's approximation" if definition.counts_events else ""
+    return f"{text} These numbers give {power} power{formula}.{protocol_looks(plan)}"
 
 
 def protocol_end(plan: Plan) -> str:
     """The sentence, after a space, that ends an event-driven study."""
-    events = plan.timeline and plan.timeline.stop_at_events
-    return f" The study ends when {events} events have been observed." if events else ""
+    if plan.timeline is None or not (events := plan.timeline.stop_at_events):
+        return ""
+    return (
+        f" The study ends when {events} events have been observed{expected_at(plan, plan.timeline.duration)}."
+    )

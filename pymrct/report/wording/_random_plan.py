@@ -17,15 +17,17 @@ _ORIGINS = {
 
 
 def _methods(plan: RandomEffectsPlan) -> str:
+    definition = assumptions_of(plan).definition
+    origin = "" if plan.tau_source == "given" else f" ({_ORIGINS[plan.tau_source]})"
     return (
-        f"{_plans.protocol_opening(plan)} Following the random-effects method of Ren and Xu "
-        "(Pharmaceutical Statistics 25(3), e70090), the regional effects are normally distributed with mean "
-        f"{plan.delta:.4g} and standard deviation {plan.tau:.4g} ({_ORIGINS[plan.tau_source]}), which is "
-        "treated as known, and their inverse-variance "
-        f"weighted mean is tested with a z test. {_plans.protocol_size(plan)} A region is consistent if "
-        f"its empirical Bayes shrinkage estimate {_plans.share_of_overall(plan, 'estimate')} "
+        f"{_plans.protocol_opening(plan)} Following the random-effects method of Ren and Xu (Pharmaceutical "
+        f"Statistics 25(3), e70090), the true {definition.effect} is normally distributed across regions, "
+        f"with mean {definition.scale.sign * plan.delta + 0:.4g} and standard deviation τ = "
+        f"{plan.tau:.4g}{origin}. With τ treated as known, the inverse-variance weighted mean of the "
+        f"regional estimates is tested with a z test. {_plans.protocol_size(plan)} A region is consistent "
+        f"if its empirical Bayes shrinkage estimate {_plans.share_of_overall(plan, 'estimate')} "
         "(Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
-        f"significant overall test, the probability of this is {_plans.in_regions(plan.consistency)}. "
+        f"significant overall test, the probability of this (CP) is {_plans.in_regions(plan.consistency)}. "
         "The shrinkage estimate borrows from the other regions: its weight on the region's own data is "
         f"{_plans.in_regions(plan.own_weight)}. For the region's own, unshrunken estimate the probability "
         f"is {_plans.in_regions(plan.raw_consistency)}."

@@ -52,7 +52,8 @@ def analysis(result: Simulation) -> str:
 def effects(plan: Plan) -> str:
     """Where the true regional effects come from."""
     if random := assumptions_of(plan).random:
-        return f"drawn for each trial, with mean {random.delta:.4g} and SD {random.tau:.4g}"
+        scale = assumptions_of(plan).definition.effect_label
+        return f"drawn for each trial, with mean {random.delta:.4g} and SD {random.tau:.4g} ({scale})"
     return "fixed, as the plan assumes"
 
 
@@ -235,7 +236,7 @@ def methods(result: Simulation) -> str:
         raw = result.raw_consistency | {name: pool.raw_consistency or 0.0 for name, pool in pools.items()}
         unshrunken = f" Without shrinkage it was {_plans.in_regions(raw)}."
     return (
-        f"{result.trials:,} trials of {plan.n_enrolled} patients were simulated under these assumptions, "
+        f"Under these assumptions {result.trials:,} trials were simulated, "
         f"and as many with the {'mean effect' if plan.model == 'random' else 'effect of every region'} at "
         f"the null value (seed {result.seed}). The regional effects were {effects(plan)}. Each trial was "
         f"analysed by the {analysis(result)}, at a {'final ' if plan.looks else ''}critical value of "
@@ -283,6 +284,6 @@ def summarise(result: Simulation) -> Summary:
         ],
         tables=tables(result),
         notes=notes(result),
-        methods=f"{_plans.protocol_opening(plan)}{_plans.protocol_end(plan)}"
+        methods=f"{_plans.protocol_opening(plan)} {_plans.protocol_patients(plan)}{_plans.protocol_end(plan)}"
         f"{protocol_looks(plan)} {methods(result)}",
     )
