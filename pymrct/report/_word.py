@@ -5,11 +5,11 @@ import re
 import warnings
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from typing import Any
 
 from docx.document import Document
 from docx.oxml.ns import qn
 from docx.shared import Pt
-from docx.table import Table as WordTable
 from docx.text.paragraph import Paragraph
 
 from pymrct._result import Result, Table, printable, text_width
@@ -99,7 +99,7 @@ def _grid(
     document: Document, rows: Sequence[Sequence[str]], widths: Sequence[float], *, has_header: bool
 ) -> None:
     """A table of numbers under a header, or else of labels and texts."""
-    table: WordTable = document.add_table(0, len(widths), "Report Table")
+    table: Any = document.add_table(0, len(widths), "Report Table")
     table.autofit = False
     for column, width in zip(table.columns, widths, strict=True):
         column.width = Pt(width)
