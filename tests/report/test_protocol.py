@@ -62,6 +62,7 @@ def test_the_cancer_trial_reads_as_its_file_states_it(examples):
         "opens at month 6 in Japan, and at the start elsewhere",
         "40% of its peak until month 6",
         "5% by month 12",
+        "at least 50% of the overall estimate on the log scale",
         "expected at about month 42",
         "One interim analysis is planned, with Lan–DeMets O'Brien–Fleming alpha spending",
     ):

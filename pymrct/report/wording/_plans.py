@@ -50,8 +50,9 @@ def share_of_overall(plan: Plan, estimate: str) -> str:
     share = f"at least {100 * plan.retention:g}% of"
     if retained(plan):
         return f"retains {share} {overall(plan)}"
+    logarithm = " on the log scale" if assumptions_of(plan).definition.is_ratio else ""
     shifted = ", both measured from the margin" if assumptions_of(plan).shift else ""
-    return f"is {share} the overall {estimate}{shifted}"
+    return f"is {share} the overall {estimate}{logarithm}{shifted}"
 
 
 def sized_by_events(plan: Plan) -> bool:

@@ -236,15 +236,15 @@ def methods(result: Simulation) -> str:
         raw = result.raw_consistency | {name: pool.raw_consistency or 0.0 for name, pool in pools.items()}
         unshrunken = f" Without shrinkage it was {_plans.in_regions(raw)}."
     return (
-        f"Under these assumptions {result.trials:,} trials were simulated, "
-        f"and as many with the {'mean effect' if plan.model == 'random' else 'effect of every region'} at "
-        f"the null value (seed {result.seed}). The regional effects were {effects(plan)}. Each trial was "
-        f"analysed by the {analysis(result)}, at a {'final ' if plan.looks else ''}critical value of "
+        f"Under these assumptions {result.trials:,} trials were simulated, and as many with the "
+        f"{'mean effect' if plan.model == 'random' else 'effect of every region'} at the null value (seed "
+        f"{result.seed}). The regional effects were {effects(plan)}. Each trial was analysed by the "
+        f"{analysis(result)}, at a {'final ' if plan.looks else ''}critical value of "
         f"{result.critical_value:.4g}. The power was {with_error(result.power, result.power_se)} and the "
         f"type I error {with_error(result.type1_error, result.type1_error_se)}, where SE is the Monte Carlo "
         "standard error. Given a significant overall test, the probability of retaining "
-        f"{100 * plan.retention:g}% of {_plans.overall(plan)} was {_plans.in_regions(shrunken)}, and "
-        f"{percent(result.all_consistent)} in all regions together.{unshrunken}"
+        f"{100 * plan.retention:g}% of {_plans.overall(plan)} (Method 1) was {_plans.in_regions(shrunken)}, "
+        f"and {percent(result.all_consistent)} in all regions together.{unshrunken}"
     )
 
 
