@@ -89,6 +89,7 @@ def _claims(regional: Any, mean: float, se: float, law: Any, critical: float, ca
 def analyze_by_hand(**case: Any) -> dict[str, Any]:
     y, v = np.array(case["estimate"]) * (1 if case["higher_is_better"] else -1), np.square(case["se"])
     tau2, normal = _between(y, v, case["tau2"]), stats.norm()
+    law: Any
     mean, law, variance = np.average(y, weights=1 / (v + tau2)), normal, 1 / (1 / (v + tau2)).sum()
     if case["test"] == "hartung_knapp":
         law, variance = stats.t(len(y) - 1), variance * ((y - mean) ** 2 / (v + tau2)).sum() / (len(y) - 1)

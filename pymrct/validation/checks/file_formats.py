@@ -10,7 +10,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 from hypothesis import strategies as st
@@ -53,7 +53,7 @@ def _workbook(path: Path, columns: Columns) -> None:
     book.save(path)
 
 
-def _transport(path: Path, columns: Columns, version: int) -> None:
+def _transport(path: Path, columns: Columns, version: Literal[5, 8]) -> None:
     import pyreadstat
 
     pyreadstat.write_xport(pd.DataFrame(columns), str(path), file_format_version=version)

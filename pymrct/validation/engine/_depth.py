@@ -13,6 +13,8 @@ _UNMEASURED = 0.03
 """The seconds that a case is taken to need, times its check's cost, if it has not been timed."""
 _BATCH_SECONDS = 8
 _SMALLEST_BATCH = 30
+_THRIFT = 1.4
+"""At 1 every check would get the same time, and at 0 the same number of cases."""
 
 
 @cache
@@ -26,8 +28,8 @@ def seconds_per_case(check: Check) -> float:
 
 
 def spread(cases: int, checks: Sequence[Check]) -> list[int]:
-    """At least ``cases`` in all. Every check gets the same time, so a slow one gets fewer cases."""
-    weights = [1 / seconds_per_case(check) for check in checks]
+    """At least ``cases`` in all. A check that is ten times slower gets a 25th of the cases."""
+    weights = [seconds_per_case(check) ** -_THRIFT for check in checks]
     return [math.ceil(cases * weight / sum(weights)) for weight in weights]
 
 

@@ -9,7 +9,7 @@ import pymrct
 from pymrct._result import Result
 from pymrct.validation.engine._declare import Requirement
 
-_NOT_STATISTICS = ("cli", "errors", "io", "r", "report", "validation")
+_NOT_STATISTICS = ("app", "cli", "errors", "io", "r", "report", "validation")
 
 
 def public_statistics() -> dict[str, object]:
