@@ -178,7 +178,7 @@ def _calibrated_exactly(regions: int, tau: float, test: str, tau_up_to: float | 
 
 
 CALIBRATION.computed(
-    "equal",
+    "equal-calibrated",
     "independent",
     ours=_calibrated,
     reference=_calibrated_exactly,
