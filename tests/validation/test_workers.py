@@ -5,6 +5,7 @@ import signal
 import subprocess
 import sys
 import time
+from itertools import takewhile
 
 import pytest
 
@@ -83,8 +84,9 @@ def test_ctrl_c_ends_the_workers_and_leaves_no_report(tmp_path):
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:
-        assert any("Checking" in line for line in process.stderr)
+        before = list(takewhile(lambda line: "Checking" not in line, process.stderr))
         time.sleep(1)
+        assert process.poll() is None, "".join(before)
         os.killpg(process.pid, signal.SIGINT)
         # The workers share this pipe, so it closes only when all of them have ended.
         _, errors = process.communicate(timeout=50)
