@@ -192,7 +192,7 @@ def test_simulated_values_are_drawn_against_the_designed_ones():
     plan = mrct.design_random_effects(mrct.Normal(0.5, 1), FRACTIONS, tau=0.1)
     calibration = mrct.calibrate(plan, trials=10_000, seed=1, jobs=1)
     simulation = calibration.confirmation
-    search, differences = (figure.axes[0] for figure in figures(calibration).values())
+    search, differences, _ = (figure.axes[0] for figure in figures(calibration).values())
     assert dict(search.lines[0].get_xydata()) == calibration.searched
     assert rows(differences)[:3] == ["Power", "Type I error", "CP, Region 1"]
     expected = [100 * (simulation.power - 0.8), 100 * (simulation.type1_error - 0.025)]

@@ -73,5 +73,5 @@ def calibration_charts(result: Calibration) -> Iterator[Chart]:
         "The search for the size that reaches the power while the type I error is held at its nominal level."
     )
     yield _style.chart("calibration", caption, search, result)
-    yield from _true_tau.charts(result.with_estimated_tau, result.tau_up_to or 0.0)
     yield from simulation_charts(result.confirmation)
+    yield from _true_tau.charts(result.with_estimated_tau, result.tau_up_to or 0.0)
