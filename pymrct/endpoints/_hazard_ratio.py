@@ -121,7 +121,7 @@ class HazardRatioDefinition(SurvivalDefinition[HazardRatio]):
     name, assumptions, effect_key = "hazard_ratio", HazardRatio, "hazard_ratio"
     title = noun = "hazard ratio"
     effect, is_ratio, higher_is_better = "log hazard ratio", True, False
-    headers = "hr|hazard_ratio|exp_coef|ハザード比|风险比"
+    headers = "hr|hazard_ratio|haz_ratio|exp_coef|ハザード比|风险比"
     options, counts_events = (*ADJUSTMENTS, "ties"), True
 
     @staticmethod

@@ -2,8 +2,10 @@
 
 import math
 
+import pandas as pd
 import pytest
 
+import pymrct as mrct
 from pymrct import InputError, PymrctWarning, analyze
 from pymrct.io import read_table
 
@@ -246,3 +248,19 @@ def test_doubts_are_warnings():
 def test_a_percentage_must_be_its_fraction():
     with pytest.raises(InputError, match="treatment arm's percentage is not its n/N in row 3"):
         read(f"{ARMS}\nA,30/200 (15.0),41/198 (20.7)\nB,25/410 (12.7),66/405 (16.3)")
+
+
+def _subgroups(*rows):
+    places = [("Europe", 0.85, 0.70, 1.03), ("Asia", 0.85, 0.65, 1.11)]
+    return pd.DataFrame([*places, *rows], columns=["Subgroup", "HR", "Lower", "Upper"])
+
+
+@pytest.mark.parametrize("labels", [("Prior taxane", "No prior taxane"), ("Squamous", "Adenocarcinoma")])
+def test_subgroups_of_an_unfamiliar_name_are_not_counted_twice(labels):
+    with pytest.raises(mrct.InputError, match=r"regions=\['Europe', 'Asia'\]"):
+        mrct.analyze(_subgroups((labels[0], 0.84, 0.68, 1.04), (labels[1], 0.86, 0.69, 1.07)))
+
+
+def test_unfamiliar_places_under_a_vague_header_are_said_to_be_assumed():
+    result = mrct.analyze(_subgroups(("Israel", 0.7, 0.35, 1.4), ("Turkey", 1.0, 0.5, 2.0)))
+    assert "'Israel', 'Turkey' were assumed to be regions" in result.assumed[0]

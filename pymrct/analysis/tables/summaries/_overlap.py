@@ -11,7 +11,7 @@ from pymrct._options import option
 from pymrct.analysis.tables import _columns, _places
 from pymrct.analysis.tables.summaries._cells import Rounded
 from pymrct.analysis.tables.summaries._contradictions import effect_of, se_of
-from pymrct.analysis.tables.summaries._sections import ask_for_regions
+from pymrct.analysis.tables.summaries._sections import ask_for_regions, is_geographic
 from pymrct.analysis.tables.summaries._table import Table
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
@@ -105,6 +105,29 @@ def check_geography(
         f"{option('regions')}.",
         notes,
     )
+
+
+def check_kinds(table: Table, totals: Table, column: pd.Series, assumed: list[str]) -> None:
+    """Rows that are no places, beside rows that are, may be the same patients divided in another way.
+
+    If so, they add up to a whole number of trials, each with the effect that the places have together.
+    """
+    names = list(map(_columns.label, column))
+    places, sizes = np.array(list(map(_places.is_place, names))), _sizes(table)[0]
+    if min(places.sum(), (~places).sum()) < 2 or _are_apart(table, totals, ~places):
+        return
+    others, times = quoted(np.array(names)[~places]), sizes[~places].sum() / sizes[places].sum()
+    is_repeat = times > 0.5 and abs(times / np.round(times) - 1) < (0.01 if table.role == "counts" else 0.1)
+    if is_repeat and table.role != "counts":
+        effect, variance = effect_of(table).value, _se(table).value ** 2
+        here, there = (TESTS["z"].overall(effect[rows], variance[rows]) for rows in (places, ~places))
+        is_repeat = (here.estimate - there.estimate) ** 2 < 0.3**2 * here.variance
+    if is_repeat and not is_geographic(column):
+        raise ask_for_regions(
+            f"{others} add up to the places in the table, so patients may count twice.", names
+        )
+    if is_repeat or not is_geographic(column):
+        assumed.append(f"{others} were assumed to be regions, with patients who are in no other row.")
 
 
 def _widest_variance(effect: FloatArray, variance: FloatArray) -> float:

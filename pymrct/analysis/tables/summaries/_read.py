@@ -155,6 +155,7 @@ def _without_overlap(
     _overlap.check_overall(table, totals, column, is_chosen, notes)
     if not is_chosen:
         _sections.refuse_other_factors(column)
+        _overlap.check_kinds(table, totals, column, assumed)
     _overlap.check_geography(table, totals, list(map(_columns.label, column)), is_chosen, notes, assumed)
     return table
 

@@ -24,6 +24,7 @@ _FACTORS = {
     "a measurement": r"(age|aged|bmi|weight|ecog|egfr|hba1c|baseline)\b.*"
     r"|([<>≤≥]=?) ?\d.*|\d.* (years?|yrs?|y|kg)",
 }
+_NEGATED = re.compile(r"(no|non|not|without)[ -]", re.IGNORECASE)
 _NEUTRAL = r"others?|unknown|missing|no|asian|[\d .–-]+|\d+ to .*"
 
 
@@ -34,6 +35,11 @@ def _geographic_rank(text: str) -> int | None:
     return next(
         (rank for rank, one in enumerate(patterns) if re.fullmatch(f"(by|pooled|world)?({one})", bare)), None
     )
+
+
+def is_geographic(column: pd.Series) -> bool:
+    """Whether the header says that every row is a place, which "Subgroup" does not."""
+    return not re.fullmatch(_LABEL_HEADERS, fold(column.name))
 
 
 def _names(column: pd.Series) -> list[str]:
@@ -127,7 +133,7 @@ def ask_for_regions(problem: str, names: list[str]) -> InputError:
     places = _places.outermost([name for name in names if _places.is_place(name)])
     way = (
         f", as in {option('regions', places)}"
-        if 1 < len(places) < len(names)
+        if 1 < len(places) < len(names) and not any(map(_NEGATED.match, places))
         else f" with {option('regions')}"
     )
     return InputError(f"{problem} Name the rows that are regions{way}.", field="regions")
@@ -146,6 +152,10 @@ def refuse_other_factors(column: pd.Series) -> None:
                 "patients are in the other rows too.",
                 names,
             )
-    folded = set(map(fold, texts))
-    if sum(f"non{name}" in folded for name in folded) > 1:
+    # A label and its negation hold every patient between them.
+    opposites = {fold(_NEGATED.sub("", text, count=1)) for text in texts if _NEGATED.match(text)}
+    halves = [text for text in texts if fold(re.sub("^with ", "", text)) in opposites]
+    if len(halves) > 1 or (
+        halves and len(texts) > 2 and not _places.is_place(halves[0]) and any(map(_places.is_known, texts))
+    ):
         raise ask_for_regions("The rows divide the patients in more than one way.", names)
