@@ -81,6 +81,7 @@ def test_ctrl_c_ends_the_workers_and_leaves_no_report(tmp_path):
         [*command, "--examples", "100000"],
         stderr=subprocess.PIPE,
         text=True,
+        env=os.environ | _workers.Workers(2)._variables(),
         start_new_session=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as process:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
@@ -46,9 +47,13 @@ class Workers:
             yield execute(task.run, options, task.batch)
 
     def _variables(self) -> dict[str, str]:
-        threads = {name: os.environ.get(name, "1") for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
-        path = os.pathsep.join(filter(None, [*map(str, self.libraries), os.environ.get("R_LIBS")]))
-        return {**threads, "R_LIBS": path} if path else threads
+        found = {name: os.environ.get(name, "1") for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
+        if path := os.pathsep.join(filter(None, [*map(str, self.libraries), os.environ.get("R_LIBS")])):
+            found["R_LIBS"] = path
+        # Once R has started, this holds the system's folders, where another libpython may lie.
+        if shared := os.environ.get("LD_LIBRARY_PATH"):
+            found["LD_LIBRARY_PATH"] = os.pathsep.join([str(Path(sys.base_prefix, "lib")), shared])
+        return found
 
     def _elsewhere(self, tasks: Sequence[Task], options: Options) -> Iterator[Outcome]:
         """In fresh processes, since R cannot be forked, nor be given another version of a loaded package."""
