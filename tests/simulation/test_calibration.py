@@ -119,6 +119,13 @@ def test_a_target_that_cannot_be_met_with_tau_estimated_is_named():
     assert re.search(r"hold only by the formulas.*A: CP at least 97.5%", result._summary().notes[0])
 
 
+def test_a_joint_target_can_ask_for_more_power():
+    found = mrct.calibrate(
+        allocated(min_joint_consistency={"A": 0.8}, min_share=0.2), method="integration"
+    ).with_estimated_tau
+    assert 0.8 <= found.power * found.consistency["A"] < 0.82
+
+
 def test_a_cap_that_leaves_too_little_power_is_named():
     with pytest.raises(
         mrct.InfeasibleDesignError, match=r"these: Whole trial: patients at most 300 \(max_total"

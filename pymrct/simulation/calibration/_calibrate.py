@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from typing import cast
 
 from pymrct import _checks
 from pymrct._numerics.rounding import round_up
@@ -12,6 +13,7 @@ from pymrct._options import option
 from pymrct.design._plan import arms_of, assumptions_of, refuse_looks
 from pymrct.design.allocation._result import RandomAllocation
 from pymrct.design.random._characteristics import (
+    OperatingCharacteristics,
     check_tau,
 )
 from pymrct.design.random._design import (
@@ -19,7 +21,7 @@ from pymrct.design.random._design import (
 )
 from pymrct.errors import InfeasibleDesignError, InputError
 from pymrct.inference._procedure import Procedure
-from pymrct.simulation.calibration._allocations import Reallocator
+from pymrct.simulation.calibration._allocations import Reallocator, shortfalls
 from pymrct.simulation.calibration._critical import by_integration, by_simulation, worse_tau
 from pymrct.simulation.calibration._result import Calibration
 from pymrct.simulation.calibration._search import Point, Search, filled, resized
@@ -27,6 +29,7 @@ from pymrct.simulation.engine._parallel import Workers, check_seed
 from pymrct.simulation.engine._rules import Rule, rule_for
 from pymrct.simulation.engine._scenario import check_trials
 
+_JOINT_ROUNDS = 3
 _TAIL_TRIALS = 25
 """The fewest null trials beyond the critical value that can place it."""
 
@@ -42,6 +45,7 @@ class _Calibrator:
     trials: int | None
     tau_up_to: float | None
     taus: list[float]
+    power: float
 
     def _integrated(self, plan: RandomEffectsPlan) -> tuple[float, float]:
         return by_integration(plan, self.rule_at(plan).procedure, self.taus)
@@ -63,7 +67,7 @@ class _Calibrator:
                 )
             return Point(size, plan, *known[key])
 
-        search = Search(evaluate, self.plan.target_power, self.trials)
+        search = Search(evaluate, self.power, self.trials)
         found = search.smallest(start)
         if found is None or self.tau_up_to is None:
             return found, search
@@ -76,6 +80,25 @@ class _Calibrator:
     def _with_fractions_kept(self) -> tuple[Point | None, Search]:
         found, search = self._search(partial(resized, self.plan), resized(self.plan, None).n_control)
         return found and found._replace(plan=resized(self.plan, filled(found.plan))), search
+
+    def _reallocated(self, again: Reallocator) -> tuple[Point | None, Search]:
+        """A joint CP is a CP times the power, so a target for it can ask for more than the plan's power."""
+        found, search = self._search(again.at, self.plan.n_control)
+        for _ in range(_JOINT_ROUNDS):
+            if found is None:
+                break
+            plan = cast(RandomAllocation, found.plan)
+            procedure = self.rule_at(plan, critical=found.critical).procedure
+            missed = shortfalls(plan, OperatingCharacteristics(plan, plan.tau, procedure))
+            rises = [item.bound / value for item, value in missed if item.kind == "min_joint_consistency"]
+            if not rises:
+                break
+            self.power = found.power * max(rises)
+            larger, further = self._search(again.at, found.size)
+            if larger is None:
+                break
+            found, search = larger, further
+        return found, search
 
     def solve(self) -> tuple[Point, Search]:
         advice = "Add regions or lower the power."
@@ -90,7 +113,7 @@ class _Calibrator:
                     found.plan, self.rule_at(found.plan, critical=found.critical).procedure
                 ):
                     return found, search
-            found, search = self._search(again.at, self.plan.n_control)
+            found, search = self._reallocated(again)
             if found is None and search.capped:
                 advice = f"Lower the power, or relax one of these: {'; '.join(again.caps(search.capped))}."
         if found is None:
@@ -191,7 +214,9 @@ def calibrate(
         )
     simulated = None if integrate else partial(by_simulation, trials=trials, seed=seed, workers=workers)
     taus = [] if most is None else [most]
-    found, search = _Calibrator(plan, rule_at, simulated, None if integrate else trials, most, taus).solve()
+    found, search = _Calibrator(
+        plan, rule_at, simulated, None if integrate else trials, most, taus, plan.target_power
+    ).solve()
     searched = dict(sorted((filled(point.plan), point.power) for point in search.tried.values()))
     rule = rule_at(found.plan, critical=found.critical)
     result = Calibration(
