@@ -1,6 +1,7 @@
 """Set pymrct up in a private environment beside this file, and run something in it.
 
 python run.py leader          design and re-analyse the LEADER trial
+python run.py app [ARGS]      open the app in a browser
 python run.py test [ARGS]     run the tests; ARGS go to pytest
 python run.py lint            check style, types and layers
 
@@ -19,8 +20,9 @@ HOME = ROOT / ".venv"
 TOOLS = HOME / ("Scripts" if os.name == "nt" else "bin")
 TASKS = {
     "leader": ([], ["pymrct design examples/leader.toml", "pymrct analyze examples/leader.csv --margin 1.3"]),
+    "app": (["app"], ["pymrct app"]),
     "test": (["test"], ["pytest -n auto"]),
-    "lint": (["test", "lint"], ["ruff check .", "ruff format --check .", "mypy", "lint-imports"]),
+    "lint": (["test", "lint", "app"], ["ruff check .", "ruff format --check .", "mypy", "lint-imports"]),
 }
 
 
@@ -54,6 +56,8 @@ def main(arguments: list[str]) -> int:
             subprocess.run([TOOLS / tool, *options, *arguments[1:]], cwd=ROOT, check=True)
     except subprocess.CalledProcessError as failure:
         return failure.returncode
+    except KeyboardInterrupt:
+        return 130
     return 0
 
 

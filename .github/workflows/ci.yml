@@ -23,6 +23,7 @@ jobs:
         include:
           - { tox: lint, python: "3.11" }
           - { tox: lowest, python: "3.11" }
+          - { tox: app, python: "3.12" }
           - { tox: py311, python: "3.11" }
           - { tox: py312, python: "3.12" }
           - { tox: py313, python: "3.13" }

@@ -17,7 +17,7 @@ from pymrct._result import printable
 from pymrct._streams import keep_legible
 from pymrct.errors import InputError
 
-_COMMANDS = ("design", "allocate", "simulate", "analyze", "validate", "doctor")
+_COMMANDS = ("design", "allocate", "simulate", "analyze", "app", "validate", "doctor")
 # How loading a library and starting a thread fail when memory is short.
 _SIGNS_OF_NO_MEMORY = re.compile("failed to map segment|paging file is too small|can't start new thread")
 _NO_MEMORY = (

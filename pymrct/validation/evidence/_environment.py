@@ -35,7 +35,9 @@ def source_checksums() -> str:
             f"{name}/{path.relative_to(home).as_posix()}": _as_committed(path.read_bytes())
             for name, home in homes.items()
             for path in home.rglob("*")
-            if path.is_file() and "__pycache__" not in path.parts and not path.name.startswith(".")
+            if path.is_file()
+            and not {"__pycache__", "_examples"} & set(path.relative_to(home).parts)
+            and not path.name.startswith(".")
         }
     )
 

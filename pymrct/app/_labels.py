@@ -1,0 +1,89 @@
+"""What the app calls keys, options and their values. A name that is not listed is just spelt out."""
+
+_LABELS = {
+    "alpha": "Alpha, one-sided",
+    "ratio": "Treatment : control",
+    "margin": "Non-inferiority margin",
+    "n_control": "Control arm, if fixed",
+    "retention": "Retention (π)",
+    "tau": "Regional SD (τ)",
+    "tau2": "Regional variance (τ²)",
+    "tau_prior": "Prior scale of τ",
+    "tau_up_to": "For τ up to",
+    "target": "Target CP",
+    "sd": "SD",
+    "control_sd": "Control SD",
+    "follow_up": "Follow-up",
+    "accrual": "Enrolment closes at",
+    "end": "Study ends at",
+    "start": "Regions open at",
+    "dropout.by": "Dropout: by the time",
+    "enrolment.rates": "Relative enrolment rates",
+    "enrolment.breaks": "The rate changes at",
+    "at": "Looks at",
+    "efficacy": "Efficacy bounds",
+    "futility": "Futility bounds",
+    "min_consistency": "Least CP",
+    "min_raw_consistency": "Least CP of raw estimate",
+    "min_joint_consistency": "Least joint probability",
+    "min_unconditional_consistency": "Least unconditional CP",
+    "min_own_weight": "Least weight on own data",
+    "min_share": "Least share",
+    "max_share": "Greatest share",
+    "min_patients": "Fewest patients",
+    "max_patients": "Most patients",
+    "max_total": "Most patients in all",
+    "vary": "Region",
+    "jobs": "Cores",
+    "test": "Overall test",
+    "files": "Upload its data",
+    "table": "Sheet or data set",
+    "adsl": "ADSL",
+    "adsl_table": "Sheet of ADSL",
+    "where": "Keep rows where",
+    "pool": "Pool regions",
+    "allow_unestimable": "Allow no estimate",
+}
+_VALUES = {
+    "true": "Yes",
+    "false": "No",
+    "random": "Random effects",
+    "fixed": "Fixed effects",
+    "normal": "Difference in means",
+    "binary": "Risk difference",
+    "rmst": "Restricted mean survival",
+    "hartung_knapp": "Hartung–Knapp",
+    "modified_hartung_knapp": "Modified Hartung–Knapp",
+    "z": "z test",
+    "se": "Standard error",
+    "risk_reduction": "Risk reduction (1 − ratio)",
+}
+
+
+def _spelt_out(name: str) -> str:
+    return name.replace("_", " ").capitalize()
+
+
+def label(key: str, parent: str = "") -> str:
+    """A field's label. ``parent`` is the key whose value this key is a part of."""
+    if parent:
+        return _LABELS.get(f"{parent}.{key}") or f"{label(parent)}: {key.replace('_', ' ')}"
+    return _LABELS.get(key) or _spelt_out(key)
+
+
+def choice_label(value: str) -> str:
+    """What a menu calls one of its values."""
+    return _VALUES.get(value) or _spelt_out(value)
+
+
+def spelling(name: str, value: object) -> str:
+    """How messages name an option: by the label of its field."""
+    if value is ...:
+        return f"“{label(name)}”"
+    if isinstance(value, dict):
+        value = "; ".join(f"{key}={item}" for key, item in value.items())
+    elif isinstance(value, list):
+        value = ", ".join(map(str, value))
+    elif isinstance(value, bool):
+        value = choice_label(str(value).lower())
+    return f"“{label(name)}: {value}”"

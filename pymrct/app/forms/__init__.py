@@ -1,0 +1,1 @@
+"""The fields of the app, and the values that they stand for."""

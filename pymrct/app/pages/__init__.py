@@ -1,0 +1,1 @@
+"""What each page does when its user acts."""
