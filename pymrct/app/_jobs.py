@@ -2,7 +2,6 @@
 
 import base64
 import io
-import math
 import pickle
 import warnings
 from collections.abc import Callable, Mapping
@@ -15,11 +14,11 @@ from pymrct._commands import analysis, trial
 from pymrct._options import spelt
 from pymrct._result import Result, Summary, Table
 from pymrct.app._labels import spelling
+from pymrct.app._shares import shares_with
 
 _PREVIEW_ROWS = 8
 _PREVIEW_COLUMNS = 60
 _MOST_SUGGESTIONS = 30
-_SHARE_STEPS = 10_000
 
 
 class Upload(NamedTuple):
@@ -89,22 +88,12 @@ def simulate(toml: bytes, files: Mapping[str, Upload], seed: int) -> Outcome:
     return _run(lambda: trial.simulate(_trial(toml, files), {"seed": seed}, {"progress": False}))[1]
 
 
-def _shares_with(shares: Mapping[str, float], region: str, least: float) -> dict[str, float]:
-    """Shares of four decimals that add up to 1, in which the other regions keep their proportions."""
-    own = math.ceil(least * _SHARE_STEPS)
-    scale = (_SHARE_STEPS - own) / (1 - shares[region])
-    steps = {name: own if name == region else round(share * scale) for name, share in shares.items()}
-    largest = max((name for name in steps if name != region), key=steps.__getitem__)
-    steps[largest] += _SHARE_STEPS - sum(steps.values())
-    return {name: count / _SHARE_STEPS for name, count in steps.items()}
-
-
 def needs(toml: bytes, files: Mapping[str, Upload], region: str, bounds: Mapping[str, float]) -> Outcome:
     """The result of ``design --vary``, with shares that give the region the least fraction that qualifies."""
     curve, outcome = _run(lambda: trial.design(_trial(toml, files), region, **bounds))
     if not curve.intervals or not curve.intervals[0][0]:
         return replace(outcome, can_be_met=bool(curve.intervals))
-    return replace(outcome, shares=_shares_with(curve.plan.fractions, region, curve.intervals[0][0]))
+    return replace(outcome, shares=shares_with(curve.plan.fractions, region, curve.intervals[0][0]))
 
 
 def regional_size(toml: bytes, files: Mapping[str, Upload], region: str) -> tuple[int, int]:

@@ -123,8 +123,8 @@ class User:
             page.get_by_role("button", name=name, exact=True).click()
 
     def tick(self, label, panel="plan"):
-        with self.changing(panel):
-            self.field(label).click()
+        with self.changing(panel) as page:
+            page.get_by_role("checkbox", name=label).click()
 
     def go(self, tab):
         self.page.get_by_role("tab", name=tab, exact=True).click()

@@ -50,6 +50,7 @@ def test_a_design_is_downloaded_and_gives_the_same_numbers_on_the_command_line(u
     user.enter("Control median", "11")
     user.enter("Looks at", "50%, 0.75")
     user.enter("Name of region 1", "日本")
+    expect(user.field("Regions open at")).to_have_value("日本 = 6")
     user.enter("Share of region 1", "15%")
     user.enter("Share of region 4", "0.35")
     assert user.text("#plan-top") != before

@@ -110,14 +110,21 @@ def test_undoing_a_change_brings_back_what_it_set_aside():
 
 def test_two_regions_of_one_name_are_refused_and_can_swap_names():
     draft = draft_of("normal.toml")
-    draft.edit_row(0, "name", "EU")
+    draft.edit_name(0, "EU")
     with pytest.raises(pymrct.InputError, match="name of its own"):
         draft.check()
-    draft.edit_row(1, "name", "Japan")
+    draft.edit_name(1, "Japan")
     draft.check()
     assert keys_of(draft)["endpoint"]["effect"] == {"EU": 0.6, "Japan": 0.4, "US": 0.2}
     draft.remove_row(0)
     assert keys_of(draft)["endpoint"]["effect"] == {"Japan": 0.4, "US": 0.2}
+
+
+def test_balancing_keeps_the_share_that_was_typed_last():
+    draft = draft_of("binary.toml")
+    draft.edit_share(1, "28%")
+    draft.balance()
+    assert keys_of(draft)["fractions"] == {"China": 0.12, "Japan": 0.28, "EU": 0.28, "US": 0.32}
 
 
 def test_every_option_of_an_analysis_has_a_field():

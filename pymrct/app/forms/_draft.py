@@ -2,11 +2,14 @@
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import tomli_w
 
+from pymrct import _checks
+from pymrct.app._shares import shares_with
 from pymrct.app.forms import _trial
 from pymrct.app.forms._fields import Field, Section
 from pymrct.app.forms._notation import from_text, scalar, to_text
@@ -50,6 +53,7 @@ class Draft:
         """What a change of model, endpoint or section made inapplicable, until that change is undone."""
         self.rows: list[Row] | None = None
         """In place of the key ``fractions``, if that is a table."""
+        self._last_share: Row | None = None
         self.sections: list[Section] = []
         self.lay_out()
 
@@ -107,7 +111,7 @@ class Draft:
             for model, keys in ONLY_FOR.items():
                 for key in keys:
                     (self._bring_back if model == value else self._set_aside)(key)
-        return name == "model"
+        return name == "model" or self.get(*field.path[:-1]) is None
 
     def _retype(self, path: tuple[str, ...], kind: str | None) -> None:
         """Assumptions carry over only between endpoints that have the very same keys."""
@@ -145,25 +149,38 @@ class Draft:
             is_same = [row.name for row in earlier] == names
             self.rows = earlier if is_same else [Row(name, name, f"1/{len(names)}") for name in names]
 
-    def edit_row(self, number: int, part: str, text: str) -> bool:
-        """Take a region's name or share, and tell whether other fields changed with it."""
-        rows = self.rows or []
-        if number >= len(rows):
-            return False
-        row = rows[number]
-        if part == "share":
-            row.share = scalar(text.strip())
-            return False
-        row.typed, before = text.strip(), copy.deepcopy(self._keys)
-        self._follow_names(rows)
-        return before != self._keys
+    def edit_share(self, number: int, text: str) -> None:
+        """Take a region's share."""
+        for row in (self.rows or [])[number : number + 1]:
+            row.share, self._last_share = scalar(text.strip()), row
 
-    def _follow_names(self, rows: list[Row]) -> None:
+    def edit_name(self, number: int, text: str) -> dict[str, str]:
+        """Take a region's name, and give the new text of each field that named the region."""
+        for row in (self.rows or [])[number : number + 1]:
+            row.typed = text.strip()
+        return self._follow_names(self.rows or [])
+
+    def _follow_names(self, rows: list[Row]) -> dict[str, str]:
         """While a name is blank or is another's too, the keys keep the last names that were usable."""
-        if len({row.typed for row in rows} - {""}) == len(rows):
-            self._rename({row.name: row.typed for row in rows})
-            for row in rows:
-                row.name = row.typed
+        if len({row.typed for row in rows} - {""}) < len(rows):
+            return {}
+        texts = self._rename({row.name: row.typed for row in rows})
+        for row in rows:
+            row.name = row.typed
+        return texts
+
+    def balance(self) -> None:
+        """Make the shares add up to 1. The one that was typed last stays, and the others are scaled."""
+        rows = self.rows or []
+        # What is not a share is left for the design to explain.
+        with suppress(InputError):
+            shares = {row.name: _checks.share("fractions", row.share) for row in rows}
+            kept = next((row.name for row in rows if row is self._last_share and shares[row.name] < 1), None)
+            if len(rows) > 1:
+                own = shares[kept] if kept else shares[rows[0].name] / sum(shares.values())
+                scaled = shares_with(shares, kept or rows[0].name, own)
+                for row in rows:
+                    row.share = scaled[row.name]
 
     def add_row(self) -> None:
         """A further region, whose share is still to be typed."""
@@ -178,13 +195,18 @@ class Draft:
             self._rename({self.rows.pop(number).name: ""})
             self._follow_names(self.rows)
 
-    def _rename(self, new: Mapping[str, str]) -> None:
+    def _rename(self, new: Mapping[str, str]) -> dict[str, str]:
+        texts = {}
         for field in self._fields():
-            value = self.get(*field.path)
+            renamed = value = self.get(*field.path)
             if field.name == "allocation.pools" and isinstance(value, dict):
-                self._put(field.path, {pool: _renamed(members, new) for pool, members in value.items()})
+                renamed = {pool: _renamed(members, new) for pool, members in value.items()}
             elif field.name in _LISTS_OF_REGIONS or (field.shape.by_region and isinstance(value, dict)):
-                self._put(field.path, _renamed(value, new) or None)
+                renamed = _renamed(value, new)
+            if renamed != value:
+                self._put(field.path, renamed or None)
+                texts[field.name] = to_text(renamed)
+        return texts
 
     @property
     def regions(self) -> list[str]:

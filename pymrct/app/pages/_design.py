@@ -1,11 +1,11 @@
 """The page on which a trial is designed."""
 
+import asyncio
 import copy
 import secrets
 from dataclasses import replace
 from functools import partial
 from pathlib import PurePath, PureWindowsPath
-from typing import NamedTuple
 
 from pymrct._result import Summary
 from pymrct.app import _examples, _jobs
@@ -15,7 +15,7 @@ from pymrct.app.forms._draft import Draft
 from pymrct.app.forms._fields import Field
 from pymrct.app.forms._notation import scalar
 from pymrct.app.pages._panel import Answer, Panel
-from pymrct.app.pages._scenarios import side_by_side
+from pymrct.app.pages._scenarios import Scenarios
 from pymrct.app.pages._screen import Screen
 from pymrct.errors import InputError
 from pymrct.io.trial._toml import parse_toml
@@ -30,15 +30,7 @@ _MEASURES = {
     "min_consistency": "CP of its shrunken estimate",
     "min_own_weight": "Weight on its own data",
 }
-_MOST_SCENARIOS = 8
 _LONGEST_TRIAL = 1_000_000
-
-
-class _Scenario(NamedTuple):
-    name: str
-    draft: Draft
-    task: str
-    summary: Summary
 
 
 class DesignPage:
@@ -55,7 +47,8 @@ class DesignPage:
         self._earlier: Upload | None = None
         self._task, self._tab = "design", "plan"
         self._question = {"vary": "", "measure": "min_raw_consistency", "bound": "0.8"}
-        self._scenarios: list[_Scenario] = []
+        self._scenarios = Scenarios(screen)
+        self._keeping: asyncio.Task[None] | None = None
         self._simulated: tuple[bytes, dict[str, Upload]] | None = None
 
     def act(self, action: str, name: str, text: str) -> None:
@@ -69,14 +62,18 @@ class DesignPage:
         elif action == "tab":
             self._tab = text
             self._update_tab()
+            self._scenarios.show(self._summary())
         elif action == "simulate":
             self.panels["simulation"].ask(self._simulate)
         elif action == "cancel":
             self.panels["simulation"].clear()
             self._simulated = None
             self._screen.send("progress", step="Cancelled.")
-        elif action in ("keep", "forget"):
-            self._list_scenario(action, name, text)
+        elif action == "keep":
+            self._keeping = asyncio.create_task(self._keep(text))
+        elif action == "forget":
+            self._scenarios.forget(int(name))
+            self._scenarios.show(self._summary())
         else:
             self._update(self._change(action, name, text))
 
@@ -111,12 +108,15 @@ class DesignPage:
         draft = self._draft
         if action == "edit":
             return draft.edit(name, text)
-        if action in ("name", "share"):
-            return draft.edit_row(int(name), action, text)
-        if action == "task":
+        if action == "name":
+            self._screen.send("texts", texts=draft.edit_name(int(name), text))
+        elif action == "share":
+            draft.edit_share(int(name), text)
+        elif action == "task":
             self._task = text
-            return False
-        if action == "switch":
+        elif action == "balance":
+            draft.balance()
+        elif action == "switch":
             draft.switch(name, text == "true")
             self._task = {"allocation": "allocate", "comparison": "allocate --compare"}.get(name, "")
         elif action == "add":
@@ -127,9 +127,9 @@ class DesignPage:
             self._draft, self._task = draft.with_shares(answer.outcome.shares), ""
             self._screen.send("tab", tab="plan")
         elif action == "reopen":
-            scenario = self._scenarios[int(name)]
+            scenario = self._scenarios.kept[int(name)]
             self._draft, self._task = copy.deepcopy(scenario.draft), scenario.task
-        return True
+        return action not in ("name", "share", "task")
 
     def _tasks(self) -> dict[str, str]:
         """The commands that have something to say about this trial."""
@@ -161,7 +161,6 @@ class DesignPage:
             self.panels["needs"].clear()
         is_old = self._simulated not in (None, (self._draft.to_toml(), self._files()))
         self._screen.send("outdated", outdated=is_old)
-        self._show_scenarios()
 
     def _files(self) -> dict[str, Upload]:
         """The upload, under the name by which the trial asks for it. Folders in that name play no part."""
@@ -179,10 +178,23 @@ class DesignPage:
         return Answer(outcome, [command, self._name, *options], sources, "Trial file")
 
     async def _plan(self) -> Answer:
-        toml, files = self._checked()
-        outcome = await self._designer.run(partial(_jobs.plan, toml, files, self._task))
-        self._show_scenarios(outcome.summary)
+        try:
+            toml, files = self._checked()
+            outcome = await self._designer.run(partial(_jobs.plan, toml, files, self._task))
+        except InputError:
+            self._scenarios.show(None)
+            raise
+        self._scenarios.show(outcome.summary)
         return self._answer(outcome, toml, *self._task.split())
+
+    def _summary(self) -> Summary | None:
+        answer = self.panels["plan"].answer
+        return answer.outcome.summary if answer else None
+
+    async def _keep(self, name: str) -> None:
+        if answer := await self.panels["plan"].settled():
+            self._scenarios.keep(name, self._draft, self._task, answer.outcome.summary)
+        self._scenarios.show(self._summary())
 
     def _show_question(self) -> None:
         question, regions = self._question, self._draft.regions
@@ -236,32 +248,3 @@ class DesignPage:
             lambda step, done: self._screen.send("progress", step=step, done=done),
         )
         return answer(outcome, words)
-
-    def _list_scenario(self, action: str, number: str, name: str) -> None:
-        answer = self.panels["plan"].answer
-        if action == "forget":
-            del self._scenarios[int(number) : int(number) + 1]
-        elif answer and len(self._scenarios) < _MOST_SCENARIOS:
-            taken = {scenario.name for scenario in self._scenarios}
-            unused = (f"Scenario {n}" for n in range(1, _MOST_SCENARIOS + 1) if f"Scenario {n}" not in taken)
-            draft = copy.deepcopy(self._draft)
-            self._scenarios.append(
-                _Scenario(name.strip() or next(unused), draft, self._task, answer.outcome.summary)
-            )
-        self._show_scenarios()
-
-    def _show_scenarios(self, current: Summary | None = None) -> None:
-        if self._tab != "scenarios":
-            return
-        answer = self.panels["plan"].answer
-        current = current or (answer.outcome.summary if answer else None)
-        summaries = [*(scenario.summary for scenario in self._scenarios), *([current] if current else [])]
-        self._screen.show(
-            "scenarios-table",
-            "design",
-            "scenarios",
-            names=[scenario.name for scenario in self._scenarios],
-            has_current=current is not None,
-            is_full=len(self._scenarios) == _MOST_SCENARIOS,
-            groups=list(side_by_side(summaries)),
-        )

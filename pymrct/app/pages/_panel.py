@@ -117,8 +117,8 @@ class Panel:
             return
         self.answer = answer
         self._settled.set()
-        # An analysis leads with its forest plot, and the others with their first table.
-        leading = 0 if self._page == "analysis" else 1
+        # The table of regions comes before the plot, except where the plot says more.
+        leading = 0 if self.name in ("analysis", "needs") else 1
         self._show("top", answer=answer, formats=FORMATS, tables=answer.outcome.summary.tables[:leading])
         self._show("rest", answer=answer, tables=answer.outcome.summary.tables[leading:])
         await self._draw(answer)

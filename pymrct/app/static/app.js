@@ -76,7 +76,9 @@
   document.addEventListener("focusin", ({ target }) => {
     if (typedIn !== target) typedIn = null;
     const help = target.closest(".page")?.querySelector(".help");
-    if (help) help.textContent = target.getAttribute("aria-description") ?? "";
+    if (!help) return;
+    help.dataset.idle ??= help.textContent;
+    help.textContent = target.getAttribute("aria-description") || help.dataset.idle;
   });
 
   // Errors at their fields. Each has an owner, which is a panel or an upload, and goes when that one says so.
@@ -134,7 +136,6 @@
     fill({ place, html }) {
       const box = byId(place);
       const focused = box.contains(document.activeElement) ? document.activeElement : null;
-      const typing = focused && focused === typedIn && [focused.value, focused.selectionStart, focused.selectionEnd];
       const open = [...box.querySelectorAll("details[open]")].map((fold) => fold.id);
       const waiting = [...unsent.keys()].filter((control) => box.contains(control));
       waiting.forEach(send);
@@ -144,11 +145,13 @@
       for (const link of box.querySelectorAll("[data-download]")) link.href = server.downloads + link.dataset.download;
       const again = focused && (byId(focused.id) ?? byId(focused.dataset.else));
       again?.focus({ preventScroll: true });
-      if (again && typing && again.setSelectionRange) {
-        again.value = typing[0];
-        again.setSelectionRange(typing[1], typing[2]);
-        typedIn = again;
-      }
+      if (!again?.matches("input[type=text], textarea")) return;
+      if (focused === typedIn) [again.value, typedIn] = [focused.value, again];
+      again.setSelectionRange(focused.selectionStart, focused.selectionEnd);
+    },
+
+    texts({ texts }) {
+      for (const [name, text] of Object.entries(texts)) byId(`design-edit-${name}`).value = text;
     },
 
     state({ panel, page, state, message = "", field }) {
@@ -175,7 +178,7 @@
       for (const blank of within("analysis", "[data-blank]")) {
         const name = blank.closest("[data-field]").dataset.field;
         const text = Object.hasOwn(found, name) ? `Found: ${found[name]}` : blank.dataset.blank;
-        if (blank.matches("option")) blank.textContent = blank.selected ? text : "";
+        if (blank.matches("option")) blank.textContent = blank.selected ? text : blank.dataset.blank;
         else blank.placeholder = text;
       }
     },
