@@ -32,8 +32,10 @@ _TYPE_AND_TIME = """async power => {
 
 def _timings(user: driver.User, name: str) -> Iterator[Ratio]:
     """Each round types another power, so that no answer can come from a cache."""
-    user.wait("plan", plots=True)
-    rounds = [user.page.evaluate(_TYPE_AND_TIME, f"0.8{number + 1}") for number in range(ROUNDS)]
+    rounds = []
+    for number in range(ROUNDS):
+        user.wait("plan", plots=True)
+        rounds.append(user.page.evaluate(_TYPE_AND_TIME, f"0.8{number + 1}"))
     for part, goal, times in zip(("numbers", "plot"), (0.3, 1), zip(*rounds, strict=True), strict=True):
         detail = f"median of {ROUNDS}; slowest {max(times):.2f} s"
         yield Ratio(f"App, {name}: {part}", median(times), at_most=goal, detail=detail, unit=" s")

@@ -6,7 +6,7 @@ import pickle
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any, NamedTuple
 
 import pymrct
@@ -15,6 +15,7 @@ from pymrct._options import spelt
 from pymrct._result import Result, Summary, Table
 from pymrct.app._labels import spelling
 from pymrct.app._shares import shares_with
+from pymrct.report.wording._hurry import hurried
 
 _PREVIEW_ROWS = 8
 _PREVIEW_COLUMNS = 60
@@ -36,6 +37,8 @@ class Outcome:
     warnings: list[str]
     result: bytes
     """Pickled, for the worker that draws it or writes its files. It never leaves the server."""
+    left_out: list[str] = field(default_factory=list)
+    """The parts of the summary that :func:`complete` has yet to add."""
     found: dict[str, str] = field(default_factory=dict)
     """The columns and values that an analysis used."""
     shares: dict[str, float] = field(default_factory=dict)
@@ -77,10 +80,17 @@ def _trial(toml: bytes, files: Mapping[str, Upload]) -> Any:
 
 
 def plan(toml: bytes, files: Mapping[str, Upload], task: str) -> Outcome:
-    """The result of ``design``, ``allocate`` or ``allocate --compare``."""
-    if task == "design":
-        return _run(lambda: trial.design(_trial(toml, files)))[1]
-    return _run(lambda: trial.allocate(_trial(toml, files), compare=task != "allocate"))[1]
+    """The result of ``design``, ``allocate`` or ``allocate --compare``, without what is slow to work out."""
+    command = trial.design if task == "design" else partial(trial.allocate, compare=task != "allocate")
+    with hurried() as left_out:
+        outcome = _run(lambda: command(_trial(toml, files)))[1]
+    return replace(outcome, left_out=list(dict.fromkeys(left_out)))
+
+
+def complete(outcome: Outcome) -> Outcome:
+    """The outcome with what was left out of it."""
+    whole = _run(lambda: pickle.loads(outcome.result))[1]
+    return replace(whole, warnings=list(dict.fromkeys([*outcome.warnings, *whole.warnings])))
 
 
 def simulate(toml: bytes, files: Mapping[str, Upload], seed: int) -> Outcome:
@@ -98,7 +108,8 @@ def needs(toml: bytes, files: Mapping[str, Upload], region: str, bounds: Mapping
 
 def regional_size(toml: bytes, files: Mapping[str, Upload], region: str) -> tuple[int, int]:
     """The patients to enrol in a region, and in the whole design."""
-    design = _run(lambda: _trial(toml, files).design())[0]
+    with hurried():
+        design = _run(lambda: _trial(toml, files).design())[0]
     return design.regional_to_enrol[region], design.n_to_enrol
 
 

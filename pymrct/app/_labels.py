@@ -1,5 +1,8 @@
 """What the app calls keys, options and their values. A name that is not listed is just spelt out."""
 
+import re
+from collections.abc import Collection
+
 _LABELS = {
     "alpha": "Alpha, one-sided",
     "ratio": "Treatment : control",
@@ -33,6 +36,7 @@ _LABELS = {
     "min_patients": "Fewest patients",
     "max_patients": "Most patients",
     "max_total": "Most patients in all",
+    "fractions": "Shares",
     "vary": "Region",
     "jobs": "Cores",
     "test": "Overall test",
@@ -74,6 +78,17 @@ def label(key: str, parent: str = "") -> str:
 def choice_label(value: str) -> str:
     """What a menu calls one of its values."""
     return _VALUES.get(value) or _spelt_out(value)
+
+
+def with_labels(message: str, field: str | None, keys: Collection[str]) -> str:
+    """A message with labels for these keys, where they cannot be ordinary words or a user's own."""
+    opening = (field or "").rpartition(".")[2]
+
+    def replaced(word: re.Match[str]) -> str:
+        is_key = word[0] in keys and ("_" in word[0] or (word[0] == opening and word.start() == 0))
+        return f"“{label(word[0])}”" if is_key else word[0]
+
+    return re.sub(r"(?<![\w'\".])\w+\b(?!['\"])", replaced, message)
 
 
 def spelling(name: str, value: object) -> str:

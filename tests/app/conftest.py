@@ -61,6 +61,7 @@ def agrees(cli, tmp_path, monkeypatch):
     monkeypatch.setenv("COLUMNS", "120")
 
     def check(user, panel):
+        user.wait(panel, plots=True)
         assert user.text(f"#{panel}-problem") == ""
         words = shlex.split(user.text(f"#{panel} .command code"))
         outcome = cli(*words[1:])

@@ -90,8 +90,8 @@ class User:
         self.wait("plan")
 
     def wait(self, panel, plots=False):
-        """Until the panel has its numbers or an error, or with ``plots`` its plot too."""
-        states = ("ready", "failed") if plots else ("drawing", "ready", "failed")
+        """Until the panel has its numbers or an error, or with ``plots`` all the rest too."""
+        states = ("ready", "failed") if plots else ("drawing", "completing", "ready", "failed")
         self.page.wait_for_selector(", ".join(f"#{panel}[data-state={s}]" for s in states), state="attached")
 
     @contextmanager
@@ -103,7 +103,7 @@ class User:
 
     def wait_until_quiet(self, panel):
         self.page.wait_for_selector(
-            f"#{panel}:not([data-state=busy], [data-state=drawing])", state="attached"
+            f"#{panel}:is([data-state=empty], [data-state=ready], [data-state=failed])", state="attached"
         )
 
     def field(self, label):

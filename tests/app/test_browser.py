@@ -60,7 +60,7 @@ def test_a_design_is_downloaded_and_gives_the_same_numbers_on_the_command_line(u
     assert keys["looks"]["at"] == [0.5, 0.75]
     assert keys["fractions"] == {"日本": 0.15, "China": 0.15, "EU": 0.35, "US": 0.35}
     assert agrees(user, "plan") == ["pymrct", "design", "cancer.toml"]
-    user.wait("plan", plots=True)
+    assert "The least that each region needs for a CP" in user.text("#plan-rest")
     assert user.page.locator("#plan-plots img").evaluate(
         "image => image.decode().then(() => image.naturalWidth)"
     )
@@ -83,6 +83,8 @@ def test_an_opened_file_keeps_its_keys_and_has_its_report_and_tables(user, agree
     assert agrees(user, "plan")[2] == path.name
     size = user.text("#plan-top dd >> nth=0")
     assert size in user.download("plan-html-file", tmp_path).read_text(encoding="utf-8")
+    with zipfile.ZipFile(user.download("plan-docx-file", tmp_path)) as document:
+        assert size in document.read("word/document.xml").decode()
     assert list(pd.read_excel(user.download("plan-xlsx-file", tmp_path))["region"]) == list(keys["fractions"])
 
 

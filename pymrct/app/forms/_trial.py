@@ -1,5 +1,6 @@
 """The form of a trial, made from the schema of trial files."""
 
+import inspect
 import re
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
@@ -41,6 +42,13 @@ _BY_REGION = "By region, write: Japan = …, China = …"
 @cache
 def _schema() -> Schema:
     return pymrct.io.trial_schema()
+
+
+@cache
+def _decided_elsewhere() -> dict[str, str]:
+    """Defaults that are not the schema's own."""
+    trials = inspect.signature(pymrct.simulate).parameters["trials"].default
+    return {"simulation.trials": str(trials), "simulation.seed": "a new one"}
 
 
 def _alternatives(schema: Schema) -> list[Schema]:
@@ -104,7 +112,7 @@ def _field(path: tuple[str, ...], name: str, schema: Schema, value: Any, is_requ
         name,
         to_text(value),
         help=f"{meaning} {_BY_REGION}" if shape.by_region and key != "pools" else meaning,
-        default=to_text(schema.get("default")),
+        default=to_text(schema.get("default")) or _decided_elsewhere().get(dotted, ""),
         choices=choices if is_menu else {},
         suggestions=() if is_menu else list(choices),
         is_common=is_required or (bool({key, dotted} & _COMMON) and dotted not in _RARE),

@@ -7,7 +7,6 @@ from dataclasses import replace
 from functools import partial
 from pathlib import PurePath, PureWindowsPath
 
-from pymrct._result import Summary
 from pymrct.app import _examples, _jobs
 from pymrct.app._jobs import Upload
 from pymrct.app._worker import Worker
@@ -48,6 +47,7 @@ class DesignPage:
         self._task, self._tab = "design", "plan"
         self._question = {"vary": "", "measure": "min_raw_consistency", "bound": "0.8"}
         self._scenarios = Scenarios(screen)
+        self.panels["plan"].on_answer = self._show_scenarios
         self._keeping: asyncio.Task[None] | None = None
         self._simulated: tuple[bytes, dict[str, Upload]] | None = None
 
@@ -55,14 +55,13 @@ class DesignPage:
         """Do what the user did: ``name`` says where, and ``text`` is what the control then held."""
         if action == "example":
             self._earlier = _examples.read("leader.csv") if text == "follow-on.toml" else None
-            self._open(_examples.read(text))
+            self._open(_examples.read(text), is_example=True)
         elif action == "ask":
             self._question[name] = text
             self.panels["needs"].ask(self._needs)
         elif action == "tab":
             self._tab = text
             self._update_tab()
-            self._scenarios.show(self._summary())
         elif action == "simulate":
             self.panels["simulation"].ask(self._simulate)
         elif action == "cancel":
@@ -73,7 +72,7 @@ class DesignPage:
             self._keeping = asyncio.create_task(self._keep(text))
         elif action == "forget":
             self._scenarios.forget(int(name))
-            self._scenarios.show(self._summary())
+            self._show_scenarios()
         else:
             self._update(self._change(action, name, text))
 
@@ -91,7 +90,7 @@ class DesignPage:
         """The trial as it stands in the form."""
         return Upload(self._name, self._draft.to_toml())
 
-    def _open(self, file: Upload) -> None:
+    def _open(self, file: Upload, is_example: bool = False) -> None:
         try:
             if len(file.content) > _LONGEST_TRIAL:
                 raise InputError(f"{file.name} is too large to be a trial file. Open data under Analysis.")
@@ -99,6 +98,9 @@ class DesignPage:
         except InputError as error:
             self._screen.send("refuse", page="design", field="source", message=str(error))
             return
+        if is_example and self._draft.rows:
+            # An example that has shares and requirements starts as one plan, that of its shares.
+            self._draft.switch("allocation", False)
         self._name, self._task = f"{PurePath(file.name).stem}.toml", ""
         self._screen.show("design-source", "design", "source", examples=_examples.TRIALS, name=file.name)
         self._update(True)
@@ -145,6 +147,8 @@ class DesignPage:
             self._draft.lay_out()
             tasks, sections = self._tasks(), self._draft.sections
             self._task = self._task if self._task in tasks else next(iter(tasks))
+            for panel in self.panels.values():
+                panel.keys = {"fractions", *(field.path[-1] for part in sections for field in part.fields)}
             show = partial(self._screen.show, template="design")
             earlier = self._earlier and self._earlier.name
             show("design-form", macro="form", sections=sections, rows=self._draft.rows, earlier=earlier)
@@ -178,23 +182,18 @@ class DesignPage:
         return Answer(outcome, [command, self._name, *options], sources, "Trial file")
 
     async def _plan(self) -> Answer:
-        try:
-            toml, files = self._checked()
-            outcome = await self._designer.run(partial(_jobs.plan, toml, files, self._task))
-        except InputError:
-            self._scenarios.show(None)
-            raise
-        self._scenarios.show(outcome.summary)
+        toml, files = self._checked()
+        outcome = await self._designer.run(partial(_jobs.plan, toml, files, self._task))
         return self._answer(outcome, toml, *self._task.split())
 
-    def _summary(self) -> Summary | None:
+    def _show_scenarios(self) -> None:
         answer = self.panels["plan"].answer
-        return answer.outcome.summary if answer else None
+        self._scenarios.show(answer.outcome.summary if answer else None)
 
     async def _keep(self, name: str) -> None:
         if answer := await self.panels["plan"].settled():
             self._scenarios.keep(name, self._draft, self._task, answer.outcome.summary)
-        self._scenarios.show(self._summary())
+        self._show_scenarios()
 
     def _show_question(self) -> None:
         question, regions = self._question, self._draft.regions

@@ -6,18 +6,19 @@ import os
 import shlex
 import subprocess
 from collections.abc import Callable, Coroutine, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import PurePath
 from typing import Any
 
 from pymrct.app import _jobs
 from pymrct.app._jobs import Outcome, Upload
+from pymrct.app._labels import with_labels
 from pymrct.app._worker import Worker, explained
 from pymrct.app.pages._screen import Screen
 from pymrct.errors import InputError
 
-FORMATS = {"html": "Report (web page)", "xlsx": "Tables (Excel)"}
+FORMATS = {"docx": "Word report", "html": "Web page", "xlsx": "Excel tables"}
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,10 @@ class Panel:
         self._settled = asyncio.Event()
         self._settled.set()
         self._all_plots = False
+        self.keys: set[str] = set()
+        """Those of the form, which an error names by their labels."""
+        self.on_answer: Callable[[], None] = lambda: None
+        """Called whenever the question has come to something, or to more."""
 
     def ask(self, question: Callable[[], Coroutine[Any, Any, Answer]]) -> None:
         """Show what ``question`` comes to: its answer, or its error."""
@@ -71,14 +76,15 @@ class Panel:
     def fail(self, error: InputError) -> None:
         """Show an error, here and at its field."""
         self.cancel()
-        self._state("failed", message=str(error), field=error.field)
+        self._state("failed", message=with_labels(str(error), error.field, self.keys), field=error.field)
+        self.on_answer()
 
     def toggle_plots(self) -> None:
         """Go from the main plot to all of them, or back."""
         self._all_plots = not self._all_plots
         if self.answer and self._task:
             self._task.cancel()
-            self._task = asyncio.create_task(self._draw(self.answer))
+            self._task = asyncio.create_task(self._finish(self.answer))
 
     async def settled(self) -> Answer | None:
         """The answer to the latest question, once there is one."""
@@ -115,16 +121,33 @@ class Panel:
         except Exception as error:
             self.fail(explained(error))
             return
+        self._publish(answer)
+        await self._finish(answer)
+
+    def _publish(self, answer: Answer) -> None:
         self.answer = answer
-        self._settled.set()
+        if not answer.outcome.left_out:
+            self._settled.set()
         # The table of regions comes before the plot, except where the plot says more.
         leading = 0 if self.name in ("analysis", "needs") else 1
         self._show("top", answer=answer, formats=FORMATS, tables=answer.outcome.summary.tables[:leading])
         self._show("rest", answer=answer, tables=answer.outcome.summary.tables[leading:])
+        self.on_answer()
+
+    async def _finish(self, answer: Answer) -> None:
+        self._state("drawing")
         await self._draw(answer)
+        if answer.outcome.left_out:
+            self._state("completing")
+            try:
+                whole = await self._painter.run(partial(_jobs.complete, answer.outcome))
+            except InputError as error:
+                self.fail(error)
+                return
+            self._publish(replace(answer, outcome=whole))
+        self._state("ready")
 
     async def _draw(self, answer: Answer) -> None:
-        self._state("drawing")
         pictures, problem = [], ""
         try:
             pictures = await self._painter.run(partial(_jobs.draw, answer.outcome.result, self._all_plots))
@@ -132,4 +155,3 @@ class Panel:
             problem = str(error)
         title = answer.outcome.summary.title
         self._show("plots", pictures=pictures, problem=problem, title=title, is_all=self._all_plots)
-        self._state("ready")

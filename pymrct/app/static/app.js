@@ -30,11 +30,16 @@
     [...unsent.keys()].forEach(send);
   }
 
+  function startAfresh(page) {
+    unmark(page, "upload");
+    byId(`${page}-results`).scrollTop = 0;
+  }
+
   function upload(control, file) {
     const page = pageOf(control);
     const field = control.closest("[data-field]").dataset.field;
     const refuse = (message) => handlers.refuse({ page, field, message });
-    unmark(page, "upload");
+    startAfresh(page);
     if (file.size > server.mostBytes) return refuse(server.tooLarge);
     const address = `${server.uploads}/${page}/${control.dataset.slot}?name=${encodeURIComponent(file.name)}`;
     uploads = uploads
@@ -64,7 +69,7 @@
     sendUnsent();
     const button = target.closest("button[data-action]");
     if (!button) return;
-    if (button.matches("[data-action=example], #reset")) unmark(pageOf(button), "upload");
+    if (button.matches("[data-action=example], #reset")) startAfresh(pageOf(button));
     send(button);
     if (button.id === "keep") byId("scenario-name").value = "";
   });

@@ -11,6 +11,7 @@ from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.endpoints._phrases import series
 from pymrct.report.wording import _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
+from pymrct.report.wording._hurry import put_off
 from pymrct.report.wording._looks import with_looks
 
 LEAST = "The least that each region needs"
@@ -124,6 +125,7 @@ def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Su
     overall = f"{plan.delta:.4g} ({assumptions_of(plan).definition.effect_label})"
     if (scale := assumptions_of(plan).definition.scale).is_ratio and len(set(plan.effects.values())) > 1:
         overall += f", which is a ratio of {math.exp(scale.sign * plan.delta):.4g}"
+    least = [] if plan.looks and put_off(LEAST) else [_least_needed(plan)]
     summary = Summary(
         title="Fixed-effects design",
         inputs=[
@@ -135,7 +137,7 @@ def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Su
             method2(plan),
             ("Method 2, no effect", f"{percent(plan.method2_without_effect)} conditional"),
         ],
-        tables=[_plans.regional_table(plan, columns), _least_needed(plan)],
+        tables=[_plans.regional_table(plan, columns), *least],
         notes=notes,
         methods=f"{trial_paragraph(plan)} {criteria(plan, *words)}",
     )

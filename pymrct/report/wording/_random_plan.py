@@ -7,6 +7,7 @@ from pymrct.design._plan import assumptions_of
 from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.report.wording import _characteristics, _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
+from pymrct.report.wording._hurry import put_off
 from pymrct.report.wording._looks import with_looks
 
 _ORIGINS = {
@@ -35,6 +36,8 @@ def _methods(plan: RandomEffectsPlan) -> str:
 
 
 def _with_estimated_tau(plan: RandomEffectsPlan, summary: Summary) -> Summary:
+    if plan.looks and put_off("The figures with τ estimated"):
+        return summary
     estimated = plan.with_estimated_tau
     return dataclasses.replace(
         summary,
