@@ -1,4 +1,4 @@
-"""The manual as a site: ``python3 run.py docs``. Its pages are the Markdown files, as they read in the repository."""
+"""The manual as a site, from the README, these Markdown files and the docstrings: ``python3 run.py docs``."""
 
 import inspect
 import re
@@ -10,7 +10,14 @@ from pymrct._result import Result
 
 HERE = Path(__file__).resolve().parent
 MODULES = (
-    *("pymrct", "pymrct.io", "pymrct.report", "pymrct.r", "pymrct.validation", "pymrct.validation.strategies"),
+    *(
+        "pymrct",
+        "pymrct.io",
+        "pymrct.report",
+        "pymrct.r",
+        "pymrct.validation",
+        "pymrct.validation.strategies",
+    ),
     *(f"pymrct.compat.{name}" for name in pymrct.compat.__all__),
 )
 
@@ -19,15 +26,17 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_copy_source = "furo", f"pymrct {release}", False
 myst_heading_anchors = 3
 smartquotes = False
+# As a list, because one entry may describe several attributes.
+napoleon_custom_sections = [("Attributes", "params_style")]
 add_module_names = False
 autodoc_typehints, autodoc_member_order = "none", "bysource"
 toc_object_entries_show_parents = "hide"
-maximum_signature_line_length = 90
 
 
 def front_page() -> str:
     """The README, whose tables of pages become the sidebar."""
-    readme = (HERE.parent / "README.md").read_text(encoding="utf-8").replace("](docs/", "](")
+    readme = (HERE.parent / "README.md").read_text(encoding="utf-8")
+    readme = re.sub(r"\]\((?!https:)", "](../", readme).replace("](../docs/", "](")
     for caption, table in re.findall(r"^### (.*)\n\n((?:\|.*\n)+)", readme, re.M):
         pages = "".join(f"{title} <{page}>\n" for title, page in re.findall(r"\[(.*?)\]\((\S+)\.md\)", table))
         readme += f"\n```{{toctree}}\n:hidden:\n:caption: {caption}\n\n{pages}```\n"

@@ -9,6 +9,7 @@ import doctest
 import re
 import shlex
 import shutil
+import tomllib
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -79,7 +80,20 @@ def test_links_lead_somewhere(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme] == []
+    listed = re.findall(r"^\| \[.*?\]\(docs/(.*?)\)", readme, re.M)
+    assert sorted([*listed, "index.md"]) == sorted(page.name for page in PAGES[1:])
+
+
+def test_every_picture_is_shown_and_small():
+    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+    pictures = list((ROOT / "docs" / "pictures").glob("*.png"))
+    assert {picture.name for picture in pictures} == set(re.findall(r"pictures/([\w-]+\.png)", text))
+    assert max(picture.stat().st_size for picture in pictures) < 100_000
+
+
+def test_the_cancer_page_shows_its_example_as_it_is(examples):
+    shown = BLOCK.search((ROOT / "docs" / "cancer-trial.md").read_text(encoding="utf-8"))["code"]
+    assert tomllib.loads(shown) == tomllib.loads((examples / "cancer.toml").read_text(encoding="utf-8"))
 
 
 def test_the_api_page_lists_every_public_name():

@@ -57,7 +57,10 @@ def word() -> None:
     with tempfile.TemporaryDirectory() as folder:
         plan = mrct.io.read_trial(EXAMPLES / "cancer.toml").design()
         mrct.report.write_report(plan, Path(folder, "report.docx"))
-        for command in ("soffice --headless --convert-to pdf report.docx", "pdftoppm -r 66 -png report.pdf p"):
+        for command in (
+            "soffice --headless --convert-to pdf report.docx",
+            "pdftoppm -r 66 -png report.pdf p",
+        ):
             subprocess.run(command.split(), cwd=folder, check=True, capture_output=True)
         first, second = (Image.open(Path(folder, f"p-{number}.png")).convert("RGB") for number in (1, 4))
     sheet = Image.new("RGB", (2 * first.width + 6, first.height + 4), "silver")
