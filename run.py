@@ -4,6 +4,7 @@ python run.py leader          design and re-analyse the LEADER trial
 python run.py app [ARGS]      open the app in a browser
 python run.py test [ARGS]     run the tests; ARGS go to pytest
 python run.py lint            check style, types and layers
+python run.py docs            build the manual, which opens at build/docs/index.html
 
 Only Python is needed. PYMRCT_EXTRAS names further extras to install, such as r-legacy for live checks.
 """
@@ -23,6 +24,7 @@ TASKS = {
     "app": (["app"], ["pymrct app"]),
     "test": (["test"], ["pytest -n auto"]),
     "lint": (["test", "lint", "app"], ["ruff check .", "ruff format --check .", "mypy", "lint-imports"]),
+    "docs": (["docs"], ["sphinx-build --quiet --fresh-env --fail-on-warning docs build/docs"]),
 }
 
 

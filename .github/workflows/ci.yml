@@ -22,6 +22,7 @@ jobs:
       matrix:
         include:
           - { tox: lint, python: "3.11" }
+          - { tox: docs, python: "3.12" }
           - { tox: lowest, python: "3.11" }
           - { tox: app, python: "3.12" }
           - { tox: py311, python: "3.11" }

@@ -160,7 +160,7 @@ def _look_sentences(plan: Plan, look: Look, name: str) -> Iterator[str]:
         yield f"{outcome} if z exceeds {_bound(plan, look.efficacy_bound, look.efficacy_effect, level)}."
     if look.futility_bound is not None and look.futility_effect is not None:
         bound = _bound(plan, look.futility_bound, look.futility_effect)
-        yield f"It may stop for futility if z is below {bound}."
+        yield f"The trial may stop there for futility if z is below {bound}."
 
 
 def protocol_looks(plan: Plan) -> str:

@@ -191,7 +191,8 @@ def protocol_size(plan: Plan) -> str:
     if timeline is not None and timeline.stop_at_events is None:
         text += f" About {timeline.total_events:.0f} events are expected."
     formula = ", by Schoenfeld's approximation" if definition.counts_events else ""
-    return f"{text} These numbers give {power} power{formula}.{protocol_looks(plan)}"
+    known = " if τ is known" if assumptions_of(plan).random else ""
+    return f"{text} These numbers give {power} power{known}{formula}.{protocol_looks(plan)}"
 
 
 def protocol_end(plan: Plan) -> str:

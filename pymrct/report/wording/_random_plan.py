@@ -24,7 +24,7 @@ def _methods(plan: RandomEffectsPlan) -> str:
         f"{_plans.protocol_opening(plan)} Following the random-effects method of Ren and Xu (Pharmaceutical "
         f"Statistics 25(3), e70090), the true {definition.effect} is normally distributed across regions, "
         f"with mean {definition.scale.sign * plan.delta + 0:.4g} and standard deviation τ = "
-        f"{plan.tau:.4g}{origin}. With τ treated as known, the inverse-variance weighted mean of the "
+        f"{plan.tau:.4g}{origin}. The inverse-variance weighted mean of the "
         f"regional estimates is tested with a z test. {_plans.protocol_size(plan)} A region is consistent "
         f"if its empirical Bayes shrinkage estimate {_plans.share_of_overall(plan, 'estimate')} "
         "(Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
