@@ -25,7 +25,7 @@ project, release, copyright = "pymrct", pymrct.__version__, "The pymrct contribu
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 html_theme, html_title, html_copy_source = "furo", f"pymrct {release}", False
 myst_heading_anchors = 3
-smartquotes = False
+napoleon_google_docstring = False
 # As a list, because one entry may describe several attributes.
 napoleon_custom_sections = [("Attributes", "params_style")]
 add_module_names = False
