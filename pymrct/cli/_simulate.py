@@ -29,7 +29,14 @@ def command(
         typer.Option(help="dersimonian_laird (the default), reml, paule_mandel, naive, known, or a number."),
     ] = None,
     test: Annotated[
-        str | None, typer.Option(help="z (the default), hartung_knapp or modified_hartung_knapp.")
+        str | None,
+        typer.Option(
+            help="Random effects: z (the default), hartung_knapp or modified_hartung_knapp. Fixed effects: "
+            "primary (the default) for the primary model, or z for the regions' weighted mean."
+        ),
+    ] = None,
+    weights: Annotated[
+        str | None, typer.Option(help="Of the regions' mean: inverse_variance (the default) or patients.")
     ] = None,
     calibrate: Annotated[
         bool,
@@ -55,7 +62,7 @@ def command(
 
     Options override the file's simulation table. A file with a calibration table is calibrated first.
     """
-    options = {"trials": trials, "seed": seed, "tau2": tau2 and number_or_name(tau2), "test": test}
+    options = {"trials": trials, "seed": seed, "tau2": tau2 and number_or_name(tau2), "test": test, "weights": weights}
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     workers: dict[str, Any] = {"progress": progress} | ({} if jobs is None else {"jobs": jobs})
     search = {

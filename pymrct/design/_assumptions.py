@@ -116,13 +116,13 @@ class Assumptions(Inputs):
         return by_region(self.fractions, values)
 
     def omegas(self) -> list[float]:
-        omega, (_, control, treatment) = self.definition.omega, self.moments
+        omega, (_, control, treatment) = self.definition.planned_omega, self.moments
         return [omega(*terms, self.ratio) for terms in zip(control, treatment, strict=True)]
 
     def variances(self, control: Sequence[float], treatment: Sequence[float]) -> list[float]:
         """The variance of each region's estimate at these numbers of patients."""
         rows = zip(self.moments.control, self.moments.treatment, control, treatment, strict=True)
-        return [self.definition.omega(term0, term1, n1 / n0) / n0 for term0, term1, n0, n1 in rows]
+        return [self.definition.planned_omega(term0, term1, n1 / n0) / n0 for term0, term1, n0, n1 in rows]
 
     def counts(self, n_control: int) -> tuple[list[int], list[int]]:
         """Each region's control and treatment arm, rounded up."""

@@ -139,6 +139,11 @@ class Definition(ABC, Generic[_Assumed]):
         """Whether the effect is the log-rank test's (O − E)/V, which depends on the date."""
         return False
 
+    @property
+    def primary_test(self) -> str:
+        """The test of :meth:`primary` without covariates, in words."""
+        return "test of the primary model"
+
     def need_patients(self, task: str) -> None:
         """Refuse a task that a design in events alone cannot serve."""
         if self.events_only:
@@ -190,6 +195,10 @@ class Definition(ABC, Generic[_Assumed]):
     def omega(control: float, treatment: float, ratio: float) -> float:
         """Ω: the variance of a region's estimate, times the patients in its control arm (eq. 1)."""
         return treatment / ratio + control
+
+    def planned_omega(self, control: float, treatment: float, ratio: float) -> float:
+        """Ω by the formula that the assumptions choose, where there is more than one."""
+        return self.omega(control, treatment, ratio)
 
     @abstractmethod
     def in_words(self) -> str:

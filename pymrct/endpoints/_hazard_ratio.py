@@ -24,6 +24,8 @@ from pymrct.survival._curves import Curve, Exponential, PiecewiseExponential, me
 from pymrct.survival._log_rank import log_rank_moments
 from pymrct.survival._stated import PiecewiseRatio, stated
 
+_VARIANCES = ("schoenfeld", "per_arm")
+
 
 @shown_as_required("hazard_ratio", "control_hazard", "follow_up")
 @dataclass(frozen=True)
@@ -56,6 +58,9 @@ class HazardRatio(Endpoint):
         ``True`` if the event is desirable, such as recovery.
     time_unit
         The unit of all times and rates, for the output: "hours", "days", "weeks", "months" or "years".
+    variance
+        ``"schoenfeld"`` (the default), or ``"per_arm"`` for Ω = 1/P₀ + 1/(ℓ P₁), which counts each arm's own
+        events. Schoenfeld's is the variance under no effect, and is off for strong effects with unequal arms.
     """
 
     hazard_ratio: Regional[float | PiecewiseRatio] | FloatArray | Mapping[str, Any] | None = None
@@ -67,6 +72,7 @@ class HazardRatio(Endpoint):
     events: int | None = None
     higher_is_better: bool = False
     time_unit: str | None = None
+    variance: str | None = None
 
     def __post_init__(self) -> None:
         _checks.flag("higher_is_better", self.higher_is_better)
@@ -81,6 +87,25 @@ class HazardRatio(Endpoint):
         for name in ("control_hazard", "control_median", "treatment_median", "follow_up"):
             if name in given and not isinstance(getattr(self, name), Schedule):
                 check_fields(self, **{name: _checks.positive})
+        if self.variance is not None and _checks.choice("variance", self.variance, _VARIANCES) == "per_arm":
+            _check_per_arm(self)
+
+
+def _check_per_arm(assumed: HazardRatio) -> None:
+    ratios: Any = assumed.hazard_ratio
+    each = ratios.values() if isinstance(ratios, dict) else ratios if isinstance(ratios, tuple) else [ratios]
+    if PiecewiseRatio in map(type, each):
+        raise InputError(
+            "A hazard ratio that changes over time is designed with the variance of the log-rank test. Leave "
+            "variance out.",
+            field="variance",
+        )
+    if assumed.follow_up is None:
+        raise InputError(
+            "The per-arm variance needs each arm's events, but the design has only a hazard ratio. Add "
+            "control_median (or control_hazard), and follow_up or a schedule.",
+            field="variance",
+        )
 
 
 def _check_given(given: set[str]) -> None:
@@ -193,6 +218,15 @@ class HazardRatioDefinition(SurvivalDefinition[HazardRatio]):
         events = ratio * (control + ratio * treatment)
         return (ratio + 1) * (ratio + 1) / events if events else math.inf
 
+    def planned_omega(self, control: float, treatment: float, ratio: float) -> float:
+        if self.assumed.variance != "per_arm":
+            return self.omega(control, treatment, ratio)
+        return 1 / control + 1 / (ratio * treatment) if control and ratio * treatment else math.inf
+
+    @property
+    def primary_test(self) -> str:
+        return f"{'log-rank test' if self.log_rank else 'Wald test of a Cox model'}, stratified by region"
+
     def in_words(self) -> str:
         clock = self.clock
 
@@ -215,6 +249,8 @@ class HazardRatioDefinition(SurvivalDefinition[HazardRatio]):
                 if getattr(self.assumed, name) is not None
             ),
         )
+        if self.assumed.variance == "per_arm":
+            text += " The variance of a log hazard ratio is the sum of one over each arm's expected events."
         if self.log_rank:
             text += (
                 " As the hazards are not proportional, each region's log hazard ratio is the average that "

@@ -81,6 +81,10 @@ class NormalDefinition(Definition[Normal]):
         sign = self.scale.sign
         return Moments([sign * effect for effect in self.each("effect")], control, treatment)
 
+    @property
+    def primary_test(self) -> str:
+        return "t test of a linear model with terms for arm and region"
+
     def in_words(self) -> str:
         spreads = {"": "sd"}
         if self.assumed.control_sd is not None:

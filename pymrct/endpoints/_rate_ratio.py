@@ -132,6 +132,10 @@ class RateRatioDefinition(Definition[RateRatio]):
             [1 / ratio / rate / time + dispersion for ratio, rate, time, dispersion in rows],
         )
 
+    @property
+    def primary_test(self) -> str:
+        return "Wald test of a negative binomial model with terms for arm and region"
+
     def in_words(self) -> str:
         per = f" per patient-{self.clock.one}" if self.clock.unit else " per patient per unit of time"
         assumed = words.assumes(

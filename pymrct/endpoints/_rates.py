@@ -81,6 +81,10 @@ class RatesDefinition(Definition[Rates]):
         with np.errstate(divide="ignore"):
             return self.link(np.float64(0)) - control, self.link(np.float64(1)) - control
 
+    @property
+    def primary_test(self) -> str:
+        return f"Wald test of the Mantel–Haenszel {self.noun}, stratified by region"
+
     def in_words(self) -> str:
         arms = ("treatment", "control")
         return words.assumes(

@@ -150,6 +150,10 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
             control + treatment, self.follow_ups(date), self.assumed.horizon, self.scale.sign
         )
 
+    @property
+    def primary_test(self) -> str:
+        return "z test of the regions' RMST differences, weighted by patients"
+
     def in_words(self) -> str:
         if self.schedule is not None:
             follow_up = words.calendar(self.schedule, self.regions, self.clock)

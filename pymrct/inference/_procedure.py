@@ -31,6 +31,11 @@ class Procedure:
     sizes: tuple[float, ...] | None = None
     """Weights for the regions that do not depend on their outcomes, in place of 1/(τ² + σ²_r)."""
 
+    @property
+    def weights(self) -> str:
+        """As users name them."""
+        return "inverse_variance" if self.sizes is None else "patients"
+
     def critical(self, regions: int) -> float:
         """What the overall statistic must exceed."""
         return self.success.critical(self.test.df(regions))

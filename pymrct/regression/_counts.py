@@ -2,9 +2,10 @@
 
 import math
 from functools import cache, partial
+from typing import Any
 
 import numpy as np
-from scipy import optimize, special
+from scipy import special
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.errors import NoEstimateError
@@ -25,22 +26,30 @@ def _likelihood(counts: FloatArray, k: float, predictor: FloatArray) -> tuple[fl
     )
 
 
-def _dispersion_score(counts: FloatArray, mean: FloatArray, k: float) -> float:
-    """The slope of the log likelihood in k, in a form that keeps its precision down to k = 0."""
-    # Σ j/(1 + kj) over j below each count: term by term, and for the rest of a huge count in closed form.
-    above = counts.size - np.bincount(np.minimum(counts, _TABULATED).astype(np.int64)).cumsum()
-    steps, huge = np.arange(above.size), counts[counts > _TABULATED]
-    rest = (huge * (huge - 1) - _TABULATED * (_TABULATED - 1)) / 2
-    if k:
-        rest = (
-            huge - _TABULATED - (special.digamma(huge + 1 / k) - special.digamma(_TABULATED + 1 / k)) / k
-        ) / k
+def slope_beyond(counts: FloatArray, start: int, k: Any) -> FloatArray:
+    """Σ j/(1 + kj) over j from ``start`` to below each count, in closed form."""
+    inverse = 1 / np.where(k > 0, k, 1)
+    harmonic = special.digamma(counts + inverse) - special.digamma(start + inverse)
+    poisson = (counts * (counts - 1) - start * (start - 1)) / 2
+    return np.where(k > 0, (counts - start - harmonic * inverse) * inverse, poisson)
+
+
+def slope_of_means(totals: FloatArray, sizes: Any, mean: FloatArray, k: Any) -> FloatArray:
+    """What patients with one mean add to the slope in k, in a form that keeps its precision down to k = 0."""
     x = k * mean
     safe = np.maximum(x, 1e-4)
     curve = np.where(
         x < 1e-4, 1 / 2 - x * (2 / 3 - x * 3 / 4), (np.log1p(safe) - safe / (1 + safe)) / safe**2
     )
-    return float(above @ (steps / (1 + k * steps)) + rest.sum() + mean @ (mean * curve - counts / (1 + x)))
+    return np.asarray(mean * (sizes * mean * curve - totals / (1 + x)))
+
+
+def _dispersion_score(counts: FloatArray, mean: FloatArray, k: float) -> float:
+    """The slope of the log likelihood in k."""
+    # Σ j/(1 + kj) over j below each count: term by term, and for the rest of a huge count in closed form.
+    above = counts.size - np.bincount(np.minimum(counts, _TABULATED).astype(np.int64)).cumsum()
+    steps, rest = np.arange(above.size), slope_beyond(counts[counts > _TABULATED], _TABULATED, k)
+    return float(above @ (steps / (1 + k * steps)) + rest.sum() + slope_of_means(counts, 1, mean, k).sum())
 
 
 def count_regression(
@@ -50,6 +59,8 @@ def count_regression(
 
     If the counts may be ``dispersed``, k maximises the likelihood. It is 0 at the Poisson boundary.
     """
+    from scipy import optimize
+
     if not counts.any():
         raise NoEstimateError("There are no events, so no rate ratio can be estimated.")
     fits = [Fit(0.0, np.log(exposure * counts.sum() / exposure.sum()))]

@@ -15,6 +15,7 @@ def operating_characteristics(
     tau: float | None = None,
     tau2: str | float | None = None,
     test: str | None = None,
+    weights: str | None = None,
     critical_value: float | None = None,
 ) -> OperatingCharacteristics:
     """The power, type I error and consistency probabilities (CPs) of a plan whose τ² will be estimated.
@@ -31,8 +32,8 @@ def operating_characteristics(
         value, estimator and test are then used.
     tau
         The true standard deviation of the regional effects. By default, the one that the plan assumes.
-    tau2, test
-        The estimator of τ² and the overall test, as for :func:`simulate`.
+    tau2, test, weights
+        The estimator of τ², the overall test and the regions' weights, as for :func:`simulate`.
     critical_value
         What the test statistic must exceed. By default, its upper ``alpha`` quantile.
 
@@ -67,9 +68,9 @@ def operating_characteristics(
             field="critical_value",
         )
     if not isinstance(plan, Calibration):
-        rule = rule_for(design, tau2, test, critical=critical)
+        rule = rule_for(design, tau2, test, weights, critical)
     elif critical in (None, plan.critical_value):
-        rule = calibrated_rule(plan, tau2, test)
+        rule = calibrated_rule(plan, tau2, test, weights)
     else:
         raise InputError(
             "A calibration has its own critical value. Leave critical_value out, or give the calibration's "

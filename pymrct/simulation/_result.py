@@ -41,6 +41,8 @@ class Irregularities:
     """Trials in which a Kaplan–Meier curve ended in censoring, and was carried on to the horizon."""
     short_of_events: int
     """Trials that never reached the events at which they were to stop, and ended at their last one."""
+    no_primary_estimate: int = 0
+    """Trials in which the primary model had no finite estimate with a positive variance."""
 
     @staticmethod
     def of(plan: Plan, tally: Tally) -> Irregularities:
@@ -51,6 +53,7 @@ class Irregularities:
             int(tally["clipped"].sum()),
             int(tally.get("extended", 0)),
             int(tally.get("short", 0)),
+            int(tally["no_test"]),
         )
 
 
@@ -84,6 +87,7 @@ class Simulation(Result, Plottable):
     tau2: str | float | None
     """The estimator of τ², or the value that was taken as known."""
     test: str
+    """``"primary"`` for the primary model's own test, or else that of the regions' weighted mean."""
     critical_value: float
     calibrated: bool
     """Whether the critical value comes from :func:`calibrate`."""
@@ -126,6 +130,8 @@ class Simulation(Result, Plottable):
     type1_error_with_futility: float | None = None
     """If futility bounds are obeyed. They do not bind, so ``type1_error`` ignores them."""
     type1_error_with_futility_se: float | None = None
+    weights: str | None = None
+    """Those of the regions' weighted mean: ``"inverse_variance"`` or ``"patients"``."""
 
     @property
     def type1_error_exceeds_alpha(self) -> bool:
@@ -251,14 +257,12 @@ def run_simulation(
     positions = tuple(tuple(map(plan.regions.index, group.members)) for group in pools.values())
     cases = scenarios(plan, dataclasses.replace(rule, pools=positions))
     alternative, null = tallies(cases, trials, stream, workers, "Simulating")
-    procedure = rule.procedure
     analysis = (
         rule.tau2,
-        procedure.test.name,
-        plan.by_look[-1].efficacy_bound if plan.by_look else procedure.critical(len(plan.regions)),
-        procedure.success.calibrated is not None,
+        rule.test,
+        plan.by_look[-1].efficacy_bound if plan.by_look else cases[0].critical,
+        rule.procedure.success.calibrated is not None,
     )
     measures = _measures(plan, trials, alternative, null)
-    return Simulation(
-        plan, trials, stream[0], *analysis, **measures, pools=_pools(pools, alternative) or None
-    )
+    measures |= {"pools": _pools(pools, alternative) or None, "weights": rule.weights}
+    return Simulation(plan, trials, stream[0], *analysis, **measures)

@@ -32,20 +32,22 @@ def simulate(
     jobs: int | None = None,
     tau2: str | float | None = None,
     test: str | None = None,
+    weights: str | None = None,
     progress: bool | None = None,
 ) -> Simulation:
     """Run a planned trial many times, and count how often it is significant and its regions are consistent.
 
     Under random effects each trial draws its regional effects from N(δ, τ²), and is analysed as
-    :func:`analyze` would. Under fixed effects it has the plan's effects, and is analysed as its design
-    assumes. The type I error comes from as many trials with the same τ, and the effects centred on 0 or on
-    the margin. With interim looks, each trial stops by the plan's bounds and is judged on its data there.
+    :func:`analyze` would. Under fixed effects it has the plan's effects, and its overall test is that of
+    the primary model. The type I error comes from as many trials with the same τ, and the effects centred on
+    0 or on the margin. With interim looks, each trial stops by the plan's bounds and is judged on its data
+    there.
 
     Parameters
     ----------
     plan
         From :func:`design_random_effects`, :func:`design_fixed_effects` or :func:`allocate`; or from
-        :func:`calibrate`, whose critical value, estimator and test are then used.
+        :func:`calibrate`, whose critical value and analysis are then used.
     trials
         How many trials to run under each hypothesis.
     seed
@@ -57,7 +59,12 @@ def simulate(
         ``"dersimonian_laird"`` (the default), ``"reml"``, ``"paule_mandel"`` or ``"naive"``; or ``"known"``
         for the plan's τ²; or a number.
     test
-        ``"z"`` (the default), ``"hartung_knapp"`` or ``"modified_hartung_knapp"``.
+        Random effects: ``"z"`` (the default), ``"hartung_knapp"`` or ``"modified_hartung_knapp"``. Fixed
+        effects: ``"primary"`` (the default), or ``"z"`` for the z test of the regions' weighted mean. An
+        ``exact`` binary plan keeps its Wald test, unless it is given ``"primary"`` or ``weights``.
+    weights
+        Those of the regions' mean: ``"inverse_variance"`` (the default), or ``"patients"``, which do not
+        depend on a region's own outcomes. Under fixed effects either one selects the z test.
     progress
         Whether to show a progress bar. By default only a terminal does.
 
@@ -73,9 +80,9 @@ def simulate(
     """
     design = _design_of(plan)
     if isinstance(plan, Calibration):
-        rule, pools = calibrated_rule(plan, tau2, test), designed_pools(plan.original, plan.plan)
+        rule, pools = calibrated_rule(plan, tau2, test, weights), designed_pools(plan.original, plan.plan)
     else:
-        rule, pools = rule_for(design, tau2, test), designed_pools(design)
+        rule, pools = rule_for(design, tau2, test, weights), designed_pools(design)
     stream = check_seed(seed), Stream.SIMULATION
     return run_simulation(design, pools, rule, check_trials(trials), stream, Workers.checked(jobs, progress))
 
@@ -114,7 +121,7 @@ def virtual_trial(
     import pandas as pd
 
     design = _design_of(plan)
-    scenario = scenarios(design, rule_for(design, None, None), "patients")[_checks.flag("null", null)]
+    scenario = scenarios(design, rule_for(design), "patients")[_checks.flag("null", null)]
     seed = check_seed(seed)
     rng = generator(seed, Stream.PATIENTS)
     effects, _ = scenario.effects(rng, 1)

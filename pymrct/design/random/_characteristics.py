@@ -114,6 +114,11 @@ class OperatingCharacteristics(Result, Plottable):
         return self._procedure.test.name
 
     @property
+    def weights(self) -> str:
+        """Those of the regions' mean."""
+        return self._procedure.weights
+
+    @property
     def critical_value(self) -> float:
         """What its statistic must exceed. With interim looks, the final bound on the z scale."""
         rule = _rule(self.plan, self._procedure)
@@ -206,7 +211,7 @@ class OperatingCharacteristics(Result, Plottable):
         return pd.DataFrame(self._rows())
 
     def _fields(self) -> dict[str, Any]:
-        names = ("tau", "tau2", "test", "critical_value", "power", "type1_error", "all_consistent")
+        names = ("tau", "tau2", "test", "weights", "critical_value", "power", "type1_error", "all_consistent")
         pools = [{"pool": name, **chances} for name, chances in pool_chances(self).items()]
         fields = {name: getattr(self, name) for name in names} | {"regions": self._rows()}
         return fields | ({"pools": pools} if pools else {})

@@ -57,7 +57,7 @@ def course_of(assumptions: Assumptions, fractions: Sequence[float]) -> Course:
     moments = [*map(survival.moments_by, dates)]
     omegas = np.array(
         [
-            [survival.omega(*terms, assumptions.ratio) for terms in zip(control, treatment, strict=True)]
+            [survival.planned_omega(*terms, assumptions.ratio) for terms in zip(control, treatment, strict=True)]
             for _, control, treatment in moments
         ]
     )

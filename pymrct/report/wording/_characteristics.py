@@ -71,7 +71,7 @@ def methods(result: OperatingCharacteristics) -> str:
     rule = "the planned bounds" if result.plan.looks else f"a critical value of {result.critical_value:.4g}"
     scale = _plans.retained(result.plan)
     return (
-        f"For the {random_effects_analysis(result.test, result.tau2)}, {rule} "
+        f"For the {random_effects_analysis(result)}, {rule} "
         f"and a true τ of {result.tau:.4g}, numerical integration over normal "
         f"regional estimates gives a power of {percent(result.power)} and a type I error of "
         f"{percent(result.type1_error, 2)}. The consistency probability of the shrunken estimate"
@@ -90,7 +90,7 @@ def summarise(result: OperatingCharacteristics) -> Summary:
             *_plans.inputs(plan),
             ("Trial", f"{plan.n_enrolled} patients (n₀ = {plan.n_control})"),
             ("True τ", f"{result.tau:.4g}"),
-            ("Analysis", random_effects_analysis(result.test, result.tau2)),
+            ("Analysis", random_effects_analysis(result)),
             ("Final z bound" if plan.looks else "Critical value", f"{result.critical_value:.4g}"),
         ],
         findings=[

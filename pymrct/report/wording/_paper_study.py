@@ -19,7 +19,7 @@ def summarise(study: ThreeStepStudy) -> Summary:
         ]
         for region in plan.regions
     ]
-    analysis = random_effects_analysis(study.test, study.tau2)
+    analysis = random_effects_analysis(study)
     sizes = f"{study.median_n_control:g} (MAD {study.mad_n_control:g})"
     refused = "impossible or harmful" if study.redraw == "harmful" else "impossible"
     redrawn = {

@@ -7,6 +7,7 @@ from pymrct._result import Summary, Table, percent
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
+from pymrct.inference._weighting import WEIGHTS
 from pymrct.report.wording import _plans
 from pymrct.report.wording._looks import protocol_looks
 from pymrct.report.wording._simulated_looks import look_notes, look_tables
@@ -29,24 +30,25 @@ def with_error(probability: float, se: float) -> str:
     return f"{percent(probability, 2)} (SE {percent(se, 2)})"
 
 
-def random_effects_analysis(test: str, tau2: str | float) -> str:
-    """A random-effects analysis."""
+def random_effects_analysis(result: Any) -> str:
+    """The analysis of a result that has a ``test`` and a ``tau2``, and perhaps ``weights``."""
+    tau2, text = result.tau2, f"{TESTS[result.test].title}, with "
+    if getattr(result, "weights", None) == "patients":
+        text += f"{WEIGHTS['patients']} and "
     if isinstance(tau2, str) and tau2 in ESTIMATORS:
-        return f"{TESTS[test].title}, with τ² estimated by {ESTIMATORS[tau2].title}"
-    return f"{TESTS[test].title}, with τ² taken as known" + (
-        "" if isinstance(tau2, str) else f" ({tau2:.4g})"
-    )
+        return f"{text}τ² estimated by {ESTIMATORS[tau2].title}"
+    return f"{text}τ² taken as known" + ("" if isinstance(tau2, str) else f" ({tau2:.4g})")
 
 
 def analysis(result: Simulation) -> str:
     """How each trial was analysed."""
     if result.tau2 is not None:
-        return random_effects_analysis(result.test, result.tau2)
-    if assumptions_of(result.plan).exact:
+        return random_effects_analysis(result)
+    if result.test == "primary":
+        return assumptions_of(result.plan).definition.primary_test
+    if result.weights is None:
         return "Wald test of the two arms' rates over all regions"
-    if assumptions_of(result.plan).definition.log_rank:
-        return "log-rank test, stratified by region"
-    return "z test of the inverse-variance mean"
+    return f"z test of the regions' mean, with {WEIGHTS[result.weights]}"
 
 
 def effects(plan: Plan) -> str:
@@ -173,11 +175,12 @@ def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list
     rule = (
         "They count as not significant"
         if plan.model == "random"
-        else "Such a region counts as not consistent, and the overall test rests on the others"
+        else "Such a region counts as not consistent, and the overall test is still made"
     )
     of_trials = f"of {trials:,} trials"
     wording = {
         "no_estimate": (of_trials, f"had no estimate in some region ({', '.join(regions)}). {rule}."),
+        "no_primary_estimate": (of_trials, "had no estimate in the primary model, and count as not significant."),
         "clipped_effects": (
             f"of {trials * len(plan.regions):,} true regional effects",
             "were impossible for this endpoint, and were clipped to the nearest possible value.",

@@ -149,6 +149,7 @@ def calibrate(
     jobs: int | None = None,
     tau2: str | float | None = None,
     test: str | None = None,
+    weights: str | None = None,
     progress: bool | None = None,
 ) -> Calibration:
     """Find the critical value and the sample size that have the plan's alpha and power when τ² is estimated.
@@ -169,7 +170,7 @@ def calibrate(
     tau_up_to
         For integration: hold alpha for every true τ up to this, and not at the assumed one alone. The power
         is still that at the assumed τ.
-    trials, seed, jobs, tau2, test, progress
+    trials, seed, jobs, tau2, test, weights, progress
         As for :func:`simulate`. By simulation, ``trials`` are run under each hypothesis at each of about
         eight sizes. Integration runs them only when its confirmation is asked for, by default with seed 0.
 
@@ -202,7 +203,8 @@ def calibrate(
         "you need.",
     )
     assumptions_of(plan).definition.need_patients("Calibration")
-    rule_at, workers = partial(rule_for, tau2=tau2, test=test), Workers.checked(jobs, progress)
+    rule_at = partial(rule_for, tau2=tau2, test=test, weights=weights)
+    workers = Workers.checked(jobs, progress)
     integrate = _checks.choice("method", method, ("simulation", "integration")) == "integration"
     trials, seed = check_trials(trials), check_seed(0 if integrate and seed is None else seed)
     most = _check_tau_up_to(tau_up_to, plan, method)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from pymrct._options import option
@@ -89,20 +89,21 @@ class Calibration(Result, Plottable):
         return sizes | own | self.confirmation._fields()
 
 
-def calibrated_rule(calibration: Calibration, tau2: str | float | None, test: str | None) -> Rule:
+def calibrated_rule(
+    calibration: Calibration, tau2: str | float | None, test: str | None, weights: str | None
+) -> Rule:
     """The calibrated analysis, which options may repeat but not change."""
-    own = calibration.with_estimated_tau
-    rule = rule_for(calibration.plan, own.tau2, own.test, calibration.critical_value)
-    if rule != rule_for(
-        calibration.plan, own.tau2 if tau2 is None else tau2, test or own.test, calibration.critical_value
-    ):
-        raise InputError(
-            f"The critical value was calibrated for {option('tau2', own.tau2)} and "
-            f"{option('test', own.test)}, and holds for no other analysis. Leave tau2 and test out, or "
-            "calibrate for the analysis that you want.",
-            field="tau2",
-        )
-    return rule
+    given: dict[str, Any] = {"tau2": tau2, "test": test, "weights": weights}
+    own = {name: getattr(calibration.with_estimated_tau, name) for name in given}
+    rule_with = partial(rule_for, calibration.plan, critical=calibration.critical_value)
+    for name, value in given.items():
+        if value is not None and rule_with(**own | {name: value}) != rule_with(**own):
+            raise InputError(
+                f"The critical value was calibrated for {option(name, own[name])}, and holds for no other "
+                f"analysis. Leave {name} out, or calibrate for the analysis that you want.",
+                field=name,
+            )
+    return rule_with(**own)
 
 
 def designed_pools(plan: Plan, calibrated: RandomEffectsPlan | None = None) -> Mapping[str, Group]:

@@ -17,17 +17,22 @@ from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Looks, Scaled
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
-_ready: set[bool] = set()
-"""Whether the kernel with looks, and the one without, have been compiled."""
+_ready = threading.Event()
+# Without reference counts, a slice costs nothing and the compiler has half the work. No kernel can allocate.
+_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def _cached(function: _Function) -> _Function:
+    """Numba caches beside this file, or else in the user's cache folder. With neither, it compiles anew."""
+    try:
+        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def _compiled(function: _Function, **options: Any) -> _Function:
-    """Numba caches beside this file, or else in the user's cache folder. With neither, it compiles anew."""
-    options |= {"nogil": True, "error_model": "numpy"}
-    try:
-        return cast(_Function, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(**options)(function))
+    """For other kernels to call. Python cannot."""
+    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function))
 
 
 def _vectorised(function: _Function) -> _Function:
@@ -82,13 +87,15 @@ def _draw_follow_up(
         for i in range(planned.size):
             planned[i] = low + (high - low) * rng.random()
     else:
-        planned[:] = high
+        for i in range(planned.size):
+            planned[i] = high
     if dropout > 0:
         mean_stay = 1 / dropout
         for i in range(leaves.size):
             leaves[i] = rng.standard_exponential() * mean_stay
     else:
-        leaves[:] = math.inf
+        for i in range(leaves.size):
+            leaves[i] = math.inf
 
 
 @_compiled
@@ -117,40 +124,42 @@ def _select(values: FloatArray, rank: int, low: float, high: float) -> float:
 
 
 @_compiled
-def _overrun(arms: Arms, patients: DrawnTrial, planned: FloatArray, leaves: FloatArray, events: int) -> float:
+def _overrun(
+    low: FloatArray, high: FloatArray, first: IntArray, drawn: IntArray, work: FloatArray, events: int
+) -> float:
     """How long after its planned end the study sees this many events, or else its last event."""
-    dates, time, count = patients.censored, patients.time, np.uint64(0)
+    dates, time, planned, leaves, count = work[0], work[3], work[4], work[5], np.uint64(0)
     earliest = latest = 0.0
-    for arm in range(arms.limit.size):
-        first, last = patients.first[arm], patients.first[arm] + patients.events[arm]
-        for i in range(np.uint64(first), np.uint64(last)):
+    for arm in range(low.size):
+        last = first[arm] + drawn[arm]
+        for i in range(np.uint64(first[arm]), np.uint64(last)):
             dates[count] = time[i] - planned[i]
             count += np.uint64(time[i] <= leaves[i])
-        if first < last:
-            earliest = min(earliest, -arms.high[arm])
-            latest = max(latest, time[last - 1] - arms.low[arm])
-    return _select(dates[:count], min(events, int(count)), earliest, latest) if count else 0.0
+        if drawn[arm]:
+            earliest = min(earliest, -high[arm])
+            latest = max(latest, time[last - 1] - low[arm])
+    return _select(dates[:count], min(events, np.int64(count)), earliest, latest) if count else 0.0
 
 
 @_compiled
 def _censor(
-    time: FloatArray,
-    drawn: int,
+    drawn: FloatArray,
     planned: FloatArray,
     leaves: FloatArray,
     overrun: float,
     limit: float,
+    time: FloatArray,
     censored: FloatArray,
 ) -> tuple[int, int]:
-    """Keep the observed events in ``time``, list the censorings before ``limit``, and count both."""
+    """List the observed events in ``time`` and the censorings before ``limit``, and count both."""
     events = losses = np.uint64(0)
-    for i in range(drawn):
-        at, end = time[i], min(planned[i] + overrun, leaves[i])
+    for i in range(drawn.size):
+        at, end = drawn[i], min(planned[i] + overrun, leaves[i])
         observed = np.uint64((at - planned[i] <= overrun) & (at <= leaves[i]))
         time[events], censored[losses] = at, end
         events += observed
         losses += np.uint64(1) - observed
-    for i in range(drawn, time.size):
+    for i in range(drawn.size, time.size):
         end = min(planned[i] + overrun, leaves[i])
         censored[losses] = end
         losses += np.uint64(end < limit)
@@ -158,64 +167,17 @@ def _censor(
 
 
 @_compiled
-def _draw_patients(
-    rng: np.random.Generator,
-    arms: Arms,
-    factors: FloatArray,
-    patients: DrawnTrial,
-    work: FloatArray,
-    censors: bool,
-) -> None:
-    """Draw the event times, and in ``work`` the planned follow-up and the dropout."""
-    for arm in range(arms.limit.size):
-        own = slice(patients.first[arm], patients.first[arm + 1])
-        factor = factors[arm // 2] if arm % 2 else 1.0
-        patients.events[arm] = _draw_times(rng, arms, arm, factor, patients.time[own])
-        if censors:
-            _draw_follow_up(rng, arms.knots[arm], arms.dropout[arm], work[0][own], work[1][own])
-
-
-@_compiled
-def _cut(arms: Arms, patients: DrawnTrial, planned: FloatArray, leaves: FloatArray, overrun: float) -> None:
-    """Keep what has been observed so long after the planned end."""
-    for arm in range(arms.limit.size):
-        own = slice(patients.first[arm], patients.first[arm + 1])
-        patients.events[arm], patients.losses[arm] = _censor(
-            patients.time[own],
-            patients.events[arm],
-            planned[own],
-            leaves[own],
-            overrun,
-            arms.limit[arm],
-            patients.censored[own],
-        )
-
-
-@_compiled
-def _draw_trial(
-    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, work: FloatArray
-) -> float:
-    """Fill ``patients``, and return how long the study runs beyond its planned end."""
-    planned, leaves, events = work[0], work[1], arms.stop_at_events
-    censors = bool(events > 0 or (arms.low < arms.limit).any() or arms.dropout.any())
-    _draw_patients(rng, arms, factors, patients, work, censors)
-    overrun = _overrun(arms, patients, planned, leaves, events) if events else 0.0
-    if censors:
-        _cut(arms, patients, planned, leaves, overrun)
-    return overrun
-
-
-@_compiled
-def _count_losses(times: FloatArray, censored: FloatArray, lost: IntArray, spare: FloatArray) -> None:
+def _count_losses(times: FloatArray, censored: FloatArray, lost: IntArray, place: Any) -> None:
     """Count in ``lost[j]`` those censored between events j − 1 and j.
 
     All bisections advance together, which leaves the processor no branch to mispredict.
     """
-    lost[: times.size + 1] = 0
+    for j in range(times.size + 1):
+        lost[j] = 0
     if times.size == 0 or censored.size == 0:
         return
-    place = spare[: censored.size].view(np.uint64)
-    place[:] = 0
+    for i in range(censored.size):
+        place[i] = 0
     span = times.size
     while span > 1:
         half = np.uint64(span // 2)
@@ -251,17 +213,6 @@ def _merge(control: FloatArray, treatment: FloatArray, merged: FloatArray, on_tr
         both[i + int(i0)], on_treatment[i + int(i0)] = right[i], 1
 
 
-@_compiled
-def _observed(patients: DrawnTrial, arm: int) -> tuple[FloatArray, FloatArray, int]:
-    """An arm's event times, its censoring times before the limit, and its size."""
-    first = patients.first[arm]
-    return (
-        patients.time[first : first + patients.events[arm]],
-        patients.censored[first : first + patients.losses[arm]],
-        patients.first[arm + 1] - first,
-    )
-
-
 @_vectorised
 def _expected_treated(odds: FloatArray, hazard_ratio: float) -> tuple[float, float]:
     """The mean and the variance of the number of events on treatment, given each risk set."""
@@ -274,12 +225,16 @@ def _expected_treated(odds: FloatArray, hazard_ratio: float) -> tuple[float, flo
 
 
 @_compiled
-def _cox(odds: FloatArray, treated: int) -> tuple[float, float]:
+def _cox(odds: FloatArray, treated: int, log_rank: bool) -> tuple[float, float]:
     """The log hazard ratio and its variance, from each risk set's controls per treated patient.
 
     The expected number of events on treatment is concave in the hazard ratio, and that on control in its
-    inverse. So Newton's step in whichever must rise never overshoots.
+    inverse. So Newton's step in whichever must rise never overshoots. The log-rank test's estimate is
+    (O − E)/V, with the variance 1/V.
     """
+    if log_rank:
+        expected, information = _expected_treated(odds, np.float64(1))
+        return (treated - expected) / information, 1 / information
     if not 0 < treated < odds.size:
         return math.nan, math.nan
     hazard_ratio = odds[odds.size // 2] * treated / (odds.size - treated)
@@ -292,94 +247,80 @@ def _cox(odds: FloatArray, treated: int) -> tuple[float, float]:
 
 
 @_compiled
-def _log_rank(odds: FloatArray, treated: int) -> tuple[float, float]:
-    """(O − E)/V and 1/V. The z test of the regions' inverse-variance mean is the stratified log-rank test."""
-    expected, variance = _expected_treated(odds, 1.0)
-    return (treated - expected) / variance, 1 / variance
-
-
-@_compiled
-def _fit_cox(patients: DrawnTrial, region: int, work: FloatArray, log_rank: bool) -> tuple[float, float]:
-    """Merge the region's events, count who is at risk at each, and fit. There are no ties."""
-    times0, censored0, size0 = _observed(patients, 2 * region)
-    times1, censored1, size1 = _observed(patients, 2 * region + 1)
-    times, on_treatment, lost0, lost1, odds = (
-        work[0, : times0.size + times1.size],
-        work[1].view(np.int64),
-        work[2].view(np.int64),
-        work[3].view(np.int64),
-        work[4],
-    )
-    _merge(times0, times1, times, on_treatment)
-    _count_losses(times, censored0, lost0, odds)
-    _count_losses(times, censored1, lost1, odds)
-
-    at_risk0, at_risk1, used, treated_events = size0, size1, 0, 0
-    for j in range(times.size):
+def _risk_sets(
+    at_risk0: int, at_risk1: int, on_treatment: IntArray, lost0: IntArray, lost1: IntArray, odds: FloatArray
+) -> tuple[int, int]:
+    """Fill in each event's ``odds``. Count those events, and the ones on treatment. There are no ties."""
+    treated = 0
+    for j in range(on_treatment.size):
         at_risk0 -= lost0[j]
         at_risk1 -= lost1[j]
         # Once an arm is empty, later events say nothing about the hazard ratio.
         if at_risk0 == 0 or at_risk1 == 0:
-            break
+            return j, treated
         odds[j] = at_risk0 / at_risk1
-        used += 1
-        treated_events += on_treatment[j]
+        treated += on_treatment[j]
         at_risk0 -= 1 - on_treatment[j]
         at_risk1 -= on_treatment[j]
-    return _log_rank(odds[:used], treated_events) if log_rank else _cox(odds[:used], treated_events)
+    return on_treatment.size, treated
 
 
 @_compiled
-def _fit_rmst(patients: DrawnTrial, arm: int, horizon: float, work: FloatArray) -> tuple[float, float, bool]:
-    """The arm's RMST, its Greenwood variance, and whether its curve had to be carried on to the horizon."""
-    times, censored, size = _observed(patients, arm)
-    count = times.size
-    while count and times[count - 1] > horizon:
-        count -= 1
-    lost, areas, terms = work[0].view(np.int64), work[1], work[2]
-    _count_losses(times[:count], censored, lost, terms)
+def _rmst(
+    times: FloatArray, censored: FloatArray, size: int, horizon: float, lost: IntArray, work: FloatArray
+) -> tuple[float, float, bool]:
+    """An arm's RMST, its Greenwood variance, and whether its curve had to be carried on to the horizon."""
+    areas, terms, count = work[0], work[1], 0
     at_risk, survival, area, before = float(size), 1.0, 0.0, 0.0
-    for j in range(count):
-        at_risk -= lost[j] + 1
-        area += survival * (times[j] - before)
-        areas[j], before = area, times[j]
-        terms[j] = 1 / (at_risk * (at_risk + 1)) if at_risk else 0.0
+    while count < times.size and times[count] <= horizon:
+        at_risk -= lost[count] + 1
+        area += survival * (times[count] - before)
+        areas[count], before = area, times[count]
+        terms[count] = 1 / (at_risk * (at_risk + 1)) if at_risk else 0.0
         survival *= at_risk / (at_risk + 1)
+        count += 1
     area += survival * (horizon - before)
     variance = 0.0
     for j in range(count):
-        variance += (area - areas[j]) ** 2 * terms[j]
-    gone = never_enrolled = 0
-    for end in censored:
-        gone += end < horizon
-        never_enrolled += end <= 0
-    if never_enrolled == size:
-        return math.nan, math.nan, False
-    return area, variance, survival > 0 and count + gone == size
+        variance += (area - areas[j]) * (area - areas[j]) * terms[j]
+    for i in range(censored.size):
+        count += censored[i] < horizon
+    return area, variance, survival > 0 and count == size
 
 
 @_compiled
-def _fit_regions(arms: Arms, patients: DrawnTrial, fits: Fits, row: int, work: FloatArray) -> None:
+def _fit(arms: Arms, patients: DrawnTrial, fits: Fits, row: int, work: FloatArray, tally: IntArray) -> None:
+    """Each region's estimate. Their risk sets together are those of the stratified model."""
+    first, events, absent, place = patients.first, patients.events, patients.absent, tally[3].view(np.uint64)
+    odds, used, treated = work[2], np.int64(0), np.int64(0)
     for region in range(fits.estimate.shape[1]):
+        arm0, arm1 = 2 * region, 2 * region + 1
+        start0, start1 = first[arm0], first[arm1]
+        size0, size1 = start1 - start0, first[arm1 + 1] - start1
+        times0, times1 = patients.time[start0:][: events[arm0]], patients.time[start1:][: events[arm1]]
+        censored0 = patients.censored[start0:][: patients.losses[arm0]]
+        censored1 = patients.censored[start1:][: patients.losses[arm1]]
+        count = times0.size + times1.size
+        if not arms.horizon:
+            _merge(times0, times1, work[0], tally[2])
+            times0 = times1 = work[0][:count]
+        _count_losses(times0, censored0, tally[0], place)
+        _count_losses(times1, censored1, tally[1], place)
         if arms.horizon:
-            mean0, variance0, extended0 = _fit_rmst(patients, 2 * region, arms.horizon, work)
-            mean1, variance1, extended1 = _fit_rmst(patients, 2 * region + 1, arms.horizon, work)
-            estimate, variance = mean1 - mean0, variance0 + variance1
-            fits.extended[row] |= extended0 | extended1
+            mean0, variance0, extended0 = _rmst(times0, censored0, size0, arms.horizon, tally[0], work)
+            mean1, variance1, extended1 = _rmst(times1, censored1, size1, arms.horizon, tally[1], work)
+            has0, has1 = absent[arm0] < size0, absent[arm1] < size1
+            estimate, variance = mean1 - mean0 if has0 & has1 else math.nan, variance0 + variance1
+            fits.extended[row] |= (extended0 & has0) | (extended1 & has1)
         else:
-            estimate, variance = _fit_cox(patients, region, work, arms.log_rank)
+            own, own_treated = _risk_sets(size0, size1, tally[2][:count], tally[0], tally[1], odds[used:])
+            estimate, variance = _cox(odds[used : used + own], own_treated, arms.log_rank)
+            used, treated = used + own, treated + own_treated
         fits.estimate[row, region], fits.variance[row, region] = estimate, variance
-        fits.events[row, region] = patients.events[2 * region] + patients.events[2 * region + 1]
-
-
-@_compiled
-def _run_trials(
-    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, fits: Fits
-) -> None:
-    work = np.empty((5, patients.time.size + 1))
-    for trial in range(factors.shape[0]):
-        fits.overrun[trial] = _draw_trial(rng, arms, factors[trial], patients, work)
-        _fit_regions(arms, patients, fits, trial, work)
+        fits.events[row, region] = count
+        fits.enrolled[row, region] = size0 + size1 - absent[arm0] - absent[arm1]
+    if arms.stratified:
+        fits.common[row, 0], fits.common[row, 1] = _cox(odds[:used], treated, arms.log_rank)
 
 
 @_compiled
@@ -391,43 +332,60 @@ def _shuffle(rng: np.random.Generator, turns: FloatArray) -> None:
         turns[j] = i
 
 
-@_compiled
-def _copy(source: Any, target: Any) -> None:
-    for i in range(min(source.size, target.size)):
-        target[i] = source[i]
-
-
-@_compiled
-def _run_looks(
-    rng: np.random.Generator, arms: Arms, factors: FloatArray, patients: DrawnTrial, fits: Fits, looks: Looks
+@_cached
+def _run(
+    rng: np.random.Generator,
+    arms: Arms,
+    factors: FloatArray,
+    patients: DrawnTrial,
+    fits: Fits,
+    looks: Looks,
+    censors: bool,
+    work: FloatArray,
+    tally: IntArray,
 ) -> None:
     """Draw each trial once, and cut and fit it at every look."""
-    trials, first, by_patients = factors.shape[0], patients.first, looks.events[0] == 0
-    work, kept = np.empty((5, patients.time.size + 1)), np.zeros((5, patients.time.size))
-    planned, leaves, times, turns, so_far = kept[0], kept[1], kept[2], kept[3], kept[4]
-    drawn = np.empty_like(patients.events)
+    times, planned, leaves, turns, so_far, drawn = work[3], work[4], work[5], work[6], work[7], tally[4]
+    trials, first, events = factors.shape[0], patients.first, patients.events
     for trial in range(trials):
-        _draw_patients(rng, arms, factors[trial], patients, kept, True)
-        _copy(patients.time, times)
-        _copy(patients.events, drawn)
-        for arm in range(drawn.size if by_patients else 0):
+        for arm in range(events.size):
+            own, factor = slice(first[arm], first[arm + 1]), factors[trial, arm // 2] if arm % 2 else 1.0
+            time = times[own] if censors else patients.time[own]
+            drawn[arm] = events[arm] = _draw_times(rng, arms, arm, factor, time)
+            if censors:
+                _draw_follow_up(rng, arms.knots[arm], arms.dropout[arm], planned[own], leaves[own])
+        for arm in range(events.size if looks.by_patients else 0):
             _shuffle(rng, turns[first[arm] : first[arm + 1]])
         for look in range(looks.events.size):
             row, overrun = look * trials + trial, 0.0
-            _copy(times, patients.time)
-            _copy(drawn, patients.events)
             if looks.events[look]:
-                overrun = _overrun(arms, patients, planned, leaves, looks.events[look])
-                overrun = overrun if arms.stop_at_events else min(overrun, 0.0)
-            for arm in range(drawn.size):
-                size, enrolled = looks.sizes[look, arm], 0
-                for i in range(np.uint64(first[arm]), np.uint64(first[arm + 1])):
-                    so_far[i] = planned[i] if turns[i] < size else 0.0
-                    enrolled += so_far[i] + overrun > 0
-                looks.enrolled[row, arm // 2] += enrolled
-            _cut(arms, patients, so_far, leaves, overrun)
+                overrun = _overrun(arms.low, arms.high, first, drawn, work, looks.events[look])
+                overrun = overrun if arms.stop_at_events or overrun < 0 else 0.0
+            for arm in range(events.size if censors else 0):
+                own = slice(first[arm], first[arm + 1])
+                follow_up = planned[own]
+                if looks.by_patients:
+                    follow_up = so_far[own]
+                    _first_only(planned[own], turns[own], looks.sizes[look, arm], follow_up)
+                patients.absent[arm] = _count_up_to(follow_up, -overrun)
+                events[arm], patients.losses[arm] = _censor(
+                    times[own][: drawn[arm]],
+                    follow_up,
+                    leaves[own],
+                    overrun,
+                    arms.limit[arm],
+                    patients.time[own],
+                    patients.censored[own],
+                )
             fits.overrun[row] = overrun
-            _fit_regions(arms, patients, fits, row, work)
+            _fit(arms, patients, fits, row, work, tally)
+
+
+@_compiled
+def _first_only(planned: FloatArray, turns: FloatArray, size: int, so_far: FloatArray) -> None:
+    """Those whose turn has not come are followed for no time."""
+    for i in range(planned.size):
+        so_far[i] = planned[i] if turns[i] < size else 0.0
 
 
 def run_trials(
@@ -439,12 +397,14 @@ def run_trials(
     looks: Looks | None = None,
 ) -> None:
     """Draw and fit a trial for each row of ``factors``. ``patients`` keeps the last one's last look."""
-    kernel: Callable[..., None] = _run_trials if looks is None else _run_looks
-    rest = (patients, fits) if looks is None else (patients, fits, looks)
-    if (looks is None) not in _ready:
+    censors = bool(looks or arms.stop_at_events or (arms.low < arms.limit).any() or arms.dropout.any())
+    looks = looks or Looks(np.diff(patients.first)[None], np.array([arms.stop_at_events], np.int64), False)
+    size = max(patients.time.size, patients.events.size) + 1
+    rest = patients, fits, looks, censors, np.zeros((8, size)), np.zeros((5, size), dtype=np.int64)
+    if not _ready.is_set():
         # The compiler can swallow a Ctrl-C, so it gets a thread of its own, and a run of no trials.
-        compiler = threading.Thread(target=kernel, args=(rng, arms, factors[:0], *rest), daemon=True)
+        compiler = threading.Thread(target=_run, args=(rng, arms, factors[:0], *rest), daemon=True)
         compiler.start()
         compiler.join()
-        _ready.add(looks is None)
-    kernel(rng, arms, factors, *rest)
+        _ready.set()
+    _run(rng, arms, factors, *rest)

@@ -38,6 +38,8 @@ class Arms(NamedTuple):
     """0 for a study that ends at a date."""
     log_rank: bool = False
     """Whether a region's estimate is the log-rank test's (O − E)/V, and not Cox's."""
+    stratified: bool = False
+    """Whether to fit one Cox model to all regions as well."""
 
 
 class DrawnTrial(NamedTuple):
@@ -53,6 +55,8 @@ class DrawnTrial(NamedTuple):
     censored: FloatArray
     events: IntArray
     losses: IntArray
+    absent: IntArray
+    """How many of each arm's patients have not enrolled."""
 
 
 class Fits(NamedTuple):
@@ -61,10 +65,13 @@ class Fits(NamedTuple):
     estimate: FloatArray
     variance: FloatArray
     events: FloatArray
+    enrolled: FloatArray
     overrun: FloatArray
     """How long after its planned end the study ended."""
     extended: BoolArray
     """Whether a Kaplan–Meier curve ended in censoring before the horizon."""
+    common: FloatArray
+    """The estimate and the variance of the Cox model or the log-rank test that is stratified by region."""
 
 
 class Looks(NamedTuple):
@@ -74,5 +81,5 @@ class Looks(NamedTuple):
     """How many of each arm's patients it has."""
     events: IntArray
     """The number of events at which it is held, or 0 for the planned end."""
-    enrolled: FloatArray
-    """Filled in like the fits: each region's patients so far."""
+    by_patients: bool
+    """Whether each look has only its ``sizes``, and not all who have enrolled by its date."""

@@ -26,7 +26,7 @@ class _InterimRule(RandomEffectsRule):
     """Leaves out the regions that have no estimate yet. One alone has a z test, and no τ² to estimate."""
 
     def judge(self, draws: Draws) -> Verdicts:
-        procedure, usable = self.procedure, draws.usable
+        procedure, usable = self._for(draws), draws.usable
         tau2, estimate, z = np.full((3, len(usable)), np.nan)
         shrunken = np.full(usable.shape, np.nan)
         lacking = ~usable.all(axis=1)
@@ -35,9 +35,11 @@ class _InterimRule(RandomEffectsRule):
             if not (rows.any() and present.any()):
                 continue
             own, cells = procedure, np.ix_(rows, present)
+            if procedure.sizes is not None:
+                own = dataclasses.replace(own, sizes=draws.extras["patients"][cells])
             if present.sum() == 1:
                 known = procedure.tau2 if isinstance(procedure.tau2, GivenTau2) else GivenTau2(0.0)
-                own = dataclasses.replace(procedure, tau2=known, test=Z_TEST)
+                own = dataclasses.replace(own, tau2=known, test=Z_TEST)
             fit = own.fit(np.asfortranarray(draws.estimate[cells]), np.asfortranarray(draws.variance[cells]))
             tau2[rows], estimate[rows], shrunken[cells] = fit.tau2, fit.overall.estimate, fit.regional
             z[rows] = _as_z(fit.overall.statistic(procedure.criteria.shift), fit.overall.df)
@@ -76,8 +78,7 @@ class Monitoring(NamedTuple):
         """Apply the rule at each look. A t test is held to the bounds' nominal p-values."""
         interim = _InterimRule(rule.procedure, rule.pools) if isinstance(rule, RandomEffectsRule) else rule
         verdicts = [*map(interim.judge, draws[:-1]), rule.judge(draws[-1])]
-        z = np.array([found.statistic for found in verdicts])
-        z[-1] = _as_z(z[-1], rule.procedure.test.df(draws[0].estimate.shape[1]))
+        z = np.array([_as_z(found.statistic, found.df) for found in verdicts])
         z[z == -np.inf] = np.nan
         look, significant = self.bounds.stops(z)
         here, is_final = look[:, None] == np.arange(len(draws)), look == len(draws) - 1

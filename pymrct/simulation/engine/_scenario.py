@@ -56,6 +56,18 @@ class Scenario:
         return effects, moved
 
     @property
+    def critical(self) -> float:
+        """What the statistic must exceed in a trial without interim looks."""
+        procedure = self.rule.procedure
+        return procedure.success.critical(self.sampler.df) if self.rule.model else procedure.critical(self.centre.size)
+
+    def draw(self, rng: np.random.Generator, effects: FloatArray) -> list[Draws]:
+        """The trials at each analysis."""
+        if self.monitoring is None:
+            return [self.sampler.draw(rng, effects)]
+        return self.sampler.draw_looks(rng, effects, self.monitoring.stages)
+
+    @property
     def chunk(self) -> int:
         """Trials per task. It depends on the trial alone, never on the workers."""
         by_patients = _CHUNK_PATIENTS // max(self.sampler.draws_per_trial, 1)
@@ -85,7 +97,7 @@ def check_trials(trials: int, name: str = "trials") -> int:
 
 def scenarios(plan: Plan, rule: Rule, purpose: Purpose = "simulation") -> tuple[Scenario, Scenario]:
     """The plan's assumptions, and the null hypothesis: the same τ, around no effect or the margin."""
-    assumptions, sampler, ones = assumptions_of(plan), sampler_for(plan, purpose), np.ones(len(plan.regions))
+    assumptions, sampler, ones = assumptions_of(plan), sampler_for(plan, purpose, rule.model), np.ones(len(plan.regions))
     centre, tau = assumptions.random or (assumptions.moments.effects, 0.0)
     assumed = Scenario(sampler, ones * centre, tau, rule, monitoring=Monitoring.of(plan))
     return assumed, dataclasses.replace(assumed, centre=ones * -assumptions.shift)
@@ -121,17 +133,17 @@ def _count(chunk: Chunk) -> Tally:
     scenario, rng = chunk.scenario, generator(*chunk.stream)
     rule, monitoring, by_look = scenario.rule, scenario.monitoring, dict[str, Any]()
     effects, clipped = scenario.effects(rng, chunk.trials)
+    looks = scenario.draw(rng, effects)
     if monitoring is None:
-        draws = scenario.sampler.draw(rng, effects)
-        verdicts, extras = rule.judge(draws), draws.extras
-        significant = verdicts.statistic > rule.procedure.critical(scenario.centre.size)
+        verdicts, extras = rule.judge(looks[0]), looks[0].extras
+        significant = verdicts.statistic > scenario.critical
     else:
-        looks = scenario.sampler.draw_looks(rng, effects, monitoring.stages)
         _, significant, verdicts, extras, by_look = monitoring.stop(rule, looks)
     per_trial = {
         "significant": significant,
         "no_estimate": verdicts.missing.any(axis=-1),
         "missing": verdicts.missing,
+        "no_test": ~(verdicts.statistic > -np.inf) & (rule.model == "primary"),
         "clipped": clipped,
         **{name: (met.T & significant).T for name, met in verdicts.criteria.items()},
         **by_look,

@@ -17,11 +17,15 @@ from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.endpoints._definition import Definition
 from pymrct.errors import InputError
+from pymrct.inference._tests import Overall
 
 MOST_DRAWN = 10_000_000
 """Patients in one trial, where each is drawn."""
-Purpose = Literal["simulation", "study", "patients"]
-"""The paper's study tunes curves in its own way, and a table of patients goes on beyond an RMST's horizon."""
+Purpose = Literal["simulation", "study", "patients", "quick"]
+"""The paper's study tunes curves in its own way, and a table of patients goes on beyond an RMST's horizon.
+The quick simulation of a plan that is shown never draws a large trial's patients."""
+Model = Literal["primary", "wald"]
+"""A fit to all patients: the endpoint's primary model, or Wald's comparison of two rates over all regions."""
 Columns = dict[str, Any]
 """The patients of one trial, ordered by region and then by arm, and their arm's number as ``"group"``."""
 
@@ -32,8 +36,8 @@ class Draws:
 
     estimate: FloatArray
     variance: FloatArray
-    all_regions: "Draws | None" = None
-    """For a binary endpoint, the comparison of the two arms over all regions."""
+    overall: Overall | None = None
+    """From the sampler's ``model`` of all patients, if it has one."""
     extras: Mapping[str, Any] = field(default_factory=dict)
     """Further values per trial, whose sums are reported."""
 
@@ -68,6 +72,7 @@ class Sampler(ABC):
     sizes: IntArray
     sign: float
     """1 if higher values of the endpoint are better, or else −1."""
+    model: Model | None = field(default=None, kw_only=True)
 
     @abstractmethod
     def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
@@ -97,13 +102,16 @@ class Sampler(ABC):
 
     def _from_first(self, arms: list[FloatArray], stages: Stages) -> list[Draws]:
         """Each look's estimates from the first outcomes of each arm, which has a row of them per trial."""
-        looks = []
-        for sizes in stages.sizes:
-            firsts = [arm[:, :size] for arm, size in zip(arms, sizes.flat, strict=True)]
-            sums = np.stack([[own.sum(axis=1), np.einsum("tp,tp->t", own, own)] for own in firsts], axis=-1)
-            total, squares = sums.reshape(2, -1, *sizes.shape)
-            looks.append(self._from_sums(total, squares, sizes))
+        looks = [
+            self._from_arms([arm[:, :size] for arm, size in zip(arms, sizes.flat, strict=True)], sizes)
+            for sizes in stages.sizes
+        ]
         return stages.counted(looks)
+
+    def _from_arms(self, arms: list[FloatArray], sizes: IntArray) -> Draws:
+        sums = np.stack([[own.sum(axis=1), np.einsum("tp,tp->t", own, own)] for own in arms], axis=-1)
+        total, squares = sums.reshape(2, -1, *sizes.shape)
+        return self._from_sums(total, squares, sizes)
 
     def _from_sums(self, total: FloatArray, squares: FloatArray, sizes: IntArray) -> Draws:
         """The estimates from each arm's sum of outcomes, and of their squares."""
@@ -118,6 +126,16 @@ class Sampler(ABC):
     def draws_per_trial(self) -> int:
         """How many patients have to be drawn one by one."""
         return int(self.sizes.sum())
+
+    @property
+    def df(self) -> int | None:
+        """The degrees of freedom of the model's test at the final analysis, if that is a t test."""
+        return None
+
+    def _with_overall(self, draws: Draws, fit: Overall) -> Draws:
+        """``fit`` compares treatment with control. Without a positive variance there is no estimate."""
+        exists = np.isfinite(fit.estimate) & (fit.variance > 0)
+        return replace(draws, overall=replace(fit, estimate=np.where(exists, self.sign * fit.estimate, np.nan)))
 
     def _signed(self, low: Any, high: Any) -> tuple[Any, Any]:
         return (low, high) if self.sign > 0 else (-high, -low)
@@ -141,15 +159,16 @@ def build(definition: Definition[Any], _plan: Plan, _sizes: IntArray, _purpose: 
     )
 
 
-def sampler_for(plan: Plan, purpose: Purpose = "simulation") -> Sampler:
+def sampler_for(plan: Plan, purpose: Purpose = "simulation", model: Model | None = None) -> Sampler:
     """The sampler of a plan's endpoint, at its regional counts."""
     for module in pkgutil.iter_modules(import_module(__package__).__path__, f"{__package__}."):
         import_module(module.name)
     sampler = build(assumptions_of(plan).definition, plan, np.array(arms_of(plan)).T.copy(), purpose)
-    if (plan.n_enrolled if purpose == "patients" else sampler.draws_per_trial) > MOST_DRAWN:
+    drawn = {"patients": plan.n_enrolled, "quick": 0}.get(purpose, sampler.draws_per_trial)
+    if drawn > MOST_DRAWN:
         raise InputError(
             f"The plan has {plan.n_enrolled:,} patients, and at most {MOST_DRAWN:,} can be drawn one by one. "
             "Check the units of the assumptions, or simulate a smaller n_control.",
             field="plan",
         )
-    return sampler
+    return replace(sampler, model=model)

@@ -8,6 +8,7 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.design._plan import Plan
 from pymrct.endpoints._rate_ratio import RateRatioDefinition
+from pymrct.regression._count_totals import Frequencies, common_rate_ratio
 from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, Stages, build
 
 
@@ -41,7 +42,17 @@ class CountSampler(Sampler):
         spreads = np.stack([counts.var(axis=1) for counts in arms], axis=1).reshape(shape)
         means[means == 0] = np.nan
         with np.errstate(invalid="ignore"):
-            return self._compare(np.log(means), spreads / (self.sizes - 1) / means**2)
+            draws = self._compare(np.log(means), spreads / (self.sizes - 1) / means**2)
+        return self._with_model(draws, arms, self.sizes)
+
+    def _from_arms(self, arms: list[FloatArray], sizes: IntArray) -> Draws:
+        return self._with_model(super()._from_arms(arms, sizes), arms, sizes)
+
+    def _with_model(self, draws: Draws, arms: list[FloatArray], sizes: IntArray) -> Draws:
+        if not self.model:
+            return draws
+        totals = np.stack([counts.sum(axis=1) for counts in arms], axis=1).reshape(-1, *sizes.shape)
+        return self._with_overall(draws, common_rate_ratio(totals, sizes, Frequencies.of(np.hstack(arms))))
 
     def _from_sums(self, total: FloatArray, squares: FloatArray, sizes: IntArray) -> Draws:
         with np.errstate(invalid="ignore", divide="ignore"):

@@ -1,6 +1,6 @@
 """Responders, under whichever measure compares their rates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.design._plan import Plan
 from pymrct.endpoints._rates import RatesDefinition
+from pymrct.inference._tests import Overall
 from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, Stages, build
 
 
@@ -33,14 +34,17 @@ class RatesSampler(Sampler):
         return rng.binomial(self.sizes, self._rates(effects))
 
     def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
-        responders = self._responders(rng, effects)
-        effect, variance = self.definition.compare(responders, self.sizes)
-        whole = self.definition.compare(np.einsum("tra->ta", responders), self.sizes.sum(axis=0))
-        return Draws(self.sign * effect, variance, Draws(self.sign * whole[0], whole[1]))
+        return self._from_sums(self._responders(rng, effects), None, self.sizes)
 
     def _from_sums(self, total: Any, _squares: Any, sizes: IntArray) -> Draws:
         effect, variance = self.definition.compare(total, np.maximum(sizes, 1))
-        return Draws(np.where(sizes.all(axis=-1), self.sign * effect, np.nan), variance)
+        draws = Draws(np.where(sizes.all(axis=-1), self.sign * effect, np.nan), variance)
+        if self.model == "wald":
+            effect, variance = self.definition.compare(np.einsum("tra->ta", total), sizes.sum(axis=0))
+            return replace(draws, overall=Overall(self.sign * effect, variance))
+        if self.model == "primary":
+            return self._with_overall(draws, self.definition.mantel_haenszel(np.asfortranarray(total), sizes))
+        return draws
 
     def draw_looks(self, rng: np.random.Generator, effects: FloatArray, stages: Stages) -> list[Draws]:
         added = np.diff(stages.sizes, axis=0, prepend=0)[:, None]

@@ -12,10 +12,19 @@ from pymrct.design._plan import Plan
 from pymrct.endpoints._hazard_ratio import HazardRatioDefinition
 from pymrct.endpoints._rmst import RMSTDefinition
 from pymrct.endpoints._survival import SurvivalDefinition
+from pymrct.inference._tests import Overall
 from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Looks, Scaled
 from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, Stages, build
 from pymrct.simulation.samplers._tuning import Tuning, delayed_tuning, pieces, restricted_means, tuning
 from pymrct.survival._curves import Curve, Weibull
+
+
+@np.errstate(invalid="ignore")
+def by_patients(estimate: FloatArray, variance: FloatArray, patients: FloatArray) -> Overall:
+    """The primary estimate of an RMST difference: the mean over the regions that have one."""
+    known = ~np.isnan(estimate)
+    share = known * patients / (known * patients).sum(axis=1, keepdims=True)
+    return Overall(*(np.where(known, own, 0).sum(axis=1) for own in (share * estimate, share**2 * variance)))
 
 
 @dataclass(frozen=True)
@@ -34,47 +43,53 @@ class SurvivalSampler(Sampler):
         from pymrct.simulation.compiled._kernels import run_trials
 
         first = np.concatenate([[0], self.sizes.cumsum()])
-        counts = np.zeros((2, self.sizes.size), dtype=np.int64)
-        patients = DrawnTrial(first, np.empty(first[-1]), np.empty(first[-1]), counts[0], counts[1])
-        rows = len(effects if looks is None else looks.enrolled)
-        estimate, variance, events = np.empty((3, rows, effects.shape[1]))
-        fits = Fits(estimate, variance, events, np.empty(rows), np.zeros(rows, dtype=np.bool_))
-        run_trials(rng, self.arms, self._factors(effects), patients, fits, looks)
+        events, losses, absent = np.zeros((3, self.sizes.size), dtype=np.int64)
+        patients = DrawnTrial(first, np.empty(first[-1]), np.empty(first[-1]), events, losses, absent)
+        rows = len(effects) * (1 if looks is None else len(looks.events))
+        estimate, variance, seen, enrolled = np.empty((4, rows, effects.shape[1]))
+        overrun, extended = np.empty(rows), np.zeros(rows, dtype=np.bool_)
+        fits = Fits(estimate, variance, seen, enrolled, overrun, extended, np.empty((rows, 2)))
+        arms = self.arms._replace(stratified=self.model is not None)
+        run_trials(rng, arms, self._factors(effects), patients, fits, looks)
         return fits, patients
+
+    def _draws(self, fits: Fits, extras: dict[str, Any]) -> Draws:
+        draws = Draws(self.sign * fits.estimate, fits.variance, extras=extras)
+        if not self.model:
+            return draws
+        if not self.arms.horizon:
+            return self._with_overall(draws, Overall(fits.common[:, 0], fits.common[:, 1]))
+        return self._with_overall(draws, by_patients(fits.estimate, fits.variance, fits.enrolled))
 
     def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
         fits, _ = self._run(rng, effects)
         extras: dict[str, Any] = {"extended": fits.extended, "events": fits.events}
         if self.arms.stop_at_events:
-            extras |= {"overrun": fits.overrun, "short": fits.events.sum(axis=1) < self.arms.stop_at_events}
-        return Draws(self.sign * fits.estimate, fits.variance, extras=extras)
+            short = np.einsum("tr->t", fits.events) < self.arms.stop_at_events
+            extras |= {"overrun": fits.overrun, "short": short, "patients": fits.enrolled}
+        return self._draws(fits, extras)
 
     @staticmethod
-    def _looks(effects: FloatArray, stages: Stages, count: int) -> Looks:
+    def _looks(stages: Stages, count: int) -> Looks:
         """The first ``count`` looks."""
-        enrolled = np.zeros((count * len(effects), effects.shape[1]))
-        return Looks(stages.sizes[:count].reshape(count, -1), stages.events[:count], enrolled)
+        return Looks(stages.sizes[:count].reshape(count, -1), stages.events[:count], not stages.events[0])
 
     def draw_looks(self, rng: np.random.Generator, effects: FloatArray, stages: Stages) -> list[Draws]:
         count, arms = len(stages.events), self.arms
-        looks = self._looks(effects, stages, count)
-        columns = (np.split(column, count) for column in (*self._run(rng, effects, looks)[0], looks.enrolled))
+        columns = (np.split(column, count) for column in self._run(rng, effects, self._looks(stages, count))[0])
         found = []
-        for look, (estimate, variance, events, overrun, extended, patients) in enumerate(
-            zip(*columns, strict=True)
-        ):
+        for look, fits in enumerate(map(Fits, *columns)):
             if look < count - 1:
                 # As in the design, an RMST waits until somebody could have been followed to the horizon.
-                estimate[arms.high[::2] + overrun[:, None] < arms.horizon] = np.nan
-            short = (events.sum(axis=1) < arms.stop_at_events) & (look == count - 1)
+                fits.estimate[arms.high[::2] + fits.overrun[:, None] < arms.horizon] = np.nan
             extras = {
-                "extended": extended,
-                "events": events,
-                "overrun": overrun,
-                "short": short,
-                "patients": patients,
+                "extended": fits.extended,
+                "events": fits.events,
+                "overrun": fits.overrun,
+                "short": (fits.events.sum(axis=1) < arms.stop_at_events) & (look == count - 1),
+                "patients": fits.enrolled,
             }
-            found.append(Draws(self.sign * estimate, variance, extras=extras))
+            found.append(self._draws(fits, extras))
         return found
 
     def patients_by_look(
@@ -83,7 +98,7 @@ class SurvivalSampler(Sampler):
         cuts = []
         for count in range(1, len(stages.events) + 1):
             same = copy.deepcopy(rng)
-            cuts.append(self._columns(same, self._run(same, effects, self._looks(effects, stages, count))[1]))
+            cuts.append(self._columns(same, self._run(same, effects, self._looks(stages, count))[1]))
         return cuts, self.draw_looks(rng, effects, stages)
 
     def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
