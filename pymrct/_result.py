@@ -63,13 +63,17 @@ class Result(ABC):
     def _fields(self) -> Mapping[str, Any]:
         """The content of :meth:`to_dict`, which may still hold numpy values and dataclasses."""
 
+    def _on_demand(self) -> Mapping[str, Any]:
+        """Further keys that take time, and that a result has only when it is not part of another."""
+        return {}
+
     @abstractmethod
     def to_frame(self) -> pd.DataFrame:
         """The main table, at full precision."""
 
     def to_dict(self) -> dict[str, Any]:
         """Inputs and results as JSON-ready values at full precision. What is not finite is ``None``."""
-        return {"schema_version": SCHEMA_VERSION, **plain(self._fields())}
+        return {"schema_version": SCHEMA_VERSION, **plain(self._fields()), **plain(self._on_demand())}
 
     def __repr__(self) -> str:
         return as_text(legible(self._summary()))

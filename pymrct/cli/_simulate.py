@@ -62,7 +62,13 @@ def command(
 
     Options override the file's simulation table. A file with a calibration table is calibrated first.
     """
-    options = {"trials": trials, "seed": seed, "tau2": tau2 and number_or_name(tau2), "test": test, "weights": weights}
+    options = {
+        "trials": trials,
+        "seed": seed,
+        "tau2": tau2 and number_or_name(tau2),
+        "test": test,
+        "weights": weights,
+    }
     given: dict[str, Any] = {name: value for name, value in options.items() if value is not None}
     workers: dict[str, Any] = {"progress": progress} | ({} if jobs is None else {"jobs": jobs})
     search = {

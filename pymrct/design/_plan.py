@@ -5,6 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
+from importlib import import_module
 from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
@@ -138,6 +139,19 @@ class Plan(Inputs, Result, Plottable):
     @abstractmethod
     def achieved_power(self) -> float:
         """The power at the regional counts."""
+
+    @cached_property
+    def quick_simulation(self) -> Any:
+        """The simulated ``power`` and ``type1_error`` behind ``warnings``, or ``None`` if there can be none."""
+        return import_module("pymrct.simulation.quick._check").quick_simulation(self)
+
+    @property
+    def warnings(self) -> tuple[str, ...]:
+        """Where the trial would miss the plan's power by about 3 points or its alpha by about 1, and why."""
+        return tuple(import_module("pymrct.report.wording._misses").warnings(self))
+
+    def _on_demand(self) -> dict[str, Any]:
+        return {"warnings": self.warnings, "quick_simulation": self.quick_simulation}
 
     @property
     @abstractmethod

@@ -47,7 +47,7 @@ def _tables(result: Result) -> dict[str, pd.DataFrame]:
     main = result.to_frame()
     tables = {"regions" if "region" in main else "table": main, **getattr(result, "_frames", dict)()}
     values: list[tuple[str, Any]] = [("schema_version", SCHEMA_VERSION)]
-    for name, field in result._fields().items():
+    for name, field in {**result._fields(), **result._on_demand()}.items():
         is_column = isinstance(field, np.ndarray) and (name in main or field.size >= len(main))
         if name in tables or is_column:
             continue

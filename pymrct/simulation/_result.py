@@ -6,6 +6,7 @@ import dataclasses
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -18,14 +19,17 @@ from pymrct.design.fixed._design import FixedEffectsPlan
 from pymrct.design.sequential._result import look_frames
 from pymrct.simulation._looks import SimulatedLook, simulated_looks
 from pymrct.simulation.engine._parallel import Workers
-from pymrct.simulation.engine._rules import Rule
+from pymrct.simulation.engine._rules import Rule, rule_for
 from pymrct.simulation.engine._scenario import Tally, proportion, scenarios, tallies
+from pymrct.simulation.quick._causes import Miss
+from pymrct.simulation.quick._check import explained
 
 if TYPE_CHECKING:
     import pandas as pd
 
 _CLEAR_EXCESS = 0.01
 """The one-sided binomial p-value below which a simulated type I error is said to exceed alpha."""
+_NOTICEABLE = 0.01
 
 
 @dataclass(frozen=True)
@@ -145,6 +149,27 @@ class Simulation(Result, Plottable):
         """The formula's power at the regional counts, or the power that a calibration aimed at."""
         return self.plan.target_power if self.calibrated else self.plan.achieved_power
 
+    def _miss(self, gap: float, null: bool) -> Miss:
+        critical = self.critical_value if self.calibrated else None
+        rule = rule_for(self.plan, self.tau2, self.test, self.weights, critical)
+        return explained(self.plan, rule, null, gap, self.seed)
+
+    @cached_property
+    def power_miss(self) -> Miss | None:
+        """If the power is clearly below the designed one: the ``gap``, and the ``causes`` with their parts."""
+        gap = self.designed_power - self.power
+        return self._miss(gap, False) if gap >= max(3 * self.power_se, _NOTICEABLE) else None
+
+    @cached_property
+    def type1_error_miss(self) -> Miss | None:
+        """The same for a type I error that exceeds alpha."""
+        return (
+            self._miss(self.type1_error - self.plan.alpha, True) if self.type1_error_exceeds_alpha else None
+        )
+
+    def _on_demand(self) -> dict[str, Any]:
+        return {"power_miss": self.power_miss, "type1_error_miss": self.type1_error_miss}
+
     def _rows(self) -> list[dict[str, Any]]:
         plan = self.plan
         columns: dict[str, Any] = {
@@ -182,8 +207,9 @@ class Simulation(Result, Plottable):
         return look_frames(self.by_look or ())
 
     def _fields(self) -> dict[str, Any]:
+        stored = {field.name: getattr(self, field.name) for field in dataclasses.fields(self)}
         fields = {
-            **{name: value for name, value in vars(self).items() if not isinstance(value, (ByRegion, Plan))},
+            **{name: value for name, value in stored.items() if not isinstance(value, (ByRegion, Plan))},
             "designed_power": self.designed_power,
             "alpha": self.plan.alpha,
             "type1_error_exceeds_alpha": self.type1_error_exceeds_alpha,

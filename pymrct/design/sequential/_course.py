@@ -57,7 +57,10 @@ def course_of(assumptions: Assumptions, fractions: Sequence[float]) -> Course:
     moments = [*map(survival.moments_by, dates)]
     omegas = np.array(
         [
-            [survival.planned_omega(*terms, assumptions.ratio) for terms in zip(control, treatment, strict=True)]
+            [
+                survival.planned_omega(*terms, assumptions.ratio)
+                for terms in zip(control, treatment, strict=True)
+            ]
             for _, control, treatment in moments
         ]
     )

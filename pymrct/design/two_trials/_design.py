@@ -188,6 +188,12 @@ class TwoTrialPlan(Result, Plottable):
 
         return pd.DataFrame(self._rows())
 
+    def _on_demand(self) -> dict[str, Any]:
+        numbered = enumerate(self.trials, start=1)
+        return {
+            "warnings": [f"Trial {number}: {text}" for number, trial in numbered for text in trial.warnings]
+        }
+
     def _fields(self) -> dict[str, Any]:
         names = ("n_total", "power", "method2", "pooling", "control_means", "retention", "target", "trials")
         return {

@@ -139,7 +139,9 @@ class SimulationTable(Table):
     jobs: Whole | None = Field(None, description="The number of workers. By default, all cores.")
     tau2: str | float | None = Field(None, description='The estimator of τ², "known", or a value.')
     test: str | None = Field(None, description='The overall test. Under fixed effects, "primary" or "z".')
-    weights: str | None = Field(None, description='The regions are weighted by "inverse_variance" or "patients".')
+    weights: str | None = Field(
+        None, description='The regions are weighted by "inverse_variance" or "patients".'
+    )
 
 
 class CalibrationTable(SimulationTable):

@@ -4,6 +4,7 @@ from pymrct.design._horizon import Ending, chance_of_refusal, ending
 from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.endpoints._rates import RatesDefinition
 from pymrct.endpoints._rmst import RMST
+from pymrct.report.wording._misses import warnings
 from pymrct.report.wording._plans import sized_by_events
 
 _FEW_PATIENTS = 20
@@ -80,6 +81,7 @@ def cautions(plan: Plan, for_small_regions: str = ENROL_MORE) -> list[str]:
     """What the reader of this plan must not miss."""
     ended = ending(plan)
     return [
+        *warnings(plan),
         *_unused_power(plan),
         *_idle_margin(plan),
         *_too_few_events(ended),

@@ -7,8 +7,6 @@ from pymrct.inference._integrals import PRECISE_REGIONS
 from pymrct.report.wording import _plans
 from pymrct.report.wording._simulation import random_effects_analysis
 
-_LOST_POWER, _EXCESS_ALPHA = 0.02, 0.005
-
 
 def in_brief(result: OperatingCharacteristics) -> str:
     """The figures of the whole trial."""
@@ -32,24 +30,6 @@ def tables(result: OperatingCharacteristics, qualifier: str = "") -> list[Table]
         for name, pool in pool_chances(result).items()
     ]
     return [Table(f"Consistency{qualifier}", ["Region", *columns], rows)]
-
-
-def misses(result: OperatingCharacteristics) -> list[str]:
-    """Where estimating τ takes a plan well away from the formulas' power or level."""
-    plan, found = result.plan, []
-    if result.power < plan.achieved_power - _LOST_POWER:
-        found.append(f"the power is {percent(result.power)}, not {percent(plan.achieved_power)}")
-    if result.type1_error > plan.alpha + _EXCESS_ALPHA:
-        found.append(f"the type I error is {percent(result.type1_error)}, not {100 * plan.alpha:g}%")
-    if not found:
-        return []
-    remedy = "calibrate the plan: by integration it takes a moment"
-    if plan.looks:
-        remedy = "ask for more power or a smaller alpha, until these figures are the ones that you need"
-    return [
-        f"With τ estimated from {len(plan.regions)} regions, {', and '.join(found)}. To allow for that, "
-        f"{remedy}."
-    ]
 
 
 def notes(result: OperatingCharacteristics) -> list[str]:

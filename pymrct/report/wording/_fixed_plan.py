@@ -13,6 +13,7 @@ from pymrct.report.wording import _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
 from pymrct.report.wording._hurry import put_off
 from pymrct.report.wording._looks import with_looks
+from pymrct.report.wording._misses import with_warnings
 
 LEAST = "The least that each region needs"
 
@@ -63,7 +64,10 @@ def criteria(
 
 
 def trial_paragraph(plan: FixedEffectsPlan) -> str:
-    model = "their inverse-variance weighted mean is tested with a z test."
+    model = (
+        "the size is that for a z test of their inverse-variance weighted mean, which stands for the primary "
+        f"analysis: the {assumptions_of(plan).definition.primary_test}."
+    )
     if plan.exact:
         model = (
             "the difference of the two arms' rates over all regions is tested with Wald's test. "
@@ -141,4 +145,4 @@ def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Su
         notes=notes,
         methods=f"{trial_paragraph(plan)} {criteria(plan, *words)}",
     )
-    return with_looks(plan, summary)
+    return with_warnings(plan, with_looks(plan, summary))

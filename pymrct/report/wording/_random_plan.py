@@ -9,6 +9,7 @@ from pymrct.report.wording import _characteristics, _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
 from pymrct.report.wording._hurry import put_off
 from pymrct.report.wording._looks import with_looks
+from pymrct.report.wording._misses import with_warnings
 
 _ORIGINS = {
     "given": "given",
@@ -44,7 +45,6 @@ def _with_estimated_tau(plan: RandomEffectsPlan, summary: Summary) -> Summary:
         findings=[*summary.findings, ("With τ estimated", _characteristics.in_brief(estimated))],
         tables=[*summary.tables, *_characteristics.tables(estimated, " with τ estimated")],
         notes=[
-            *_characteristics.misses(estimated),
             *summary.notes,
             "The paper's formulas treat τ as known. The figures with τ estimated are for the z test with "
             "DerSimonian–Laird's τ², at the regional counts.",
@@ -80,4 +80,4 @@ def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> S
         ],
         methods=_methods(plan),
     )
-    return with_looks(plan, _with_estimated_tau(plan, summary))
+    return with_warnings(plan, with_looks(plan, _with_estimated_tau(plan, summary)))

@@ -1,6 +1,6 @@
 """The wording of a simulation's summary."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from pymrct._result import Summary, Table, percent
@@ -10,6 +10,7 @@ from pymrct.inference._tests import TESTS
 from pymrct.inference._weighting import WEIGHTS
 from pymrct.report.wording import _plans
 from pymrct.report.wording._looks import protocol_looks
+from pymrct.report.wording._misses import Setting, causes
 from pymrct.report.wording._simulated_looks import look_notes, look_tables
 from pymrct.simulation._result import Irregularities, Simulation
 
@@ -118,55 +119,17 @@ def tables(result: Simulation) -> list[Table]:
     return [*found, *look_tables(result)]
 
 
-def _advice_with_looks(result: Simulation) -> str:
-    """Calibration is not open to such a plan."""
-    if isinstance(result.tau2, str) and result.test == "z":
-        return " The z test ignores the error in an estimated τ². Try Hartung–Knapp, or give higher bounds."
-    if result.test != "z":
-        return " The bounds are made for z statistics, and t statistics vary more between looks. Raise them."
-    return " Check the bounds, and that no region is very small at a look."
-
-
-def _type1_note(result: Simulation) -> list[str]:
+def _miss_notes(result: Simulation) -> Iterator[str]:
+    setting = Setting(result.plan, result.test, result.weights, result.calibrated)
     rate, nominal = percent(result.type1_error, 2), f"{100 * result.plan.alpha:g}%"
-    if not result.type1_error_exceeds_alpha:
-        unclear = f"The type I error of {rate} is above {nominal}, but within Monte Carlo error of it."
-        return [unclear] if result.type1_error > result.plan.alpha else []
-    advice = ""
-    if result.plan.looks:
-        advice = _advice_with_looks(result)
-    elif result.calibrated:
-        advice = " To sharpen the critical value, calibrate by simulation with more trials."
-    elif isinstance(result.tau2, str) and result.test == "z":
-        advice = (
-            " The z test ignores the error in an estimated τ². Use the Hartung–Knapp test, or calibrate the "
-            "critical value and the sample size."
-        )
-    return [f"The type I error exceeds the nominal level: it is {rate}, against {nominal}.{advice}"]
-
-
-def _power_note(result: Simulation) -> list[str]:
-    shortfall = result.designed_power - result.power
-    noticeable = max(3 * result.power_se, 0.01)
-    if shortfall < noticeable:
-        return []
-    text = f"The power is {100 * shortfall:.1f} points below the designed {percent(result.designed_power)}."
-    if result.calibrated:
-        return [f"{text} Calibrate by simulation, with more trials."]
-    # Only under random effects does a region without an estimate cost the trial its test.
-    untested = result.irregularities.no_estimate / result.trials if result.tau2 is not None else 0
-    lost = min(untested * result.designed_power, shortfall)
-    if lost >= min(noticeable, shortfall / 2):
-        text += (
-            f" Trials in which a region had no estimate account for about {100 * lost:.1f} of them: enrol "
-            "more patients in that region, or merge it with another."
-        )
-        if shortfall - lost < noticeable:
-            return [text]
-    if isinstance(result.tau2, str):
-        remedy = "simulate a larger n_control" if result.plan.looks else "calibrate the size"
-        text += f" The formula treats τ as known and the regions as large: {remedy} to allow for both."
-    return [text]
+    if excess := result.type1_error_miss:
+        why = causes(excess, setting, True, result.type1_error_se)
+        yield f"The type I error exceeds the nominal level: it is {rate}, against {nominal}. {why}"
+    elif result.type1_error > result.plan.alpha:
+        yield f"The type I error of {rate} is above {nominal}, but within Monte Carlo error of it."
+    if lost := result.power_miss:
+        why = causes(lost, setting, False, result.power_se)
+        yield f"The power is {100 * lost.gap:.1f} points below the designed {percent(result.designed_power)}. {why}"
 
 
 def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list[str]:
@@ -180,7 +143,10 @@ def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list
     of_trials = f"of {trials:,} trials"
     wording = {
         "no_estimate": (of_trials, f"had no estimate in some region ({', '.join(regions)}). {rule}."),
-        "no_primary_estimate": (of_trials, "had no estimate in the primary model, and count as not significant."),
+        "no_primary_estimate": (
+            of_trials,
+            "had no estimate in the primary model, and count as not significant.",
+        ),
         "clipped_effects": (
             f"of {trials * len(plan.regions):,} true regional effects",
             "were impossible for this endpoint, and were clipped to the nearest possible value.",
@@ -204,8 +170,7 @@ def notes(result: Simulation) -> list[str]:
     """What the reader must not miss, and how to read the tables."""
     plan, counts = result.plan, (result.irregularities, result.null_irregularities)
     found = [
-        *_type1_note(result),
-        *_power_note(result),
+        *_miss_notes(result),
         *irregularity_notes(plan, result.trials, *counts),
         *look_notes(result),
     ]

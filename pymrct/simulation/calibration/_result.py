@@ -79,6 +79,9 @@ class Calibration(Result, Plottable):
         """A row per region, with the CPs of the confirmation."""
         return self.confirmation.to_frame()
 
+    def _on_demand(self) -> dict[str, Any]:
+        return self.confirmation._on_demand()
+
     def _fields(self) -> dict[str, Any]:
         sizes = {
             name: getattr(self.plan, name) for name in ("n_control", "n_treatment", "n_total", "n_enrolled")

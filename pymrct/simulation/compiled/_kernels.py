@@ -394,11 +394,12 @@ def run_trials(
     factors: FloatArray,
     patients: DrawnTrial,
     fits: Fits,
-    looks: Looks | None = None,
+    looks: Looks,
 ) -> None:
     """Draw and fit a trial for each row of ``factors``. ``patients`` keeps the last one's last look."""
-    censors = bool(looks or arms.stop_at_events or (arms.low < arms.limit).any() or arms.dropout.any())
-    looks = looks or Looks(np.diff(patients.first)[None], np.array([arms.stop_at_events], np.int64), False)
+    censors = bool(
+        looks.monitored or arms.stop_at_events or (arms.low < arms.limit).any() or arms.dropout.any()
+    )
     size = max(patients.time.size, patients.events.size) + 1
     rest = patients, fits, looks, censors, np.zeros((8, size)), np.zeros((5, size), dtype=np.int64)
     if not _ready.is_set():

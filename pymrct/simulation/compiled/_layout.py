@@ -83,3 +83,5 @@ class Looks(NamedTuple):
     """The number of events at which it is held, or 0 for the planned end."""
     by_patients: bool
     """Whether each look has only its ``sizes``, and not all who have enrolled by its date."""
+    monitored: bool
+    """Whether the trial has interim looks, even if only the first is asked for."""

@@ -74,12 +74,18 @@ class Monitoring(NamedTuple):
         events = np.array([look.at_events or 0 for look in looks], dtype=np.int64)
         return Monitoring(Stages(np.ascontiguousarray(sizes), events), bounds_of(looks))
 
-    def stop(self, rule: Rule, draws: Sequence[Draws]) -> Stopped:
-        """Apply the rule at each look. A t test is held to the bounds' nominal p-values."""
+    @staticmethod
+    def judge(rule: Rule, draws: Sequence[Draws]) -> tuple[FloatArray, list[Verdicts]]:
+        """The z statistics and the verdicts at each look. A t test is held to the bounds' nominal p-values."""
         interim = _InterimRule(rule.procedure, rule.pools) if isinstance(rule, RandomEffectsRule) else rule
         verdicts = [*map(interim.judge, draws[:-1]), rule.judge(draws[-1])]
         z = np.array([_as_z(found.statistic, found.df) for found in verdicts])
         z[z == -np.inf] = np.nan
+        return z, verdicts
+
+    def stop(self, rule: Rule, draws: Sequence[Draws]) -> Stopped:
+        """Each trial at the first look that ends it."""
+        z, verdicts = self.judge(rule, draws)
         look, significant = self.bounds.stops(z)
         here, is_final = look[:, None] == np.arange(len(draws)), look == len(draws) - 1
         succeeds = here & significant[:, None]

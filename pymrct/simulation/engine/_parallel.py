@@ -32,6 +32,7 @@ class Stream(IntEnum):
     CONFIRMATION = 3
     TRAINING = 4
     VERIFICATION = 5
+    QUICK = 6
 
 
 def check_seed(seed: int | None) -> int:

@@ -188,4 +188,6 @@ def rule_for(
             field="test",
         )
     source = tau2_source("dersimonian_laird" if tau2 is None else tau2, known=assumptions.random.tau**2)
-    return RandomEffectsRule(replace(procedure, tau2=source, test=overall_test("z" if test is None else test)))
+    return RandomEffectsRule(
+        replace(procedure, tau2=source, test=overall_test("z" if test is None else test))
+    )

@@ -59,7 +59,11 @@ class Scenario:
     def critical(self) -> float:
         """What the statistic must exceed in a trial without interim looks."""
         procedure = self.rule.procedure
-        return procedure.success.critical(self.sampler.df) if self.rule.model else procedure.critical(self.centre.size)
+        return (
+            procedure.success.critical(self.sampler.df)
+            if self.rule.model
+            else procedure.critical(self.centre.size)
+        )
 
     def draw(self, rng: np.random.Generator, effects: FloatArray) -> list[Draws]:
         """The trials at each analysis."""
@@ -97,7 +101,11 @@ def check_trials(trials: int, name: str = "trials") -> int:
 
 def scenarios(plan: Plan, rule: Rule, purpose: Purpose = "simulation") -> tuple[Scenario, Scenario]:
     """The plan's assumptions, and the null hypothesis: the same τ, around no effect or the margin."""
-    assumptions, sampler, ones = assumptions_of(plan), sampler_for(plan, purpose, rule.model), np.ones(len(plan.regions))
+    assumptions, sampler, ones = (
+        assumptions_of(plan),
+        sampler_for(plan, purpose, rule.model),
+        np.ones(len(plan.regions)),
+    )
     centre, tau = assumptions.random or (assumptions.moments.effects, 0.0)
     assumed = Scenario(sampler, ones * centre, tau, rule, monitoring=Monitoring.of(plan))
     return assumed, dataclasses.replace(assumed, centre=ones * -assumptions.shift)

@@ -135,7 +135,9 @@ class Sampler(ABC):
     def _with_overall(self, draws: Draws, fit: Overall) -> Draws:
         """``fit`` compares treatment with control. Without a positive variance there is no estimate."""
         exists = np.isfinite(fit.estimate) & (fit.variance > 0)
-        return replace(draws, overall=replace(fit, estimate=np.where(exists, self.sign * fit.estimate, np.nan)))
+        return replace(
+            draws, overall=replace(fit, estimate=np.where(exists, self.sign * fit.estimate, np.nan))
+        )
 
     def _signed(self, low: Any, high: Any) -> tuple[Any, Any]:
         return (low, high) if self.sign > 0 else (-high, -low)

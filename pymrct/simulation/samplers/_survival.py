@@ -2,7 +2,8 @@
 
 import copy
 import math
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -33,24 +34,44 @@ class SurvivalSampler(Sampler):
 
     arms: Arms
     effects: FloatArray
+    fitter: Callable[[np.random.Generator, Arms, FloatArray, Looks], Fits] | None = field(
+        default=None, kw_only=True
+    )
+    """What draws and fits the trials in place of the compiled kernels."""
 
     def _factors(self, effects: FloatArray) -> FloatArray:
         return np.exp(self.sign * (effects - self.effects))
 
-    def _run(
-        self, rng: np.random.Generator, effects: FloatArray, looks: Looks | None = None
-    ) -> tuple[Fits, DrawnTrial]:
+    def _schedule(self, stages: Stages | None = None, count: int = 1) -> Looks:
+        """The first ``count`` looks, or the only analysis."""
+        if stages is None:
+            return Looks(
+                self.sizes.reshape(1, -1), np.array([self.arms.stop_at_events], np.int64), False, False
+            )
+        return Looks(
+            stages.sizes[:count].reshape(count, -1), stages.events[:count], not stages.events[0], True
+        )
+
+    def _fits(self, rng: np.random.Generator, effects: FloatArray, looks: Looks) -> Fits:
+        if self.fitter is None:
+            return self._run(rng, effects, looks)[0]
+        return self.fitter(rng, self._arms, self._factors(effects), looks)
+
+    @property
+    def _arms(self) -> Arms:
+        return self.arms._replace(stratified=self.model is not None)
+
+    def _run(self, rng: np.random.Generator, effects: FloatArray, looks: Looks) -> tuple[Fits, DrawnTrial]:
         from pymrct.simulation.compiled._kernels import run_trials
 
         first = np.concatenate([[0], self.sizes.cumsum()])
         events, losses, absent = np.zeros((3, self.sizes.size), dtype=np.int64)
         patients = DrawnTrial(first, np.empty(first[-1]), np.empty(first[-1]), events, losses, absent)
-        rows = len(effects) * (1 if looks is None else len(looks.events))
+        rows = len(effects) * len(looks.events)
         estimate, variance, seen, enrolled = np.empty((4, rows, effects.shape[1]))
         overrun, extended = np.empty(rows), np.zeros(rows, dtype=np.bool_)
         fits = Fits(estimate, variance, seen, enrolled, overrun, extended, np.empty((rows, 2)))
-        arms = self.arms._replace(stratified=self.model is not None)
-        run_trials(rng, arms, self._factors(effects), patients, fits, looks)
+        run_trials(rng, self._arms, self._factors(effects), patients, fits, looks)
         return fits, patients
 
     def _draws(self, fits: Fits, extras: dict[str, Any]) -> Draws:
@@ -62,21 +83,18 @@ class SurvivalSampler(Sampler):
         return self._with_overall(draws, by_patients(fits.estimate, fits.variance, fits.enrolled))
 
     def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:
-        fits, _ = self._run(rng, effects)
+        fits = self._fits(rng, effects, self._schedule())
         extras: dict[str, Any] = {"extended": fits.extended, "events": fits.events}
         if self.arms.stop_at_events:
             short = np.einsum("tr->t", fits.events) < self.arms.stop_at_events
             extras |= {"overrun": fits.overrun, "short": short, "patients": fits.enrolled}
         return self._draws(fits, extras)
 
-    @staticmethod
-    def _looks(stages: Stages, count: int) -> Looks:
-        """The first ``count`` looks."""
-        return Looks(stages.sizes[:count].reshape(count, -1), stages.events[:count], not stages.events[0])
-
     def draw_looks(self, rng: np.random.Generator, effects: FloatArray, stages: Stages) -> list[Draws]:
         count, arms = len(stages.events), self.arms
-        columns = (np.split(column, count) for column in self._run(rng, effects, self._looks(stages, count))[0])
+        columns = (
+            np.split(column, count) for column in self._fits(rng, effects, self._schedule(stages, count))
+        )
         found = []
         for look, fits in enumerate(map(Fits, *columns)):
             if look < count - 1:
@@ -98,11 +116,11 @@ class SurvivalSampler(Sampler):
         cuts = []
         for count in range(1, len(stages.events) + 1):
             same = copy.deepcopy(rng)
-            cuts.append(self._columns(same, self._run(same, effects, self._looks(stages, count))[1]))
+            cuts.append(self._columns(same, self._run(same, effects, self._schedule(stages, count))[1]))
         return cuts, self.draw_looks(rng, effects, stages)
 
     def patients(self, rng: np.random.Generator, effects: FloatArray) -> Columns:
-        return self._columns(rng, self._run(rng, effects)[1])
+        return self._columns(rng, self._run(rng, effects, self._schedule())[1])
 
     def _columns(self, rng: np.random.Generator, trial: DrawnTrial) -> Columns:
         groups = self._groups()
