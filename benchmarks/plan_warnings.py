@@ -119,7 +119,7 @@ def _gaps(plan: Any, trials: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
 
 
 def judge(plan: Any, seed: int) -> Verdict:
-    """Where patients are drawn, a first 2,000 trials settle the clear cases, and 10,000 more most others."""
+    """Where patients are drawn, 2,000 trials settle the clear cases, and closer ones get up to 30,000."""
     start = time.process_time()
     warned = bool(plan.warnings)
     seconds = time.process_time() - start
@@ -142,5 +142,7 @@ def run() -> Iterator[Ratio]:
     times = np.array([own.seconds for own in found])
     detail = f"{sum(off)} of {len(off)}"
     yield Ratio("Plans that are off, and warn", 100 * np.mean(off), at_least=100, detail=detail, unit="%")
-    detail = f"{sum(others)} of {len(others)}; median time {duration(np.median(times))}, most {duration(times.max())}"
+    detail = f"{sum(others)} of {len(others)}"
     yield Ratio("Other plans that warn", 100 * np.mean(others), at_most=10, detail=detail, unit="%")
+    detail = f"median {duration(np.median(times))}"
+    yield Ratio("Longest time for a plan's warnings", times.max(), detail=detail, unit=" s")

@@ -142,7 +142,7 @@ class Plan(Inputs, Result, Plottable):
 
     @cached_property
     def quick_simulation(self) -> Any:
-        """The simulated ``power`` and ``type1_error`` behind ``warnings``, or ``None`` if there can be none."""
+        """The simulated ``power`` and ``type1_error`` behind ``warnings``, if the plan can be simulated."""
         return import_module("pymrct.simulation.quick._check").quick_simulation(self)
 
     @property

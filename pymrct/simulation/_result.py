@@ -156,7 +156,7 @@ class Simulation(Result, Plottable):
 
     @cached_property
     def power_miss(self) -> Miss | None:
-        """If the power is clearly below the designed one: the ``gap``, and the ``causes`` with their parts."""
+        """If the power is clearly below the designed one: the ``gap``, and its ``causes`` by name."""
         gap = self.designed_power - self.power
         return self._miss(gap, False) if gap >= max(3 * self.power_se, _NOTICEABLE) else None
 

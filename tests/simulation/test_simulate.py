@@ -212,9 +212,9 @@ def test_lost_power_is_put_down_to_its_cause(three_regions):
     tiny = mrct.design_random_effects(
         mrct.Binary(treatment_rate=0.5, control_rate=0.3), [0.01, 0.99], tau=0.01
     )
-    assert "no estimate" in note(tiny)
+    assert "without an estimate" in note(tiny)
     assert "τ" not in note(tiny)
-    assert "τ as known" in note(three_regions)
-    assert "no estimate" not in note(three_regions)
+    assert "the estimated τ²" in note(three_regions)
+    assert "without an estimate" not in note(three_regions)
     strong = mrct.design_random_effects(mrct.HazardRatio(0.5, control_hazard=1, follow_up=3), HALVES, tau=0.1)
     assert "τ" not in note(strong, tau2="known")

@@ -93,7 +93,8 @@ def _for_type1_error(cause: str, setting: Setting) -> str:
     if setting.calibrated:
         return "Calibrate by simulation, with more trials."
     if cause == "estimated_tau2" and setting.test in (None, "z"):
-        return f"Use the Hartung–Knapp test, or {'calibrate the plan' if setting.can_calibrate else 'lower alpha'}."
+        other = "calibrate the plan" if setting.can_calibrate else "design for a lower alpha"
+        return f"Use the Hartung–Knapp test, or {other}."
     if setting.can_calibrate:
         return "Calibrate the plan by simulation."
     return "Design for a lower alpha, until a simulation shows the level that you need."

@@ -129,7 +129,8 @@ def _miss_notes(result: Simulation) -> Iterator[str]:
         yield f"The type I error of {rate} is above {nominal}, but within Monte Carlo error of it."
     if lost := result.power_miss:
         why = causes(lost, setting, False, result.power_se)
-        yield f"The power is {100 * lost.gap:.1f} points below the designed {percent(result.designed_power)}. {why}"
+        designed = percent(result.designed_power)
+        yield f"The power is {100 * lost.gap:.1f} points below the designed {designed}. {why}"
 
 
 def irregularity_notes(plan: Plan, trials: int, *counts: Irregularities) -> list[str]:

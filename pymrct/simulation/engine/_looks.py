@@ -76,7 +76,7 @@ class Monitoring(NamedTuple):
 
     @staticmethod
     def judge(rule: Rule, draws: Sequence[Draws]) -> tuple[FloatArray, list[Verdicts]]:
-        """The z statistics and the verdicts at each look. A t test is held to the bounds' nominal p-values."""
+        """Each look's z statistics and verdicts. A t test is held to the bounds' nominal p-values."""
         interim = _InterimRule(rule.procedure, rule.pools) if isinstance(rule, RandomEffectsRule) else rule
         verdicts = [*map(interim.judge, draws[:-1]), rule.judge(draws[-1])]
         z = np.array([_as_z(found.statistic, found.df) for found in verdicts])

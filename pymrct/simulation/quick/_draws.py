@@ -1,14 +1,14 @@
 """The quickest fair way to draw a plan's trials."""
 
-import dataclasses
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
-from pymrct._numerics.arrays import FloatArray, IntArray
+from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct.design._plan import Plan
 from pymrct.regression._count_totals import Frequencies, common_rate_ratio
 from pymrct.simulation.engine._parallel import Stream, generator
@@ -20,8 +20,10 @@ from pymrct.simulation.samplers._base import Draws, Stages
 from pymrct.simulation.samplers._counts import CountSampler
 from pymrct.simulation.samplers._survival import SurvivalSampler, TunedSampler
 
-MOST_DRAWN = 600
+MOST_DRAWN = 400
 """Patients in a trial, where each is drawn."""
+_TINY = 40
+"""A region with fewer patients has them drawn in any trial whose test rests on its estimate."""
 _MOST_TALLIED = 200
 """The highest count that is drawn by its frequency."""
 _REGION = 8
@@ -37,12 +39,15 @@ class Trials(NamedTuple):
     looks: list[Draws]
 
 
+Draw = Callable[[np.random.Generator, FloatArray], list[Draws]]
+
+
 class Source(NamedTuple):
     """Trials under one hypothesis."""
 
     scenario: Scenario
     null: bool
-    draw: Callable[[np.random.Generator, FloatArray], list[Draws]]
+    draw: Draw
     work: int
     """For one trial, in units of one patient."""
 
@@ -92,29 +97,63 @@ def _highest_count(sampler: CountSampler, scenario: Scenario) -> float:
     return float(counts[rare].min()) if rare.any() else np.inf
 
 
+def _counts(plan: Plan, scenario: Scenario, sampler: CountSampler) -> tuple[Draw, int]:
+    primary, drawn = scenario.rule.model is not None, sampler.draws_per_trial
+    arms, highest = sampler.sizes.size, _highest_count(sampler, scenario)
+    if arms * highest < drawn:
+        sampler, drawn = _TalliedCounts(**vars(sampler), highest=int(highest)), arms * int(highest)
+    elif drawn > arms * _MOST_TALLIED:
+        return NormalEstimates(plan, primary), 0
+    return replace(scenario, sampler=sampler).draw, 2 * drawn + 2 * _REGION * arms * primary
+
+
+def _with_tiny_regions(plan: Plan, scenario: Scenario, large: Draw, tiny: BoolArray) -> Draw:
+    """Their patients are drawn, and followed to the expected date of each analysis."""
+    sampler, monitoring = cast(SurvivalSampler, scenario.sampler), scenario.monitoring
+    dates = [(look.date or 0.0) - (plan.duration or 0.0) for look in plan.by_look] or [0.0]
+    if monitoring is not None:
+        stages = monitoring.stages._replace(sizes=np.where(tiny[:, None], monitoring.stages.sizes, 1))
+        monitoring = monitoring._replace(stages=stages)
+    sizes, fitter = np.where(tiny[:, None], sampler.sizes, 1), partial(fit_in_arrays, dates=dates)
+    small = replace(scenario, sampler=replace(sampler, sizes=sizes, fitter=fitter), monitoring=monitoring)
+
+    def draw(rng: np.random.Generator, effects: FloatArray) -> list[Draws]:
+        return [
+            replace(
+                rest,
+                estimate=np.where(tiny, own.estimate, rest.estimate),
+                variance=np.where(tiny, own.variance, rest.variance),
+            )
+            for own, rest in zip(small.draw(rng, effects), large(rng, effects), strict=True)
+        ]
+
+    return draw
+
+
+def _survival(plan: Plan, scenario: Scenario, sampler: SurvivalSampler) -> tuple[Draw, int]:
+    primary, patients = scenario.rule.model is not None, sampler.sizes.sum(axis=1)
+    if patients.sum() <= MOST_DRAWN:
+        return replace(scenario, sampler=replace(sampler, fitter=fit_in_arrays)).draw, int(patients.sum())
+    if not isinstance(sampler, TunedSampler):
+        large: Draw = EventCounts(plan, primary)
+    elif horizon := sampler.arms.horizon:
+        large = TimeLost(plan, primary, horizon - sampler.control_means)
+    else:
+        large = NormalEstimates(plan, primary)
+    work, tiny = _REGION * len(patients), patients < _TINY
+    if primary or not tiny.any():
+        return large, work
+    return _with_tiny_regions(plan, scenario, large, tiny), 2 * work + int(patients[tiny].sum())
+
+
 def _source(plan: Plan, scenario: Scenario, null: bool) -> Source:
-    sampler, regions, primary = scenario.sampler, len(plan.regions), scenario.rule.model is not None
-    drawn, stand_in = sampler.draws_per_trial, None
-    if isinstance(sampler, CountSampler):
-        highest = _highest_count(sampler, scenario)
-        if 2 * regions * highest < drawn:
-            sampler, drawn = _TalliedCounts(**vars(sampler), highest=int(highest)), 2 * regions * int(highest)
-        elif drawn > 2 * regions * _MOST_TALLIED:
-            stand_in = NormalEstimates(plan, primary)
-        drawn = 2 * drawn + 4 * _REGION * regions * primary
-    elif isinstance(sampler, SurvivalSampler):
-        horizon = sampler.arms.horizon
-        if drawn <= MOST_DRAWN:
-            sampler = dataclasses.replace(sampler, fitter=fit_in_arrays)
-        elif not isinstance(sampler, TunedSampler):
-            stand_in = EventCounts(plan, primary)
-        elif horizon:
-            stand_in = TimeLost(plan, primary, horizon - sampler.control_means)
-        else:
-            stand_in = NormalEstimates(plan, primary)
-    scenario = dataclasses.replace(scenario, sampler=sampler)
-    work = _REGION * regions + (2 * _REGION * regions if stand_in else drawn)
-    return Source(scenario, null, stand_in or scenario.draw, work * (len(plan.by_look) or 1))
+    draw: Draw = scenario.draw
+    work = scenario.sampler.draws_per_trial
+    if isinstance(scenario.sampler, CountSampler):
+        draw, work = _counts(plan, scenario, scenario.sampler)
+    elif isinstance(scenario.sampler, SurvivalSampler):
+        draw, work = _survival(plan, scenario, scenario.sampler)
+    return Source(scenario, null, draw, (work + _REGION * len(plan.regions)) * (len(plan.by_look) or 1))
 
 
 def sources(plan: Plan, rule: Rule) -> tuple[Source, Source]:

@@ -56,15 +56,17 @@ class NormalEstimates:
 
 
 class TimeLost(NormalEstimates):
-    """RMST. A patient loses a fixed time or none, which has the mean and the variance of the true loss."""
+    """RMST. A patient with an event loses a gamma time, so that the loss has its true mean and variance."""
 
     def __init__(self, plan: Plan, primary: bool, control_loss: FloatArray) -> None:
         super().__init__(plan, primary)
         effects, *variances = np.array(self.assumptions.moments)
         self.control_loss = control_loss
-        loss = self._losses(effects)
-        self.step = loss + np.transpose(variances) / np.maximum(loss, 1e-300)
-        self.step = np.where(self.step > 0, self.step, self.step.max())
+        loss = np.maximum(self._losses(effects), 1e-100)
+        spread = np.maximum(np.transpose(variances) / loss**2, 1e-6)
+        # Rare events fall evenly before the horizon, and a shape of 3 has the same relative spread.
+        self.shape = np.maximum(3, 2 / spread)
+        self.scale = loss * (1 + spread) / (self.shape + 1)
 
     def _losses(self, effects: FloatArray) -> FloatArray:
         return np.stack(np.broadcast_arrays(self.control_loss, self.control_loss - self.sign * effects), -1)
@@ -72,11 +74,14 @@ class TimeLost(NormalEstimates):
     def _looks(self, rng: np.random.Generator, effects: FloatArray) -> list[Draws]:
         loss = self._losses(effects)
         sizes = np.rint(self.progress[:, None, :, None] * self.sizes).astype(np.int64)
-        chance = (loss / self.step).clip(0, 1)
-        rates = rng.binomial(np.diff(sizes, axis=0, prepend=0), chance).cumsum(axis=0) / sizes
-        means = loss + self.step * (rates - chance)
+        chance = (loss / (self.shape * self.scale)).clip(0, 1)
+        shapes = self.shape * rng.binomial(np.diff(sizes, axis=0, prepend=0), chance)
+        lost = self.scale * rng.standard_gamma(shapes).cumsum(axis=0) / sizes
+        means = lost + (loss - chance * self.shape * self.scale)
         estimates = self.sign * (means[..., 0] - means[..., 1])
-        variances = np.einsum("ktra->ktr", self.step**2 * rates * (1 - rates) / sizes)
+        # The sum of the squared losses is taken at its mean, given their sum.
+        shares = (self.shape + 1) / (shapes.cumsum(axis=0) + 1) - 1 / sizes
+        variances = np.einsum("ktra->ktr", lost * lost * shares.clip(0))
         return [
             Draws(*own, by_patients(*own, enrolled * self.sizes.sum(axis=1)) if self.primary else None)
             for *own, enrolled in zip(estimates, variances, self.course.enrolled, strict=True)

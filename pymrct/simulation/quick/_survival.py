@@ -1,6 +1,6 @@
 """Small survival trials in whole arrays, so that showing a plan never waits for the compiler.
 
-They follow the same model as the compiled kernels, in single precision. An arm has a row of patients per trial.
+The model is that of the compiled kernels, in single precision. An arm has a row of patients per trial.
 """
 
 from typing import Any, NamedTuple
@@ -123,19 +123,24 @@ def _fits(arms: Arms, keys: list[Any], overrun: Any) -> list[Any]:
     return [estimate.T, variance.T, uncounted, enrolled.T, overrun, np.zeros(trials, np.bool_), common.T]
 
 
-def fit_in_arrays(rng: np.random.Generator, arms: Arms, factors: FloatArray, looks: Looks) -> Fits:
-    """Draw and fit a trial for each row of ``factors``. Events and extended curves are not counted."""
+def fit_in_arrays(
+    rng: np.random.Generator, arms: Arms, factors: FloatArray, looks: Looks, dates: list[float] | None = None
+) -> Fits:
+    """Draw and fit a trial for each row of ``factors``. Events and extended curves are not counted.
+
+    With ``dates``, which count from the planned end, the looks are held then and not at their events.
+    """
     trials = len(factors)
     patients = [
         _patients(rng, arms, arm, factors[:, [arm // 2]] if arm % 2 else 1.0, (trials, size))
         for arm, size in enumerate(looks.sizes[-1].tolist())
     ]
     overruns = np.zeros((trials, len(looks.events)), _SINGLE)
-    if looks.events.any():
-        dates = _dates(patients, np.maximum(looks.events, 1))
-        overruns = np.where(
-            looks.events > 0, dates if arms.stop_at_events else np.minimum(dates, 0), overruns
-        )
+    if dates is not None:
+        overruns += dates
+    elif looks.events.any():
+        seen = _dates(patients, np.maximum(looks.events, 1))
+        overruns = np.where(looks.events > 0, seen if arms.stop_at_events else np.minimum(seen, 0), overruns)
     found = []
     for sizes, overrun in zip(looks.sizes, overruns.T, strict=True):
         keys = [_keys(own, sizes[arm], overrun[:, None], arm % 2) for arm, own in enumerate(patients)]

@@ -5,6 +5,7 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 import pymrct
 from pymrct.inference._criteria import Criteria
@@ -240,7 +241,8 @@ def analysed_stops(seed: int, **design: Any) -> list[Any]:
     def stop(trial: int) -> list[Any]:
         for number, look in enumerate(plan.by_look, start=1):
             analysis: Any = pymrct.analyze(pymrct.virtual_trial(plan, seed=trial, look=number), **options)
-            z = (analysis.overall if design["is_random"] else analysis.fixed).superiority.statistic
+            p = (analysis.overall if design["is_random"] else analysis.primary).superiority.p_value
+            z = -special.ndtri(p)
             if z > look.efficacy_bound or look.futility_bound is None or z < look.futility_bound:
                 return [number, z > look.efficacy_bound]
         raise AssertionError("The final analysis has no futility bound.")

@@ -72,7 +72,7 @@ def regional_events(**case: Any) -> list[float]:
     pace = {region: {"rates": rates, "breaks": case["breaks"]} for region, rates in case["rates"].items()}
     plan = _design(case, {"enrolment": pace, "start": case["start"]}, n_control=1000)
     return [
-        row["expected_events"] / (row["n_control"] + row["n_treatment"]) for row in plan.to_dict()["regions"]
+        row["expected_events"] / (row["n_control"] + row["n_treatment"]) for row in plan._fields()["regions"]
     ]
 
 

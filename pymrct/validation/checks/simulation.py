@@ -29,7 +29,7 @@ def _plan(endpoint: dict[str, Any], tau: float | None, **options: Any) -> Any:
 
 def _one_trial(plan: Any, seed: int) -> Any:
     """What the kernels make of the patients of ``virtual_trial(plan, seed=seed)``."""
-    scenario, _ = scenarios(plan, rule_for(plan, None, None), "patients")
+    scenario, _ = scenarios(plan, rule_for(plan), "patients")
     rng = generator(seed, Stream.PATIENTS)
     return scenario.sampler.draw(rng, scenario.effects(rng, 1)[0])
 
@@ -48,7 +48,7 @@ def public_estimates(seed: int, **design: Any) -> Any:
 
 def simulated_verdict(seed: int, tau2: str, test: str, **design: Any) -> dict[str, Any]:
     plan = _plan(**design)
-    options = (None, None) if design["tau"] is None else (tau2, test)
+    options = (None, "z") if design["tau"] is None else (tau2, test)
     verdicts = rule_for(plan, *options).judge(_one_trial(plan, seed))
     return {"statistic": verdicts.statistic[0], "consistent": verdicts.criteria["consistency"][0].tolist()}
 
@@ -105,11 +105,14 @@ KERNELS.invariant(
 
 
 def _simulated(plan: Any, trials: int, seed: int) -> dict[str, Any]:
-    result = pymrct.simulate(plan, trials=trials, seed=seed, tau2="known" if plan.model == "random" else None)
+    """By the analysis that the formulas assume."""
+    tau2 = "known" if plan.model == "random" else None
+    result = pymrct.simulate(plan, trials=trials, seed=seed, tau2=tau2, test="z")
     pools = {name: vars(pool) for name, pool in (result.pools or {}).items()}
     return {
         "trials": trials,
-        **result.to_dict(),
+        "power": result.power,
+        "type1_error": result.type1_error,
         "consistency": [*result.consistency.values()],
         "pools": pools,
     }
