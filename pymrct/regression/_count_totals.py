@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray, IntArray
-from pymrct.inference._tests import Overall
 from pymrct.regression._counts import slope_beyond, slope_of_means
 
 _TABULATED = 100
@@ -101,13 +100,16 @@ class _Model:
             inside = (low <= secant) & (secant <= np.minimum(high, 4 * k))
             found[trials] = np.where(inside, secant, np.minimum((low + high) / 2, 4 * k))
             moving = np.abs(found[trials] - k) > _CONVERGED * k
-            trials, last, before, low, high = (own[moving] for own in (trials, k, value, low, high))
+            trials = trials[moving]
+            last, before, low, high = (own[moving] for own in (k, value, low, high))
         return found
 
 
 @np.errstate(divide="ignore", invalid="ignore", over="ignore")
-def common_rate_ratio(totals: Any, sizes: Any, counts: Frequencies | None = None) -> Overall:
-    """The log rate ratio of the negative binomial model, or without ``counts`` of the Poisson model.
+def common_rate_ratio(
+    totals: Any, sizes: Any, counts: Frequencies | None = None
+) -> tuple[FloatArray, FloatArray]:
+    """The log rate ratio and its variance, in the negative binomial model or without ``counts`` in Poisson's.
 
     ``totals`` and ``sizes`` have the axes trial, region and arm. Where there is no estimate, it is NaN.
     """
@@ -120,4 +122,4 @@ def common_rate_ratio(totals: Any, sizes: Any, counts: Frequencies | None = None
     weight = model.sizes[..., trials] * mean / (1 + k[trials] * mean)
     variance = np.full(len(totals), np.nan)
     variance[trials] = 1 / (1 / (1 / weight).sum(axis=0)).sum(axis=0)
-    return Overall(np.log(model.ratio), variance)
+    return np.log(model.ratio), variance

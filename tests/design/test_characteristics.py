@@ -24,7 +24,7 @@ def test_the_json_has_figures_that_were_computed_apart():
         found["regions"][2]["consistency"],
     ]
     assert figures == pytest.approx([0.78079, 0.06162, 0.88167, 0.96056], abs=2e-5)
-    assert "the type I error is 6.2%, not 2.5%" in plan._summary().notes[0]
+    assert "a type I error of 6.2%, not 2.5%" in plan._summary().notes[0]
 
 
 def test_an_ineffective_region_passes_mostly_by_shrinkage():

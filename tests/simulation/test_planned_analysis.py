@@ -117,7 +117,7 @@ def test_the_count_model_of_many_trials_is_that_of_each(mean, dispersion):
     totals = np.array([np.bincount(group, row) for row in counts]).reshape(-1, 3, 2)
     found = common_rate_ratio(totals, sizes, Frequencies.of(counts))
     terms = Terms((group % 2)[None] + 0.0, group // 2)
-    for row, own, estimate, variance in zip(counts, totals, found.estimate, found.variance, strict=True):
+    for row, own, estimate, variance in zip(counts, totals, *found, strict=True):
         if own.sum(axis=0).all():
             expected = count_regression(row, np.ones(row.size), terms, True)[:2]
             assert (estimate, variance**0.5) == pytest.approx(expected, rel=1e-6, abs=1e-6)

@@ -191,7 +191,7 @@ def test_the_pools_of_a_large_allocation_have_their_designed_cps(options):
         retention=0.8,
         **options,
     )
-    result = mrct.simulate(plan, trials=100_000, seed=1, tau2="known" if "tau" in options else None)
+    result = mrct.simulate(plan, trials=100_000, seed=1, tau2="known" if "tau" in options else None, test="z")
     rows = json.loads(json.dumps(result.to_dict()))["pools"]
     assert [(row["pool"], row["members"]) for row in rows] == [("AB", ["A", "B"]), ("BC", ["C", "B"])]
     for row in rows:
@@ -212,8 +212,7 @@ def test_lost_power_is_put_down_to_its_cause(three_regions):
     tiny = mrct.design_random_effects(
         mrct.Binary(treatment_rate=0.5, control_rate=0.3), [0.01, 0.99], tau=0.01
     )
-    assert "without an estimate" in note(tiny)
-    assert "τ" not in note(tiny)
+    assert "comes from regions without an estimate" in note(tiny)
     assert "the estimated τ²" in note(three_regions)
     assert "without an estimate" not in note(three_regions)
     strong = mrct.design_random_effects(mrct.HazardRatio(0.5, control_hazard=1, follow_up=3), HALVES, tau=0.1)

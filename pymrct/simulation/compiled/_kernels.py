@@ -19,7 +19,7 @@ from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Looks, Sc
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _ready = threading.Event()
 # Without reference counts, a slice costs nothing and the compiler has half the work. No kernel can allocate.
-_OPTIONS = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
 def _cached(function: _Function) -> _Function:
@@ -31,8 +31,8 @@ def _cached(function: _Function) -> _Function:
 
 
 def _compiled(function: _Function, **options: Any) -> _Function:
-    """For other kernels to call. Python cannot."""
-    return cast(_Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS, **options)(function))
+    """For other kernels to call, whose cache holds it too."""
+    return cast(_Function, numba.njit(**_OPTIONS | options)(function))
 
 
 def _vectorised(function: _Function) -> _Function:
@@ -138,7 +138,7 @@ def _overrun(
         if drawn[arm]:
             earliest = min(earliest, -high[arm])
             latest = max(latest, time[last - 1] - low[arm])
-    return _select(dates[:count], min(events, np.int64(count)), earliest, latest) if count else 0.0
+    return _select(dates[:count], min(events, dates[:count].size), earliest, latest) if count else 0.0
 
 
 @_compiled
@@ -292,7 +292,7 @@ def _rmst(
 def _fit(arms: Arms, patients: DrawnTrial, fits: Fits, row: int, work: FloatArray, tally: IntArray) -> None:
     """Each region's estimate. Their risk sets together are those of the stratified model."""
     first, events, absent, place = patients.first, patients.events, patients.absent, tally[3].view(np.uint64)
-    odds, used, treated = work[2], np.int64(0), np.int64(0)
+    odds, used, treated = work[2], 0, 0
     for region in range(fits.estimate.shape[1]):
         arm0, arm1 = 2 * region, 2 * region + 1
         start0, start1 = first[arm0], first[arm1]
@@ -333,7 +333,7 @@ def _shuffle(rng: np.random.Generator, turns: FloatArray) -> None:
 
 
 @_cached
-def _run(
+def _run_trials(
     rng: np.random.Generator,
     arms: Arms,
     factors: FloatArray,
@@ -404,8 +404,8 @@ def run_trials(
     rest = patients, fits, looks, censors, np.zeros((8, size)), np.zeros((5, size), dtype=np.int64)
     if not _ready.is_set():
         # The compiler can swallow a Ctrl-C, so it gets a thread of its own, and a run of no trials.
-        compiler = threading.Thread(target=_run, args=(rng, arms, factors[:0], *rest), daemon=True)
+        compiler = threading.Thread(target=_run_trials, args=(rng, arms, factors[:0], *rest), daemon=True)
         compiler.start()
         compiler.join()
         _ready.set()
-    _run(rng, arms, factors, *rest)
+    _run_trials(rng, arms, factors, *rest)

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from scipy import special
 
 from pymrct._numerics.arrays import BoolArray, FloatArray, IntArray
 from pymrct.design._plan import Plan
+from pymrct.inference._tests import Overall
 from pymrct.regression._count_totals import Frequencies, common_rate_ratio
 from pymrct.simulation.engine._parallel import Stream, generator
 from pymrct.simulation.engine._rules import Rule
@@ -72,14 +73,15 @@ class _TalliedCounts(CountSampler):
         k, counts = np.maximum(self.dispersion, 1e-9)[:, None, None], np.arange(self.highest + 1.0)
         ratios = means / (1 + k * means) * ((1 + k * counts[:-1]) / counts[1:])
         chances = np.concatenate([np.exp(-np.log1p(k * means) / k), ratios], axis=-1).cumprod(axis=-1)
-        chances[..., -1], table = 0, 0
+        chances[..., -1] = 0
+        table: Any = 0
         for size, added in zip(sizes, np.diff(sizes, axis=0, prepend=0), strict=True):
             table = table + rng.multinomial(added, chances * (1 - 1e-12), (*effects.shape, 2))
             total, squares = (np.einsum("traj,j->tra", table, own) for own in (counts, counts * counts))
             draws = self._from_sums(total, squares, size)
             if self.model:
                 frequencies = Frequencies(np.einsum("traj->tj", table))
-                draws = self._with_overall(draws, common_rate_ratio(total, size, frequencies))
+                draws = self._with_overall(draws, Overall(*common_rate_ratio(total, size, frequencies)))
             yield draws
 
     def draw(self, rng: np.random.Generator, effects: FloatArray) -> Draws:

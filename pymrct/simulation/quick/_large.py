@@ -32,13 +32,13 @@ class NormalEstimates:
         if plan.looks is not None:
             self.course = course_of(self.assumptions, [*plan.fractions.values()])
         self.progress = np.maximum.accumulate(self.course.progress)
+        self.patients = self.course.enrolled * self.sizes.sum(axis=1)
 
     def __call__(self, rng: np.random.Generator, effects: FloatArray) -> list[Draws]:
         """The trials at each analysis."""
-        patients = self.course.enrolled * self.sizes.sum(axis=1)
         return [
             replace(draws, extras={"patients": np.broadcast_to(own, effects.shape)})
-            for draws, own in zip(self._looks(rng, effects), patients, strict=True)
+            for draws, own in zip(self._looks(rng, effects), self.patients, strict=True)
         ]
 
     def _looks(self, rng: np.random.Generator, effects: FloatArray) -> list[Draws]:
@@ -83,8 +83,8 @@ class TimeLost(NormalEstimates):
         shares = (self.shape + 1) / (shapes.cumsum(axis=0) + 1) - 1 / sizes
         variances = np.einsum("ktra->ktr", lost * lost * shares.clip(0))
         return [
-            Draws(*own, by_patients(*own, enrolled * self.sizes.sum(axis=1)) if self.primary else None)
-            for *own, enrolled in zip(estimates, variances, self.course.enrolled, strict=True)
+            Draws(estimate, variance, by_patients(estimate, variance, patients) if self.primary else None)
+            for estimate, variance, patients in zip(estimates, variances, self.patients, strict=True)
         ]
 
 
@@ -106,7 +106,7 @@ class EventCounts(NormalEstimates):
         if plan.duration is None:
             chances = chances * self.progress[:, None]
         self.steps = np.diff(-np.log1p(-np.minimum(chances, 1 - 1e-9).transpose(0, 2, 1)), axis=0, prepend=0)
-        stop = plan.timeline and plan.timeline.stop_at_events
+        stop = plan.timeline.stop_at_events if plan.timeline else None
         self.targets = [look.at_events if stop else None for look in plan.by_look] or [stop]
 
     def _looks(self, rng: np.random.Generator, effects: FloatArray) -> list[Draws]:
@@ -134,8 +134,8 @@ class EventCounts(NormalEstimates):
         time = np.stack([spent[..., 0], spent[..., 1] * np.exp(-self.sign * effects)], axis=-1)
         rates, overall = np.where(events > 0, events / time, np.nan), None
         if self.primary:
-            fit = common_rate_ratio(events, time)
-            overall = Overall(self.sign * fit.estimate, fit.variance)
+            estimate, variance = common_rate_ratio(events, time)
+            overall = Overall(self.sign * estimate, variance)
         variance = 1 / events[..., 0] + 1 / events[..., 1]
         return Draws(self.sign * np.log(rates[..., 1] / rates[..., 0]), variance, overall)
 

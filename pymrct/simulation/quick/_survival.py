@@ -23,7 +23,8 @@ class _Patients(NamedTuple):
 def _patients(
     rng: np.random.Generator, arms: Arms, arm: int, factor: Any, shape: tuple[int, int]
 ) -> _Patients:
-    level, time = rng.standard_exponential(shape, _SINGLE), _SINGLE(0)
+    level = rng.standard_exponential(shape, _SINGLE)
+    time: Any = 0
     widths = np.diff(arms.ends[arm], prepend=0).tolist()
     for assumed, response, width in zip(arms.hazards[arm], arms.response[arm], widths, strict=True):
         hazard = _SINGLE(assumed * factor**response)

@@ -8,6 +8,7 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray, IntArray
 from pymrct.design._plan import Plan
 from pymrct.endpoints._rate_ratio import RateRatioDefinition
+from pymrct.inference._tests import Overall
 from pymrct.regression._count_totals import Frequencies, common_rate_ratio
 from pymrct.simulation.samplers._base import Columns, Draws, Purpose, Sampler, Stages, build
 
@@ -52,7 +53,8 @@ class CountSampler(Sampler):
         if not self.model:
             return draws
         totals = np.stack([counts.sum(axis=1) for counts in arms], axis=1).reshape(-1, *sizes.shape)
-        return self._with_overall(draws, common_rate_ratio(totals, sizes, Frequencies.of(np.hstack(arms))))
+        fit = common_rate_ratio(totals, sizes, Frequencies.of(np.hstack(arms)))
+        return self._with_overall(draws, Overall(*fit))
 
     def _from_sums(self, total: FloatArray, squares: FloatArray, sizes: IntArray) -> Draws:
         with np.errstate(invalid="ignore", divide="ignore"):

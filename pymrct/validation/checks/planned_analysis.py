@@ -50,7 +50,7 @@ def _analysed(plan: Any, kind: str, seed: int, weights: str | None) -> list[Any]
     }
     options |= {"horizon": plan.endpoint.horizon} if kind == "rmst" else {}
     found = []
-    for look in list(range(1, len(plan.by_look) + 1)) or [None]:
+    for look in range(1, len(plan.by_look) + 1) if plan.looks else [None]:
         analysis = pymrct.analyze(pymrct.virtual_trial(plan, seed=seed, look=look), endpoint=kind, **options)
         overall: Any = (
             analysis.overall if plan.model == "random" else analysis.fixed if weights else analysis.primary
@@ -88,7 +88,7 @@ _SAME = relative(1e-6, "Both sides iterate, and rmst merges times 1.5e-8 apart."
 _ANY_KIND = st.sampled_from(cases.KINDS).flatmap(cases.large_trials) | st.sampled_from(
     ["hazard_ratio", "rmst"]
 ).flatmap(lambda kind: cases.large_trials(kind, "events"))
-_SPARSE = {
+_SPARSE: dict[str, dict[str, Any]] = {
     "normal": {"effect": 0.5, "sd": [1, 2, 1], "control_sd": 1.5},
     **{
         kind: {"treatment_rate": 0.3, "control_rate": 0.15} for kind in ("binary", "risk_ratio", "odds_ratio")
@@ -104,7 +104,7 @@ _SPARSE = {
 
 PRIMARY = Requirement(
     "PA-01",
-    statement="A simulated fixed-effects trial has the test statistic and the consistent regions of analyze's "
+    statement="A simulated fixed-effects trial has the statistic and the consistent regions of analyze's "
     "primary model, for every endpoint and at every look. With weights by patients, it has those of that "
     "analysis under either model.",
     source="ICH E9, sections 3.2 and 5.7",
