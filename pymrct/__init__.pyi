@@ -13,6 +13,7 @@ from .design.allocation._curve import FractionCurve as FractionCurve
 from .design.allocation._curve import fraction_curve as fraction_curve
 from .design.allocation._result import Allocation as Allocation
 from .design.allocation._strategies import compare_allocations as compare_allocations
+from .design.extension._extension import Extension as Extension
 from .design.fixed._design import FixedEffectsPlan as FixedEffectsPlan
 from .design.fixed._design import design_fixed_effects as design_fixed_effects
 from .design.random._bounds import ConsistencyBound as ConsistencyBound

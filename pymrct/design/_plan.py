@@ -3,10 +3,10 @@
 from __future__ import annotations
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from importlib import import_module
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar, TypeVar
 
 import numpy as np
 
@@ -17,6 +17,8 @@ from pymrct._result import ByRegion, Plottable, Result
 from pymrct.design._assumptions import Assumptions, Inputs, inputs_of
 from pymrct.design._calendar import Timeline, timeline
 from pymrct.design._implied import implied, to_enrol, without_patients
+from pymrct.design.extension._cohort import Cohort, cohort_of
+from pymrct.design.extension._extension import Extension
 from pymrct.design.sequential._result import AtStop, Look, at_stop, describe_looks, look_frames
 from pymrct.design.sequential._trial import MonitoredTrial
 from pymrct.endpoints._definition import Moments, definition_of
@@ -24,6 +26,8 @@ from pymrct.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
+
+_Plan = TypeVar("_Plan", bound="Plan")
 
 
 @dataclass(frozen=True, repr=False)
@@ -46,6 +50,10 @@ class Plan(Inputs, Result, Plottable):
     """
     _events: int | None
     _moments: Moments
+    extension: Extension | None = field(default=None, kw_only=True)
+    """An extension cohort as it was given. Everything but ``cohort`` is about the global trial alone."""
+    cohort: Cohort | None = field(default=None, kw_only=True)
+    """That cohort's size, and its region's probability of consistency on both cohorts."""
 
     @cached_property
     def _assumptions(self) -> Assumptions:
@@ -219,6 +227,8 @@ class Plan(Inputs, Result, Plottable):
             }
         if self.looks is not None:
             fields |= {"monitoring": self.looks, "looks": self.by_look, "at_stop": self.at_stop}
+        if self.extension is not None:
+            fields |= {"extension": self.extension, "cohort": self.cohort}
         if self._assumptions.definition.events_only:
             fields = without_patients(fields)
         return fields | {"regions": self._rows()}
@@ -238,6 +248,21 @@ def assumptions_of(plan: Plan) -> Assumptions:
 def arms_of(plan: Plan) -> tuple[list[int], list[int]]:
     """Each region's control and treatment arm."""
     return assumptions_of(plan).counts(plan.n_control)
+
+
+def extended(plan: _Plan, extension: Extension | None) -> _Plan:
+    """The finished plan of a global trial, with any extension cohort."""
+    if extension is None:
+        return plan
+    return replace(
+        plan, extension=extension, cohort=cohort_of(assumptions_of(plan), arms_of(plan), extension)
+    )
+
+
+def refuse_extension(plan: Plan, task: str) -> None:
+    """For what knows only the global trial."""
+    if plan.extension is not None:
+        raise InputError(f"{task} cannot allow for an extension cohort. Leave it out.", field="extension")
 
 
 def refuse_risk_reduction(plan: Plan, task: str) -> None:

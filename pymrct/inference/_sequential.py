@@ -156,6 +156,34 @@ class Sequential:
         waves = ((move @ transform.view(float)).view(complex) * np.exp(1j * phase)).imag
         return np.asarray((move @ path.masses[look] / 2 + waves @ (1 / (math.pi * harmonics))).sum(axis=1))
 
+    def extended(self, region: int, effect: float, weight: float, criteria: Criteria, success: bool) -> float:
+        """P(the trial stops, with or without success, and the region's later estimate meets Method 1).
+
+        That estimate has the mean ``effect``, and a ``weight`` above the region's final one. It is compared
+        with the overall estimate at the stop.
+        """
+        unit = self.total[-1] ** -0.5
+        effect, weight, scaled = effect / unit, weight * unit * unit, criteria.in_units(unit)
+        steps = np.diff(self.information, prepend=0.0)
+        on_steps = np.diff(self.weights[:, region], prepend=0.0) / weight / steps
+        on_overall, deviations = self.weights[:, region] / weight, []
+        for look, (slope, time) in enumerate(zip(on_overall, self.information, strict=True)):
+            sd = np.sqrt([max(1 / weight - slope * slope / time, 0.0)]) + 1e-12
+            slopes = (on_steps[None, : look + 1] - slope / time) / sd
+            mean = np.array([effect - slope * self.drift[look] / time])
+            deviations.append(
+                _Deviation(mean, sd, slopes, np.maximum(1 - slopes**2 @ steps[: look + 1], 0.0))
+            )
+        (path, harmonics), found = self._resolving(deviations), 0.0
+        for look, (deviation, time) in enumerate(zip(deviations, self.information, strict=True)):
+            if (limits := self._exit(look, success))[0] < limits[1]:
+                low, high = np.array(within_reach(*limits, time))[:, None]
+                last = nodes(low, high, min(path.steps[look] / path.fineness, deviation.sd[0] * time), 2)
+                overall = (last.at + self.drift[look]) / time
+                least = scaled.least(overall) - on_overall[look] * overall
+                found += self._exceeds(path, look, deviation, last, least, harmonics)[0]
+        return max(found, 0.0)
+
     def method2(self, success: bool = True) -> FloatArray:
         """P(the trial stops at a look, with or without success, and every region shows a benefit there)."""
         found = self.stops(success)

@@ -14,7 +14,7 @@ import numpy as np
 from pymrct import _checks
 from pymrct._numerics.rounding import round_up
 from pymrct._result import ByRegion, Result, by_region
-from pymrct.design._plan import assumptions_of, refuse_looks, refuse_risk_reduction
+from pymrct.design._plan import assumptions_of, refuse_extension, refuse_looks, refuse_risk_reduction
 from pymrct.design.random._design import RandomEffectsPlan, mean_and_sd, solve_design
 from pymrct.errors import InfeasibleDesignError, InputError
 from pymrct.inference._tau2 import GivenTau2
@@ -105,6 +105,7 @@ class ThreeStepStudy(Result):
 
 def _check_plan(plan: Any) -> RandomEffectsPlan:
     refuse_looks(plan, "The three-step study", "Leave them out, or use simulate.")
+    refuse_extension(plan, "The three-step study")
     refuse_risk_reduction(plan, "The three-step study")
     if (schedule := assumptions_of(plan).definition.schedule) is not None and schedule.events is not None:
         raise InputError(

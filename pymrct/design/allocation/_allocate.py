@@ -10,6 +10,7 @@ from pymrct import _checks
 from pymrct._regional import Regional, RegionalNumber, checked, per_region
 from pymrct._result import by_region
 from pymrct.design._assumptions import Fractions
+from pymrct.design._plan import extended
 from pymrct.design.allocation._groups import measure
 from pymrct.design.allocation._open_trial import open_trial
 from pymrct.design.allocation._problem import Problem
@@ -17,6 +18,7 @@ from pymrct.design.allocation._requirements import check_pools, read_requirement
 from pymrct.design.allocation._result import Allocation, FixedAllocation, RandomAllocation
 from pymrct.design.allocation._search import search
 from pymrct.design.allocation._ties import nearest
+from pymrct.design.extension._extension import Extension
 from pymrct.endpoints._definition import Endpoint
 from pymrct.inference._looks import Looks
 
@@ -48,6 +50,7 @@ def allocate(
     pools: Mapping[str, Sequence[str]] | None = None,
     cost: RegionalNumber | None = None,
     looks: Looks | None = None,
+    extension: Extension | None = None,
 ) -> Allocation:
     """Find how many patients each region should enrol: the fewest in all, or the cheapest.
 
@@ -83,6 +86,9 @@ def allocate(
         weighted by their sampling precision.
     cost
         Each region's cost per patient, to minimise the cost and not the size.
+    extension
+        An :class:`Extension`, which is sized for the chosen counts. The requirements and the cost are those
+        of the global trial alone.
 
     Examples
     --------
@@ -138,7 +144,7 @@ def allocate(
         refuse(problem, proven, trial.assumptions.target_power)
     if preferred is not None:
         sizes = nearest(problem, sizes, np.array(preferred))
-    plan = trial.plan(sizes)
+    plan = extended(trial.plan(sizes), extension)
     return (RandomAllocation if trial.assumptions.random else FixedAllocation)(
         **{field.name: getattr(plan, field.name) for field in dataclasses.fields(plan)}
         | {"size_given": False},

@@ -21,7 +21,8 @@ from pymrct.design._assumptions import (
     inputs_of,
 )
 from pymrct.design._calendar import effective_size, settle_timing
-from pymrct.design._plan import Plan, assumptions_of
+from pymrct.design._plan import Plan, assumptions_of, extended
+from pymrct.design.extension._extension import Extension
 from pymrct.design.fixed import _kernels as kernels
 from pymrct.design.fixed._exact_binary import ExactBinary
 from pymrct.design.fixed._overall import accepts_overall, at_fractions
@@ -375,6 +376,7 @@ def design_fixed_effects(
     target: float = 0.8,
     exact: bool = False,
     looks: Looks | None = None,
+    extension: Extension | None = None,
 ) -> FixedEffectsPlan:
     """Size a trial whose regional effects are fixed, and give its Method 1 and Method 2 probabilities.
 
@@ -416,6 +418,9 @@ def design_fixed_effects(
         approximation. D is then the difference of the two arms' rates over all regions, with Wald's test.
     looks
         Interim looks, as :class:`Looks`. The size is then the greatest that the trial can reach.
+    extension
+        A cohort that one region enrols after the global trial, as :class:`Extension`. The plan's ``cohort``
+        has its size and its region's CP.
 
     Examples
     --------
@@ -438,6 +443,5 @@ def design_fixed_effects(
         superiority_margin=superiority_margin,
         looks=looks,
     )
-    return fixed_plan(
-        assumptions, n_control, _checks.probability("target", target), _checks.flag("exact", exact)
-    )
+    target, exact = _checks.probability("target", target), _checks.flag("exact", exact)
+    return extended(fixed_plan(assumptions, n_control, target, exact), extension)

@@ -9,6 +9,7 @@ import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design._assumptions import Assumptions, Fractions, check_fractions
+from pymrct.design._plan import extended
 from pymrct.endpoints._definition import OVERALL, Endpoint, definition_of
 from pymrct.errors import InfeasibleDesignError, InputError
 
@@ -77,7 +78,8 @@ def accepts_overall(design: _Design) -> _Design:
                         dataclasses.replace(cast(Any, endpoint), **{key: values}), fractions, **options
                     )
 
-                return _solve(key, dict(stated), check_fractions(fractions), with_values)
+                extension = options.pop("extension", None)
+                return extended(_solve(key, dict(stated), check_fractions(fractions), with_values), extension)
         return design(endpoint, fractions, **options)
 
     return cast(_Design, solved)

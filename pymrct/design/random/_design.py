@@ -22,7 +22,8 @@ from pymrct.design._assumptions import (
     inputs_of,
 )
 from pymrct.design._calendar import effective_size, settle_timing
-from pymrct.design._plan import Plan
+from pymrct.design._plan import Plan, extended
+from pymrct.design.extension._extension import Extension
 from pymrct.design.random import _kernels as kernels
 from pymrct.design.random._characteristics import OperatingCharacteristics, as_planned
 from pymrct.design.sequential._trial import MonitoredTrial
@@ -233,6 +234,7 @@ def design_random_effects(
     ratio: float | str = 1.0,
     n_control: int | None = None,
     looks: Looks | None = None,
+    extension: Extension | None = None,
 ) -> RandomEffectsPlan:
     """Size a trial whose regional effects vary, and give each region's consistency probability (CP).
 
@@ -271,6 +273,9 @@ def design_random_effects(
         Give the power and the CPs at this size, instead of solving for it.
     looks
         Interim looks, as :class:`Looks`. The size is then the greatest that the trial can reach.
+    extension
+        A cohort that one region enrols after the global trial, as :class:`Extension`. The plan's ``cohort``
+        has its size and its region's CP.
 
     Examples
     --------
@@ -330,7 +335,7 @@ def design_random_effects(
         found = _consistency(assumptions, spread, nominal_variances(assumptions, size), mean)
         solution = Solution(given, size, found.tolist())
         power = success.power(mean)
-    return RandomEffectsPlan(
+    plan = RandomEffectsPlan(
         **inputs_of(assumptions),
         n_control=solution.n_control,
         size_given=given is not None,
@@ -343,3 +348,4 @@ def design_random_effects(
         tau_source="regional effects" if tau is None else "given",
         _size=solution.root,
     )
+    return extended(plan, extension)

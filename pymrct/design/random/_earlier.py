@@ -6,6 +6,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from pymrct.design._assumptions import Fractions
+from pymrct.design.extension._extension import Extension
 from pymrct.design.random._design import RandomEffectsPlan, design_random_effects
 from pymrct.endpoints._definition import Endpoint, definition_of, scale_named
 from pymrct.endpoints._rmst import RMST
@@ -81,6 +82,7 @@ def design_from_analysis(
     ratio: float | str = 1.0,
     n_control: int | None = None,
     looks: Looks | None = None,
+    extension: Extension | None = None,
 ) -> RandomEffectsPlan:
     """:func:`design_random_effects` with the τ, and if wanted the effect, that an earlier trial estimated.
 
@@ -94,6 +96,8 @@ def design_from_analysis(
         plain estimates has no ratio to lend, and its τ is taken to be on the scale of the new effect.
     fractions, margin, superiority_margin, alpha, power, retention, retention_scale, ratio, n_control, looks
         As in :func:`design_random_effects`. The regions need not be the earlier ones.
+    extension
+        The same.
 
     Examples
     --------
@@ -116,6 +120,7 @@ def design_from_analysis(
         margin=margin,
         superiority_margin=superiority_margin,
         looks=looks,
+        extension=extension,
         alpha=alpha,
         power=power,
         retention=retention,

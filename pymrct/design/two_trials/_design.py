@@ -14,7 +14,7 @@ from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._regional import checked
 from pymrct._result import ByRegion, Plottable, Result
-from pymrct.design._plan import assumptions_of, refuse_looks, refuse_risk_reduction
+from pymrct.design._plan import assumptions_of, refuse_extension, refuse_looks, refuse_risk_reduction
 from pymrct.design.fixed._design import FixedEffectsPlan, NormalTrial, normal_trial, shares
 from pymrct.design.fixed._search import cheapest_pair, first_crossing, with_fraction
 from pymrct.design.two_trials._kernels import Cells, Pooling
@@ -230,6 +230,7 @@ def _check_pair(first: FixedEffectsPlan, second: FixedEffectsPlan) -> None:
         assumptions_of(plan).definition.need_patients("Pooling two trials")
         refuse_looks(plan, "Pooling two trials", "Design each on its own, or leave the looks out.")
         refuse_risk_reduction(plan, "Pooling two trials")
+        refuse_extension(plan, "Pooling two trials")
         if plan.exact:
             raise InputError(
                 f"The {name} trial is exact, but pooling is approximate. Leave exact out.", field="exact"

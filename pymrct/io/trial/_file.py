@@ -122,6 +122,9 @@ class Trial:
         if "looks" in keys:
             with _within("looks"):
                 rates["looks"] = pymrct.Looks(**keys["looks"])
+        if "extension" in keys:
+            with _within("extension"):
+                rates["extension"] = pymrct.Extension(**keys["extension"])
         if "earlier" in keys:
             from pymrct.io.trial._earlier import borrow_earlier
 
@@ -187,6 +190,11 @@ class Trial:
     def compare(self) -> pymrct.AllocationComparison:
         """The strategies of ICH E17, under the [comparison] table."""
         options = _need(self._keys, "comparison", "each region's population and a minimum number of patients")
+        if "extension" in self._keys:
+            raise InputError(
+                "The strategies of ICH E17 have no extension cohort. Remove [extension] to compare them.",
+                field="extension",
+            )
         with _keys_of("comparison"):
             return pymrct.compare_allocations(**self._open(), **options)
 

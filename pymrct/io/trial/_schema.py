@@ -59,6 +59,9 @@ class TrialFile(OneTrial):
     )
     exact: bool = Field(False, description="Fixed effects: exact binomial sums for a binary endpoint.")
     looks: Nested | None = Field(None, description="Interim looks, at which the trial can stop.")
+    extension: Nested | None = Field(
+        None, description="A cohort that a region enrols after the global trial."
+    )
     earlier: Nested | None = Field(None, description="An earlier trial whose analysis lends τ.")
     allocation: Nested | None = Field(None, description="Requirements under which to choose regional sizes.")
     comparison: Nested | None = Field(None, description="The inputs of the strategies of ICH E17.")
@@ -85,6 +88,20 @@ class LooksTable(Table):
         None, description="A z bound for each interim look. They do not bind."
     )
     gamma: float | None = Field(None, description="The parameter of Hwang–Shih–DeCani spending.")
+
+
+class ExtensionTable(Table):
+    """A region goes on enrolling after the global trial has closed, and is judged on both cohorts."""
+
+    region: str = Field(description="The region's name.")
+    patients: Whole | None = Field(None, description="The cohort's patients in both arms.")
+    target: float | None = Field(
+        None, description="In their place, the CP for which the least cohort is found."
+    )
+    accrual: float | None = Field(
+        None, description="With a schedule: the date at which its enrolment closes."
+    )
+    end: float | None = Field(None, description="With a schedule: the date of the region's analysis.")
 
 
 class AllocationTable(Table):
@@ -153,6 +170,7 @@ class CalibrationTable(SimulationTable):
 
 TABLES: dict[str, type[Table]] = {
     "looks": LooksTable,
+    "extension": ExtensionTable,
     "allocation": AllocationTable,
     "comparison": ComparisonTable,
     "simulation": SimulationTable,

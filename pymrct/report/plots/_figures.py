@@ -16,6 +16,7 @@ from pymrct.design.random._sweep import Sweep
 from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.report._target import check_result
 from pymrct.report.plots import (
+    _extension,
     _forest,
     _looks,
     _odd_regions,
@@ -41,6 +42,7 @@ class _Pictures(NamedTuple):
 
 _ONE_TRIAL = (
     _plans.consistency_charts,
+    _extension.extension_charts,
     _looks.look_charts,
     _plans.weakest_region_charts,
     _survival.assumed_charts,

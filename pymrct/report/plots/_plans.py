@@ -143,10 +143,11 @@ def along_fraction(canvas: Canvas, curve: FractionCurve, names: Sequence[str] = 
         entries["Fractions that qualify"] = ax.axvspan(low, high, **_QUALIFYING)
     lowest = np.nanmin([0.99, *required, *(p for name in names for p in getattr(curve, name))])
     ax.set(xlim=(0, 1), ylim=(max(0, 1 - 1.1 * (1 - lowest)), 1))
-    ax.set_xlabel(f"Fraction of the patients in {_style.label(curve.region, 60)}", **_style.literal())
-    ax.set_ylabel(
-        on_scale("CP, or weight" if "own_weight" in names else "Consistency probability (CP)", curve.plan)
+    ax.set_xlabel(
+        on_scale(f"Fraction of the patients in {_style.label(curve.region, 60)}", curve.plan),
+        **_style.literal(),
     )
+    ax.set_ylabel("CP, or weight" if "own_weight" in names else "Consistency probability (CP)")
     ax.grid(axis="y")
     _style.as_percent(ax.xaxis)
     _style.as_percent(ax.yaxis)

@@ -52,7 +52,9 @@ def _inputs(result: Analysis) -> Iterator[tuple[str, str]]:
         yield "Primary model", result._fields()["primary_method"].removeprefix("the ")
     if result.critical_value is not None:
         yield "Critical value", f"{result.critical_value:g}, for the random-effects test"
-    yield "Retention (π)", f"{result.retention:g} of the overall {retained(result) or 'effect'}"
+    kept, plain = retained(result), scale_of(result).retained(result.retention_scale)
+    also = "" if kept == plain else f"; for plain superiority, of the {plain}"
+    yield "Retention (π)", f"{result.retention:g} of the overall {kept or 'effect'}{also}"
 
 
 def _notes(result: Analysis) -> Iterator[str]:

@@ -11,6 +11,7 @@ from pymrct.design.two_trials._design import TwoTrialPlan
 from pymrct.endpoints._phrases import series
 from pymrct.report.wording import _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
+from pymrct.report.wording._extension import with_extension
 from pymrct.report.wording._hurry import put_off
 from pymrct.report.wording._looks import with_looks
 from pymrct.report.wording._misses import with_warnings
@@ -145,4 +146,4 @@ def summarise(plan: FixedEffectsPlan, for_small_regions: str = ENROL_MORE) -> Su
         notes=notes,
         methods=f"{trial_paragraph(plan)} {criteria(plan, *words)}",
     )
-    return with_warnings(plan, with_looks(plan, summary))
+    return with_warnings(plan, with_extension(plan, with_looks(plan, summary)))

@@ -7,6 +7,7 @@ from pymrct.design._plan import assumptions_of
 from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.report.wording import _characteristics, _plans
 from pymrct.report.wording._cautions import ENROL_MORE, cautions
+from pymrct.report.wording._extension import with_extension
 from pymrct.report.wording._hurry import put_off
 from pymrct.report.wording._looks import with_looks
 from pymrct.report.wording._misses import with_warnings
@@ -80,4 +81,4 @@ def summarise(plan: RandomEffectsPlan, for_small_regions: str = ENROL_MORE) -> S
         ],
         methods=_methods(plan),
     )
-    return with_warnings(plan, with_looks(plan, _with_estimated_tau(plan, summary)))
+    return with_warnings(plan, with_extension(plan, with_looks(plan, _with_estimated_tau(plan, summary))))

@@ -10,7 +10,7 @@ from typing import cast
 from pymrct import _checks
 from pymrct._numerics.rounding import round_up
 from pymrct._options import option
-from pymrct.design._plan import arms_of, assumptions_of, refuse_looks
+from pymrct.design._plan import arms_of, assumptions_of, refuse_extension, refuse_looks
 from pymrct.design.allocation._result import RandomAllocation
 from pymrct.design.random._characteristics import (
     OperatingCharacteristics,
@@ -203,6 +203,7 @@ def calibrate(
         "you need.",
     )
     assumptions_of(plan).definition.need_patients("Calibration")
+    refuse_extension(plan, "Calibration")
     rule_at = partial(rule_for, tau2=tau2, test=test, weights=weights)
     workers = Workers.checked(jobs, progress)
     integrate = _checks.choice("method", method, ("simulation", "integration")) == "integration"

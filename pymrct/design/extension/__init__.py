@@ -1,0 +1,1 @@
+"""A cohort that one region enrols after the global trial has closed."""
