@@ -261,7 +261,7 @@ def extended(plan: _Plan, extension: Extension | None) -> _Plan:
 
 def refuse_extension(plan: Plan, task: str) -> None:
     """For what knows only the global trial."""
-    if plan.extension is not None:
+    if getattr(plan, "extension", None) is not None:
         raise InputError(f"{task} cannot allow for an extension cohort. Leave it out.", field="extension")
 
 

@@ -18,6 +18,7 @@ from pymrct.design.allocation._groups import Group
 from pymrct.design.fixed._design import FixedEffectsPlan
 from pymrct.design.sequential._result import look_frames
 from pymrct.simulation._looks import SimulatedLook, simulated_looks
+from pymrct.simulation.engine._extension import SimulatedCohort
 from pymrct.simulation.engine._parallel import Workers
 from pymrct.simulation.engine._rules import Rule, rule_for
 from pymrct.simulation.engine._scenario import Tally, proportion, scenarios, tallies
@@ -136,6 +137,8 @@ class Simulation(Result, Plottable):
     type1_error_with_futility_se: float | None = None
     weights: str | None = None
     """Those of the regions' weighted mean: ``"inverse_variance"`` or ``"patients"``."""
+    cohort: SimulatedCohort | None = None
+    """With an extension cohort: its region, on both cohorts. All else is about the global trial alone."""
 
     @property
     def type1_error_exceeds_alpha(self) -> bool:
@@ -273,6 +276,11 @@ def _measures(plan: Plan, trials: int, alternative: Tally, null: Tally) -> dict[
         overrun, variance = moments("overrun")
         record("duration", plan.duration + overrun, np.sqrt(variance / trials))
         found["duration_sd"] = math.sqrt(variance)
+    if plan.cohort is not None:
+        cp, se = map(float, proportion(alternative["cohort_consistency"], int(alternative["significant"])))
+        events, variance = moments("cohort_events")
+        counted = (float(events), math.sqrt(variance / trials)) if plan.timeline else (None, None)
+        found["cohort"] = SimulatedCohort(cp, se, int(alternative["cohort_missing"]), *counted)
     return found
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct._result import by_region
-from pymrct.design._plan import Plan
+from pymrct.design._plan import Plan, refuse_extension
 from pymrct.errors import InputError
 from pymrct.simulation._result import Simulation, run_simulation
 from pymrct.simulation.calibration._result import Calibration, calibrated_rule, designed_pools
@@ -121,6 +121,7 @@ def virtual_trial(
     import pandas as pd
 
     design = _design_of(plan)
+    refuse_extension(design, "A table of one trial's patients")
     scenario = scenarios(design, rule_for(design), "patients")[_checks.flag("null", null)]
     seed = check_seed(seed)
     rng = generator(seed, Stream.PATIENTS)

@@ -44,7 +44,11 @@ def test_the_global_trial_is_unchanged():
     ("endpoint", "extension", "options"),
     [
         (NORMAL, COHORT, {"tau": 0.2, "looks": mrct.Looks(0.5, futility=0)}),
-        (mrct.OddsRatio(treatment_rate=0.5, control_rate=0.4), COHORT, {"retention_scale": "risk_reduction"}),
+        (
+            mrct.OddsRatio(treatment_rate=0.55, control_rate=0.4),
+            COHORT,
+            {"retention_scale": "risk_reduction"},
+        ),
         (mrct.RateRatio(0.75, control_rate=1, follow_up=1, dispersion=0.3), COHORT, {}),
         (mrct.HazardRatio(0.7, control_median=12, follow_up=20), COHORT, {}),
         (survival(events="required"), DATED, {"ratio": 2}),

@@ -110,6 +110,12 @@ FAULTS = {
         "inference._shrinkage:shrunk_variances",
         lambda right, *arguments: right(*arguments)[::-1],
     ),
+    "the scale of Method 1 ignored": ("RS-01", "endpoints._scale:Scale.bend", lambda *_arguments: 0.0),
+    "an extension cohort that adds no information": (
+        "EC-01",
+        "design.extension._cohort:_Extended._estimate",
+        lambda right, self, *_arms: right(self, 0, 0),
+    ),
     "Method 1 without the margin": (
         "MA-04",
         "inference._criteria:Criteria.method1",

@@ -9,6 +9,7 @@ from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
 from pymrct.inference._weighting import WEIGHTS
 from pymrct.report.wording import _plans
+from pymrct.report.wording._extension import with_simulated_extension
 from pymrct.report.wording._looks import protocol_looks
 from pymrct.report.wording._misses import Setting, causes
 from pymrct.report.wording._simulated_looks import look_notes, look_tables
@@ -232,7 +233,7 @@ def summarise(result: Simulation) -> Summary:
     size = f"{plan.n_enrolled} patients (n₀ = {plan.n_control})"
     if plan.timeline is not None and plan.timeline.stop_at_events is not None:
         size += f", ending at {plan.timeline.stop_at_events} events"
-    return Summary(
+    summary = Summary(
         title=f"Simulation of a {plan.model}-effects design",
         inputs=[
             *inputs(result),
@@ -256,3 +257,4 @@ def summarise(result: Simulation) -> Summary:
         methods=f"{_plans.protocol_opening(plan)} {_plans.protocol_patients(plan)}{_plans.protocol_end(plan)}"
         f"{protocol_looks(plan)} {methods(result)}",
     )
+    return with_simulated_extension(result, summary)

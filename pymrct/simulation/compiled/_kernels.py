@@ -347,6 +347,7 @@ def _run_trials(
     """Draw each trial once, and cut and fit it at every look."""
     times, planned, leaves, turns, so_far, drawn = work[3], work[4], work[5], work[6], work[7], tally[4]
     trials, first, events = factors.shape[0], patients.first, patients.events
+    extended = looks.cohort[0] < looks.cohort[1]
     for trial in range(trials):
         for arm in range(events.size):
             own, factor = slice(first[arm], first[arm + 1]), factors[trial, arm // 2] if arm % 2 else 1.0
@@ -356,8 +357,13 @@ def _run_trials(
                 _draw_follow_up(rng, arms.knots[arm], arms.dropout[arm], planned[own], leaves[own])
         for arm in range(events.size if looks.by_patients else 0):
             _shuffle(rng, turns[first[arm] : first[arm + 1]])
+        for arm in range(events.size if extended else 0):
+            own = slice(first[arm], first[arm + 1])
+            _set_aside(rng, planned[own], looks.sizes[0, arm])
         for look in range(looks.events.size):
             row, overrun = look * trials + trial, 0.0
+            if extended and look == looks.events.size - 1:
+                overrun = _enrol_cohort(rng, planned, looks.cohort)
             if looks.events[look]:
                 overrun = _overrun(arms.low, arms.high, first, drawn, work, looks.events[look])
                 overrun = overrun if arms.stop_at_events or overrun < 0 else 0.0
@@ -386,6 +392,26 @@ def _first_only(planned: FloatArray, turns: FloatArray, size: int, so_far: Float
     """Those whose turn has not come are followed for no time."""
     for i in range(planned.size):
         so_far[i] = planned[i] if turns[i] < size else 0.0
+
+
+@_compiled
+def _set_aside(rng: np.random.Generator, planned: FloatArray, size: int) -> None:
+    """All but ``size`` of an arm's patients, chosen at random, never enrol in the global trial."""
+    for i in range(planned.size if size < planned.size else 0):
+        if rng.random() * (planned.size - i) < size:
+            size -= 1
+        else:
+            planned[i] = -math.inf
+
+
+@_compiled
+def _enrol_cohort(rng: np.random.Generator, planned: FloatArray, cohort: tuple[float, float, float]) -> float:
+    """Enrol those who were set aside, and return the overrun of their region's analysis."""
+    low, high, overrun = cohort
+    for i in range(planned.size):
+        if planned[i] == -math.inf:
+            planned[i] = low + (high - low) * rng.random()
+    return overrun
 
 
 def run_trials(

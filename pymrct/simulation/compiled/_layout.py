@@ -85,3 +85,6 @@ class Looks(NamedTuple):
     """Whether each look has only its ``sizes``, and not all who have enrolled by its date."""
     monitored: bool
     """Whether the trial has interim looks, even if only the first is asked for."""
+    cohort: tuple[float, float, float] = (0.0, 0.0, 0.0)
+    """An extension cohort's least and greatest planned follow-up, and how long after the planned end its
+    region is analysed. If the first two differ, that is the last look, and no other has the cohort."""

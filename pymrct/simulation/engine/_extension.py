@@ -10,6 +10,7 @@ import numpy as np
 from pymrct._numerics.arrays import FloatArray
 from pymrct.design._plan import Plan, arms_of, assumptions_of
 from pymrct.errors import InputError
+from pymrct.simulation.engine._looks import Monitoring
 from pymrct.simulation.samplers._base import MOST_DRAWN, Draws, Sampler, Stages
 from pymrct.simulation.samplers._survival import SurvivalSampler
 
@@ -35,12 +36,14 @@ class Extended(NamedTuple):
     region: int
 
     @staticmethod
-    def of(plan: Plan, sampler: Sampler, stages: Stages | None) -> "Extended | None":
-        """``sampler`` and any ``stages`` are those of the global trial."""
+    def of(plan: Plan, sampler: Sampler, monitoring: Monitoring | None) -> "Extended | None":
+        """``sampler`` and any ``monitoring`` are those of the global trial."""
         if (cohort := plan.cohort) is None:
             return None
         region, sizes = plan.regions.index(cohort.region), sampler.sizes.copy()
-        if stages is None:
+        if monitoring is not None:
+            stages = monitoring.stages
+        else:
             events = (plan.duration and plan.timeline and plan.timeline.stop_at_events) or 0
             stages = Stages(np.transpose(arms_of(plan))[None], np.array([events]))
         sizes[region] += cohort.n_control, cohort.n_treatment

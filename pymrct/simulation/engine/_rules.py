@@ -85,6 +85,8 @@ class Rule(ABC):
                     known, weight = np.where(usable, regional, 0), np.where(usable, 1 / draws.variance, 0)
                     means = [weighted_mean(known[:, own], weight[:, own]) for own in self.pools]
                 found[f"pool_{name}"] = criteria.method1(np.column_stack(means), overall.estimate)
+        if draws.later is not None:
+            found["cohort_consistency"] = criteria.method1(draws.later, overall.estimate)[:, 0]
         found["all_consistent"] = found["consistency"].all(axis=-1)
         statistic = overall.statistic(criteria.shift)
         return Verdicts(np.where(np.isnan(statistic), -np.inf, statistic), ~usable, found, overall.df)

@@ -12,6 +12,7 @@ from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.errors import InputError
+from pymrct.simulation.engine._extension import Extended
 from pymrct.simulation.engine._looks import Monitoring
 from pymrct.simulation.engine._parallel import Workers, generator
 from pymrct.simulation.engine._rules import Rule
@@ -38,6 +39,7 @@ class Scenario:
     redraw_below: float | None = None
     """With a value, an effect below it or out of the endpoint's reach is drawn again instead of clipped."""
     monitoring: Monitoring | None = None
+    extended: Extended | None = None
 
     def effects(self, rng: np.random.Generator, trials: int) -> tuple[FloatArray, BoolArray]:
         """True regional effects, and which of them had to be clipped or redrawn."""
@@ -67,6 +69,8 @@ class Scenario:
 
     def draw(self, rng: np.random.Generator, effects: FloatArray) -> list[Draws]:
         """The trials at each analysis."""
+        if self.extended is not None:
+            return self.extended.draw(rng, effects)
         if self.monitoring is None:
             return [self.sampler.draw(rng, effects)]
         return self.sampler.draw_looks(rng, effects, self.monitoring.stages)
@@ -74,7 +78,7 @@ class Scenario:
     @property
     def chunk(self) -> int:
         """Trials per task. It depends on the trial alone, never on the workers."""
-        by_patients = _CHUNK_PATIENTS // max(self.sampler.draws_per_trial, 1)
+        by_patients = _CHUNK_PATIENTS // max((self.extended or self).sampler.draws_per_trial, 1)
         return max(1, min(by_patients, _CHUNK_REGIONS // self.centre.size))
 
 
@@ -107,8 +111,10 @@ def scenarios(plan: Plan, rule: Rule, purpose: Purpose = "simulation") -> tuple[
         np.ones(len(plan.regions)),
     )
     centre, tau = assumptions.random or (assumptions.moments.effects, 0.0)
-    assumed = Scenario(sampler, ones * centre, tau, rule, monitoring=Monitoring.of(plan))
-    return assumed, dataclasses.replace(assumed, centre=ones * -assumptions.shift)
+    monitoring = Monitoring.of(plan)
+    null = Scenario(sampler, ones * -assumptions.shift, tau, rule, monitoring=monitoring)
+    extended = Extended.of(plan, sampler, monitoring) if purpose == "simulation" else None
+    return dataclasses.replace(null, centre=ones * centre, extended=extended), null
 
 
 def run(

@@ -40,6 +40,8 @@ class Draws:
     """From the sampler's ``model`` of all patients, if it has one."""
     extras: Mapping[str, Any] = field(default_factory=dict)
     """Further values per trial, whose sums are reported."""
+    later: FloatArray | None = None
+    """A column with the estimate of the region that has an extension cohort, on both its cohorts."""
 
     @property
     def usable(self) -> BoolArray:
@@ -54,6 +56,8 @@ class Stages(NamedTuple):
     """The patients of each region and arm. In a trial with a schedule they are all of them."""
     events: IntArray
     """The number of events at which the look is held, or 0."""
+    cohort: tuple[float, float, float] | None = None
+    """With a schedule and an extension cohort: see ``Looks.cohort``."""
 
     def counted(self, looks: list[Draws]) -> list[Draws]:
         """Each look's estimates, with the regions' patients among their extras."""

@@ -48,9 +48,10 @@ class SurvivalSampler(Sampler):
             return Looks(
                 self.sizes.reshape(1, -1), np.array([self.arms.stop_at_events], np.int64), False, False
             )
-        return Looks(
+        looks = Looks(
             stages.sizes[:count].reshape(count, -1), stages.events[:count], not stages.events[0], True
         )
+        return looks if stages.cohort is None else looks._replace(by_patients=False, cohort=stages.cohort)
 
     def _fits(self, rng: np.random.Generator, effects: FloatArray, looks: Looks) -> Fits:
         if self.fitter is None:
@@ -95,16 +96,16 @@ class SurvivalSampler(Sampler):
         columns = (
             np.split(column, count) for column in self._fits(rng, effects, self._schedule(stages, count))
         )
-        found = []
+        found, final = [], count - (1 if stages.cohort is None else 2)
         for look, fits in enumerate(map(Fits, *columns)):
-            if look < count - 1:
+            if look < final:
                 # As in the design, an RMST waits until somebody could have been followed to the horizon.
                 fits.estimate[arms.high[::2] + fits.overrun[:, None] < arms.horizon] = np.nan
             extras = {
                 "extended": fits.extended,
                 "events": fits.events,
                 "overrun": fits.overrun,
-                "short": (fits.events.sum(axis=1) < arms.stop_at_events) & (look == count - 1),
+                "short": (fits.events.sum(axis=1) < arms.stop_at_events) & (look == final),
                 "patients": fits.enrolled,
             }
             found.append(self._draws(fits, extras))
