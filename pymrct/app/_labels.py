@@ -23,6 +23,9 @@ _LABELS = {
     "dropout.by": "Dropout: by the time",
     "enrolment.rates": "Relative enrolment rates",
     "enrolment.breaks": "The rate changes at",
+    "extension.accrual": "Cohort enrols until",
+    "extension.end": "Region is analysed at",
+    "extension.target": "CP to size it for",
     "at": "Looks at",
     "efficacy": "Efficacy bounds",
     "futility": "Futility bounds",
@@ -68,11 +71,11 @@ def _spelt_out(name: str) -> str:
     return name.replace("_", " ").capitalize()
 
 
-def label(key: str, parent: str = "") -> str:
-    """A field's label. ``parent`` is the key whose value this key is a part of."""
+def label(key: str, parent: str = "", table: str = "") -> str:
+    """A field's label. ``parent`` is the key whose value this key is a part of, in this ``table``."""
     if parent:
         return _LABELS.get(f"{parent}.{key}") or f"{label(parent)}: {key.replace('_', ' ')}"
-    return _LABELS.get(key) or _spelt_out(key)
+    return _LABELS.get(f"{table}.{key}") or _LABELS.get(key) or _spelt_out(key)
 
 
 def choice_label(value: str) -> str:

@@ -110,9 +110,9 @@ FAULTS = {
         "inference._shrinkage:shrunk_variances",
         lambda right, *arguments: right(*arguments)[::-1],
     ),
-    "the scale of Method 1 ignored": ("RS-01", "endpoints._scale:Scale.bend", lambda *_arguments: 0.0),
+    "the scale of Method 1 ignored": ("RS-01/looks", "endpoints._scale:Scale.bend", lambda *_arguments: 0.0),
     "an extension cohort that adds no information": (
-        "EC-01",
+        "EC-01/least",
         "design.extension._cohort:_Extended._estimate",
         lambda right, self, *_arms: right(self, 0, 0),
     ),

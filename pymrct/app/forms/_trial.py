@@ -20,6 +20,7 @@ Schema = Mapping[str, Any]
 _TITLES = {
     "endpoint.schedule": "Enrolment over time",
     "looks": "Interim looks",
+    "extension": "Extension cohort",
     "allocation": "Choose shares to meet requirements",
     "comparison": "Compare the strategies of ICH E17",
     "calibration": "Calibrate for an estimated τ",
@@ -31,7 +32,7 @@ _COMMON = {
     *("hazard_ratio", "control_median", "follow_up", "time_unit", "end", "events", "start"),
     *("dropout", "share", "by", "rates", "breaks", "median", "efficacy", "futility"),
     *("regions", "min_consistency", "min_raw_consistency", "min_patients", "max_share", "method", "seed"),
-    "simulation.trials",
+    *("simulation.trials", "extension.patients", "extension.accrual"),
 }
 _RARE = {"endpoint.events", "earlier.regions", "earlier.ratio"}
 _IN_PARTS = {"endpoint.schedule.dropout"}
@@ -173,7 +174,7 @@ def _key(
         parts = {part for table in kinds.values() for part in table["properties"]}
         in_parts = isinstance(value, dict) and value and set(map(fold, value)) <= parts
     if not in_parts:
-        yield _field(path, label(key, parent), schema, value, is_required)
+        yield _field(path, label(key, parent, path[0]), schema, value, is_required)
         return
     for field in _table(path, schema, value, parent=key):
         is_needed = is_required and field.path[-1] == "type"

@@ -59,7 +59,7 @@ def with_extension(plan: Plan, summary: Summary) -> Summary:
         f"{percent(cohort.consistency)} in {cohort.region} ({percent(cohort.joint)} joint, "
         f"{percent(cohort.unconditional)} unconditional), against {percent(alone)} in the global trial"
     )
-    columns = ["", "Global cohort", "Extension cohort", "Both"]
+    columns = ["Count", "Global cohort", "Extension cohort", "Both"]
     return dataclasses.replace(
         summary,
         findings=[
