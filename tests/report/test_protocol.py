@@ -27,7 +27,8 @@ def example(request):
 def test_it_has_one_sample_size_and_each_regions_patients_and_cp(example):
     plan, trials, text = example
     sizes = re.findall(r"(?<!at least )\b(\d+) patients", text)
-    assert sizes == [str(trial.n_to_enrol) for trial in trials]
+    extension = [cohort.patients, cohort.regional_patients] if (cohort := trials[0].cohort) else []
+    assert sizes == [*(str(trial.n_to_enrol) for trial in trials), *map(str, extension)]
     for trial in trials:
         arms = re.search(rf"{trial.n_to_enrol} patients \((\d+) on treatment and (\d+) on control", text)
         assert int(arms[1]) + int(arms[2]) == trial.n_to_enrol
