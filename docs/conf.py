@@ -81,5 +81,12 @@ def adapt(_app: object, page: str, source: list[str]) -> None:
     source[0] = re.sub(r"\[[^]]*\]\(\.\./([^).]+|[^)]+\.md)\)", r"`\1`", text)
 
 
+def untyped(_app: object, kind: str, _name: str, _value: object, _options: object, lines: list[str]) -> None:
+    """Napoleon takes whatever precedes the first colon of an attribute's docstring for its type."""
+    if kind in ("attribute", "property") and lines and lines[0]:
+        lines[0] = f": {lines[0]}"
+
+
 def setup(app) -> None:
+    app.connect("autodoc-process-docstring", untyped, priority=400)
     app.connect("source-read", adapt)
