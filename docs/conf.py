@@ -72,7 +72,7 @@ def with_reference(overview: str) -> str:
     def link(name: re.Match[str]) -> str:
         return f"{{py:obj}}`~{homes[name[1]]}.{name[1]}`" if name[1] in homes else name[0]
 
-    return re.sub(r"`(\w+)`", link, overview) + "".join(sections)
+    return re.sub(r"(?<!\[)`(\w+)`", link, overview) + "".join(sections)
 
 
 def adapt(_app: object, page: str, source: list[str]) -> None:
