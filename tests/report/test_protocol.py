@@ -77,6 +77,12 @@ def test_hazards_become_rates_and_shares():
     assert "is 5% by month 12" in text
 
 
+def test_schoenfeld_is_named_only_where_his_variance_is_used():
+    given = {"control_median": 12, "follow_up": 24}
+    assert "Schoenfeld" in paragraph(mrct.HazardRatio(0.7, **given))
+    assert "Schoenfeld" not in paragraph(mrct.HazardRatio(0.7, **given, variance="per_arm"))
+
+
 def test_a_design_in_events_alone_has_no_patients():
     text = paragraph(mrct.HazardRatio(0.7), power=0.9)
     assert re.findall(r"(\d+) (events|patients)", text) == [("331", "events")]  # 4 × (3.2415 / log 0.7)²

@@ -95,7 +95,7 @@ def test_a_wide_table_is_split_to_fit_the_page():
 def test_references_are_those_of_the_methods_used(examples, plan, patients, tmp_path):
     cancer, fixed = (mrct.io.read_trial(examples / f"{name}.toml").design() for name in ("cancer", "fixed"))
     assert authors(fixed) == ["Ministry"]
-    assert authors(cancer) == ["Lan", "Ministry", "O'Brien", "Schoenfeld"]
+    assert authors(cancer) == ["Cox", "Lan", "Ministry", "O'Brien", "Schoenfeld"]
     assert authors(plan) == ["DerSimonian", "Ministry", "Ren", "Schoenfeld"]
     options = {"endpoint": "hazard_ratio", "time": "months"}
     usual = set(authors(mrct.analyze(patients, **options)))

@@ -56,18 +56,17 @@ def criteria(
     rule = _plans.share_of_overall(max(trials, key=lambda trial: abs(assumptions_of(trial).shift)), estimate)
     regional = _plans.in_regions(plan.consistency)
     return (
-        f"A region is consistent if its {estimate} {rule} "
-        "(Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given that "
-        f"{condition}, the probability of this (CP) is {regional}. Under the same condition, the probability "
-        f"that every region's {estimate} {_direction(*trials)} (Method 2) is "
-        f"{percent(plan.method2.conditional)}."
+        f"A region is consistent if its {estimate} {rule}. This is Method 1 of Japan's Ministry of Health, "
+        f"Labour and Welfare (2007). Given that {condition}, the probability of consistency (CP) is "
+        f"{regional}. Under the same condition, the probability that every region's {estimate} "
+        f"{_direction(*trials)} (Method 2) is {percent(plan.method2.conditional)}."
     )
 
 
 def trial_paragraph(plan: FixedEffectsPlan) -> str:
     model = (
-        "the size is that for a z test of their inverse-variance weighted mean, which stands for the primary "
-        f"analysis: the {assumptions_of(plan).definition.primary_test}."
+        f"the primary analysis is the {assumptions_of(plan).definition.primary_test}. The calculation "
+        "approximates it by a z test of the regions' inverse-variance weighted mean."
     )
     if plan.exact:
         model = (

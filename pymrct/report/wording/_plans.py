@@ -190,7 +190,8 @@ def protocol_size(plan: Plan) -> str:
         text = protocol_patients(plan) + protocol_end(plan)
     if timeline is not None and timeline.stop_at_events is None:
         text += f" About {timeline.total_events:.0f} events are expected."
-    formula = ", by Schoenfeld's approximation" if definition.counts_events else ""
+    is_schoenfeld = definition.counts_events and getattr(plan.endpoint, "variance", None) != "per_arm"
+    formula = ", by Schoenfeld's approximation" if is_schoenfeld else ""
     known = " if τ is known" if assumptions_of(plan).random else ""
     return f"{text} These numbers give {power} power{known}{formula}.{protocol_looks(plan)}"
 

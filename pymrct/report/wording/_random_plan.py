@@ -26,14 +26,14 @@ def _methods(plan: RandomEffectsPlan) -> str:
         f"{_plans.protocol_opening(plan)} Following the random-effects method of Ren and Xu (Pharmaceutical "
         f"Statistics 25(3), e70090), the true {definition.effect} is normally distributed across regions, "
         f"with mean {definition.scale.sign * plan.delta + 0:.4g} and standard deviation τ = "
-        f"{plan.tau:.4g}{origin}. The inverse-variance weighted mean of the "
-        f"regional estimates is tested with a z test. {_plans.protocol_size(plan)} A region is consistent "
-        f"if its empirical Bayes shrinkage estimate {_plans.share_of_overall(plan, 'estimate')} "
-        "(Method 1 of Japan's Ministry of Health, Labour and Welfare, 2007). Given a "
-        f"significant overall test, the probability of this (CP) is {_plans.in_regions(plan.consistency)}. "
-        "The shrinkage estimate borrows from the other regions: its weight on the region's own data is "
-        f"{_plans.in_regions(plan.own_weight)}. For the region's own, unshrunken estimate the probability "
-        f"is {_plans.in_regions(plan.raw_consistency)}."
+        f"{plan.tau:.4g}{origin}. The inverse-variance weighted mean of the regional estimates is tested "
+        f"with a z test. {_plans.protocol_size(plan)} A region is consistent if its empirical Bayes "
+        f"shrinkage estimate {_plans.share_of_overall(plan, 'estimate')}. This is Method 1 of Japan's "
+        "Ministry of Health, Labour and Welfare (2007). Given a significant overall test, the probability "
+        f"of consistency (CP) is {_plans.in_regions(plan.consistency)}. The shrinkage estimate borrows from "
+        f"the other regions: its weight on the region's own data is {_plans.in_regions(plan.own_weight)}. "
+        "For the region's own, unshrunken estimate the probability is "
+        f"{_plans.in_regions(plan.raw_consistency)}."
     )
 
 
