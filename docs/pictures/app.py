@@ -13,10 +13,10 @@ from tests.app.driver import User, browsing, serving  # noqa: E402
 
 
 def take(user: User, name: str) -> None:
-    """A palette makes the file a third of the size."""
+    """A palette keeps the file small."""
     user.page.mouse.move(0, 0)
     picture = Image.open(io.BytesIO(user.page.screenshot(animations="disabled"))).convert("RGB")
-    picture.quantize(128, Image.Quantize.FASTOCTREE).save(HERE / f"app-{name}.png", optimize=True)
+    picture.quantize(256, dither=Image.Dither.NONE).save(HERE / f"app-{name}.png", optimize=True)
 
 
 def main() -> None:

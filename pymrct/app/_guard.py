@@ -3,7 +3,6 @@
 import ipaddress
 import re
 import socket
-from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers, MutableHeaders
 from starlette.responses import PlainTextResponse
@@ -55,8 +54,7 @@ class Guard:
         host = _HOST.fullmatch(headers.get("host", "").lower())
         if not host or not is_own(host[1], self._listening_on):
             return "The app does not answer to this name. Open the address that it printed when it started."
-        origin = headers.get("origin")
-        if origin is not None and urlsplit(origin.lower()).netloc != host[0]:
+        if headers.get("origin") not in (None, f"http://{host[0]}", f"https://{host[0]}"):
             return "The app does not take requests from other web sites."
         if _SHINY_UPLOAD.match(scope["path"]):
             return "Shiny's own uploads are off: they go to disk, and have no size limit."

@@ -1,5 +1,7 @@
 """All that the server holds for one open page of one browser, and for no other."""
 
+import asyncio
+import gc
 from typing import Any
 from urllib.parse import quote
 
@@ -58,7 +60,7 @@ class Visit:
 
     def receive(self, page: str, slot: str, file: Upload) -> None:
         """Pass on an upload."""
-        if page in self._pages and self._workers:
+        if page in self._pages:
             self._pages[page].receive(slot, file)
 
     def end(self) -> None:
@@ -68,6 +70,10 @@ class Visit:
         while self._workers:
             self._workers.pop().close()
         self._pages.clear()
+        self._panels.clear()
+        del self._design
+        # Pages and their panels refer to each other, so their data would otherwise wait for a collection.
+        asyncio.get_running_loop().call_later(1, gc.collect)
 
     async def _download(self, request: Request) -> Response:
         panel = self._panels.get(request.query_params.get("panel", ""))

@@ -54,13 +54,16 @@ def _work(pipe: Any, is_background: bool) -> None:
     with suppress(EOFError, ConnectionError):
         pipe.send(("ready", None))
         while True:
-            job = pipe.recv()
-            try:
-                pipe.send(("value", job()))
-            except ConnectionError:
-                return
-            except Exception as error:
-                pipe.send(("error", explained(error)))
+            pipe.send(_reply(pipe.recv()))
+
+
+def _reply(job: Callable[[], Any]) -> tuple[str, Any]:
+    try:
+        return "value", job()
+    except ConnectionError:
+        raise
+    except Exception as error:
+        return "error", explained(error)
 
 
 def explained(error: Exception) -> InputError:

@@ -145,6 +145,8 @@ def test_an_error_stands_at_its_field_and_loses_no_input(user, tmp_path):
     user.page.set_input_files("#upload-trial", tmp_path / "bad.toml")
     expect(user.page.locator("#design-source .slip")).to_contain_text("not valid TOML")
     expect(user.field("Effect")).to_have_value("1.25")
+    user.page.reload()
+    expect(user.field("Effect")).to_have_value("1.25")
 
 
 def test_the_keyboard_reaches_a_field_and_keeps_its_place_when_the_form_changes(user):

@@ -18,6 +18,8 @@ from pymrct.errors import InputError
 from pymrct.io.trial._file import ONLY_FOR
 from pymrct.io.trial._tables import fold
 
+_FIRST_KEYS = {"calibration": {"method": "integration"}}
+"""What a table starts with. Integration is quick enough to follow the typing, and needs no seed."""
 _LISTS_OF_REGIONS = ("allocation.regions", "allocation.pools", "comparison.focus")
 
 
@@ -130,7 +132,7 @@ class Draft:
         *parent, key = path = tuple(name.split("."))
         rivals = ["tau", "tau2"] if name == "earlier" else _trial.replaced_by(section.help)
         if is_on:
-            self._put(path, self._aside.pop(name, {}))
+            self._put(path, self._aside.pop(name, dict(_FIRST_KEYS.get(name, {}))))
         else:
             self._set_aside(*path)
         for rival in rivals:

@@ -29,6 +29,7 @@ _MEASURES = {
     "min_consistency": "CP of its shrunken estimate",
     "min_own_weight": "Weight on its own data",
 }
+_NO_SEED = "The calibration has no seed, so its numbers differ a little each time. Give it one to fix them."
 _LONGEST_TRIAL = 1_000_000
 
 
@@ -154,6 +155,7 @@ class DesignPage:
             show("design-form", macro="form", sections=sections, rows=self._draft.rows, earlier=earlier)
             show("simulation-form", macro="simulation", sections=sections)
             show("plan-form", macro="tasks", tasks=tasks, task=self._task)
+        self._screen.send("remember", name=self._name, text=self._draft.to_toml().decode())
         self.panels["plan"].ask(self._plan)
         self._update_tab()
 
@@ -184,7 +186,13 @@ class DesignPage:
     async def _plan(self) -> Answer:
         toml, files = self._checked()
         outcome = await self._designer.run(partial(_jobs.plan, toml, files, self._task))
+        if self._task == "design" and self._is_left_to_chance():
+            outcome = replace(outcome, warnings=[*outcome.warnings, _NO_SEED])
         return self._answer(outcome, toml, *self._task.split())
+
+    def _is_left_to_chance(self) -> bool:
+        table = self._draft.get("calibration")
+        return table is not None and table.get("method") != "integration" and "seed" not in table
 
     def _show_scenarios(self) -> None:
         answer = self.panels["plan"].answer

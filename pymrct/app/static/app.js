@@ -135,6 +135,14 @@
   const handlers = {
     begin(settings) {
       server = settings;
+      const { name, text } = JSON.parse(sessionStorage.getItem("trial")) ?? {};
+      // The form that takes the upload comes in the same batch of messages.
+      if (text) queueMicrotask(() => upload(byId("upload-trial"), new File([text], name)));
+    },
+
+    // The design outlives a reload of this tab, and a restart of the server. Patient data do not.
+    remember({ name, text }) {
+      sessionStorage.setItem("trial", JSON.stringify({ name, text }));
     },
 
     // What is being typed, the focus and the open folds all survive the new content.
@@ -164,7 +172,8 @@
       box.dataset.state = state;
       if (panel === "simulation") showSimulation(state);
       if (state === "empty") box.querySelectorAll(".result > div").forEach((part) => part.replaceChildren());
-      if (state === "busy") return;
+      // While the user types, the last error stays until the next answer. A simulation's can take long.
+      if (state === "busy" && panel !== "simulation") return;
       box.querySelector(".result").inert = state === "failed";
       box.classList.toggle("wrong", state === "failed");
       byId(`${panel}-problem`).textContent = message;
@@ -196,6 +205,7 @@
     outdated({ outdated }) {
       byId("outdated").hidden = !outdated;
       byId("simulation").classList.toggle("outdated", outdated);
+      if (outdated) unmark("design", "simulation");
     },
 
     tab({ tab }) {
@@ -212,6 +222,6 @@
   Shiny.addCustomMessageHandler("pymrct", ({ messages }) => messages.forEach((one) => handlers[one.kind](one)));
   $(document).on("shown.bs.tab", "#tab a", ({ target }) => tell("design", "tab", "", target.dataset.value));
   $(document).on("shiny:disconnected", () =>
-    handlers.alert({ message: "The connection to pymrct was lost. If it is still running, reload this page." }),
+    handlers.alert({ message: "The connection to pymrct was lost. Reload this page while it is running, and your design will be back." }),
   );
 })();
