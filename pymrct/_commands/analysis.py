@@ -32,6 +32,15 @@ def read_data(file: Any, given: Mapping[str, Any], read: Callable[..., Any]) -> 
     return read(file, **{name: given.get(name) for name in READING if name != "adsl_table"})
 
 
+def read_adsl(file: Any, given: Mapping[str, Any], read: Callable[..., Any]) -> Any:
+    """The table of subjects, if one is given: in a file of its own, or in the main one."""
+    if not (given.get("adsl") or given.get("adsl_table")):
+        return None
+    text = {name: given.get(name) for name in ("encoding", "decimal")}
+    with spelt(lambda name, value: option("adsl_table", value) if name == "table" else None):
+        return read(given.get("adsl") or file, table=given.get("adsl_table"), **text)
+
+
 def analyze(file: Any, given: Mapping[str, Any], read: Callable[..., Any]) -> Result:
     """The analysis of a file. ``given`` has the options by name, with ``adsl`` as another file."""
     options = {
@@ -39,9 +48,6 @@ def analyze(file: Any, given: Mapping[str, Any], read: Callable[..., Any]) -> Re
         for name, (about, _) in declared().items()
         if given.get(name) is not None
     }
-    data, table = read_data(file, given, read), given.get("adsl_table")
-    if "adsl" in options or table:
-        with spelt(lambda name, value: option("adsl_table", value) if name == "table" else None):
-            text = {name: given.get(name) for name in ("encoding", "decimal")}
-            options["adsl"] = read(options.get("adsl", file), table=table, **text)
+    data = read_data(file, given, read)
+    options["adsl"] = read_adsl(file, given, read)
     return pymrct.analyze(data, **options)

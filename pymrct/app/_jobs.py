@@ -13,7 +13,7 @@ import pymrct
 from pymrct._commands import analysis, trial
 from pymrct._options import spelt
 from pymrct._result import Result, Summary, Table
-from pymrct.app._labels import spelling
+from pymrct.app._labels import reworded, spelling
 from pymrct.app._shares import shares_with
 from pymrct.report.wording._hurry import hurried
 
@@ -41,8 +41,8 @@ class Outcome:
     """The parts of the summary that :func:`complete` has yet to add."""
     found: dict[str, str] = field(default_factory=dict)
     """The columns and values that an analysis used."""
-    shares: dict[str, float] = field(default_factory=dict)
-    """Those at which a region just meets its requirement, unless every small share does, or none."""
+    shares: Mapping[str, float | str] = field(default_factory=dict)
+    """Those of an allocation, or the ones at which a region just meets its requirement."""
     can_be_met: bool = True
 
 
@@ -51,7 +51,9 @@ class Preview:
     """How a table was read."""
 
     rows: int
+    width: int
     columns: list[str]
+    """Those of ADSL too."""
     top: Table
     notes: list[str]
     has_patients: bool
@@ -65,7 +67,9 @@ def _run(command: Callable[[], Result]) -> tuple[Any, Outcome]:
         summary = result._summary()
     said = dict.fromkeys(str(one.message) for one in caught if issubclass(one.category, pymrct.PymrctWarning))
     shown = {*summary.notes, *(text for _, text in summary.findings)}
-    return result, Outcome(summary, [text for text in said if text not in shown], pickle.dumps(result))
+    return result, Outcome(
+        summary, [reworded(text) for text in said if text not in shown], pickle.dumps(result)
+    )
 
 
 def _stream(file: Upload) -> io.BytesIO:
@@ -83,14 +87,17 @@ def plan(toml: bytes, files: Mapping[str, Upload], task: str) -> Outcome:
     """The result of ``design``, ``allocate`` or ``allocate --compare``, without what is slow to work out."""
     command = trial.design if task == "design" else partial(trial.allocate, compare=task != "allocate")
     with hurried() as left_out:
-        outcome = _run(lambda: command(_trial(toml, files)))[1]
-    return replace(outcome, left_out=list(dict.fromkeys(left_out)))
+        result, outcome = _run(lambda: command(_trial(toml, files)))
+    counts = result.regional_control if task == "allocate" else {}
+    shares = {region: f"{count}/{sum(counts.values())}" for region, count in counts.items()}
+    return replace(outcome, left_out=list(dict.fromkeys(left_out)), shares=shares)
 
 
 def complete(outcome: Outcome) -> Outcome:
     """The outcome with what was left out of it."""
     whole = _run(lambda: pickle.loads(outcome.result))[1]
-    return replace(whole, warnings=list(dict.fromkeys([*outcome.warnings, *whole.warnings])))
+    said = list(dict.fromkeys([*outcome.warnings, *whole.warnings]))
+    return replace(outcome, summary=whole.summary, warnings=said, result=whole.result, left_out=[])
 
 
 def simulate(toml: bytes, files: Mapping[str, Upload], seed: int) -> Outcome:
@@ -143,16 +150,24 @@ def preview(file: Upload, given: Mapping[str, Any]) -> Preview:
 
     with spelt(spelling):
         frame = analysis.read_data(file, given, _table)
+        try:
+            adsl = analysis.read_adsl(file, given, _table)
+        except pymrct.InputError as error:
+            error.field = "adsl_table" if error.field == "table" else "adsl"
+            raise
+    both = [frame] if adsl is None else [frame, adsl]
     top = frame.iloc[:_PREVIEW_ROWS, :_PREVIEW_COLUMNS]
     kinds = ["number" if pd.api.types.is_numeric_dtype(kind) else "text" for kind in top.dtypes]
     rows = [["Read as", *kinds], *([*map(text, row)] for row in top.itertuples())]
-    arms = [frame[given["arm"]]] if given.get("arm") in frame else matching(frame, ARM_HEADERS)
+    chosen = [table[given["arm"]] for table in both if given.get("arm") in table]
+    arms = chosen or [column for table in both for column in matching(table, ARM_HEADERS)]
     return Preview(
         rows=len(frame),
-        columns=list(map(str, frame.columns)),
+        width=len(frame.columns),
+        columns=list(dict.fromkeys(str(name) for table in both for name in table.columns)),
         top=Table("The first rows", ["Row", *map(str, top.columns)], rows),
         notes=list(frame.attrs.get(NOTES, ())),
-        has_patients=bool(arms) and not is_summary(frame),
+        has_patients=bool(arms or matching(frame, "usubjid")) and not is_summary(frame),
         suggestions=dict.fromkeys(("control", "treatment"), values(arms))
         | {"parameter": values(matching(frame, "paramcd"))},
     )

@@ -94,6 +94,16 @@ def with_labels(message: str, field: str | None, keys: Collection[str]) -> str:
     return re.sub(r"(?<![\w'\".])\w+\b(?!['\"])", replaced, message)
 
 
+def reworded(warning: str) -> str:
+    """A warning about a trial file's tables, in the terms of the form."""
+    if warning.startswith("The plan follows [fractions]"):
+        return (
+            "This uses the shares under Regions, whether they meet the requirements or not. For those that "
+            "do, go to Plan, show them, and press “Use these shares”."
+        )
+    return warning
+
+
 def spelling(name: str, value: object) -> str:
     """How messages name an option: by the label of its field."""
     if value is ...:

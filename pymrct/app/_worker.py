@@ -40,6 +40,10 @@ def _work(pipe: Any, is_background: bool) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     from pymrct.simulation.engine._parallel import onlooker
 
+    if _FORKS:
+        # A worker starts no process. This only keeps a pool of threads from naming semaphores, which would
+        # be left behind if the worker were stopped.
+        multiprocessing.set_start_method("fork", force=True)
     if is_background and hasattr(os, "nice"):
         os.nice(10)
     reported = 0.0

@@ -106,6 +106,14 @@ def test_what_a_region_needs_can_be_adopted_and_compared(user, agrees, tmp_path)
     user.press("Edit As proposed")
     expect(user.field("Share of region 1")).to_have_value("0.2")
 
+    user.go("Plan")
+    user.tick("Choose shares to meet requirements")
+    user.enter("Least CP", "Japan = 80%")
+    user.download("plan-source-file", tmp_path)
+    assert agrees(user, "plan")[1] == "allocate"
+    user.press("Use these shares")
+    expect(user.field("Share of region 1")).to_have_value("58/252")
+
 
 def test_a_simulation_is_cancelled_for_good_and_another_is_reproduced(user, server, agrees, tmp_path):
     user.example("normal.toml")
@@ -192,6 +200,21 @@ def test_an_xpt_upload_is_analysed_as_on_the_command_line(user, agrees, xpt):
     assert "--covariates" in agrees(user, "analysis")
     expect(user.field("Arm")).to_contain_text("Found: TRT01P")
     expect(user.page.locator("#analysis-plots img")).to_be_visible()
+
+
+def test_the_columns_of_adsl_can_be_picked(user, agrees, examples, tmp_path):
+    patients = pd.read_csv(examples / "patients.csv", keep_default_na=False)
+    patients.columns = ["USUBJID", "地域区分", "arm", "time", "event", "age"]
+    patients[["USUBJID", "time", "event"]].to_csv(tmp_path / "adtte.csv", index=False)
+    patients[["USUBJID", "地域区分", "arm"]].to_csv(tmp_path / "adsl.csv", index=False)
+    user.go("Analysis")
+    user.upload("data", tmp_path / "adtte.csv", "analysis")
+    user.upload("adsl", tmp_path / "adsl.csv", "analysis")
+    user.enter("Endpoint", "Hazard ratio", "analysis")
+    user.enter("Region", "地域区分", "analysis")
+    assert agrees(user, "analysis")[-2:] == ["--adsl", "adsl.csv"]
+    user.page.get_by_role("button", name="Clear all").click()
+    expect(user.page.locator("body")).not_to_contain_text("S001")
 
 
 def test_two_browsers_share_nothing_and_uploads_go_when_one_closes(visitor, server, home, xpt):

@@ -76,7 +76,7 @@ def test_every_key_of_the_schema_has_a_field_or_a_section():
     inner = {
         f"{name}.{key}" for name, table in tables.items() for key in schema["$defs"][table]["properties"]
     }
-    assert {*schema["properties"], *inner} <= names
+    assert {*schema["properties"], *inner} - {"format_version"} <= names
 
 
 def test_an_unknown_key_is_kept_until_its_field_is_cleared():
@@ -92,7 +92,7 @@ def test_undoing_a_change_brings_back_what_it_set_aside():
     before = keys_of(draft)
     steps = [
         (lambda on: draft.edit("model", "fixed" if on else "random"), lambda keys: "tau2" not in keys),
-        (lambda on: draft.switch("allocation", on), lambda keys: "fractions" not in keys),
+        (lambda on: draft.switch("allocation", on), lambda keys: "allocation" in keys),
         (lambda on: draft.switch("endpoint.schedule", on), lambda keys: "follow_up" not in keys["endpoint"]),
         (
             lambda on: draft.edit("endpoint.type", "normal" if on else "hazard_ratio"),

@@ -129,27 +129,17 @@ class Draft:
         section = next((section for section in self.sections if section.name == name), None)
         if section is None or section.is_on in (None, is_on):
             return
-        *parent, key = path = tuple(name.split("."))
+        path = tuple(name.split("."))
         rivals = ["tau", "tau2"] if name == "earlier" else _trial.replaced_by(section.help)
         if is_on:
             self._put(path, self._aside.pop(name, dict(_FIRST_KEYS.get(name, {}))))
         else:
             self._set_aside(*path)
         for rival in rivals:
-            (self._set_aside if is_on else self._bring_back)(*parent, rival)
-        if key == "allocation":
-            self._switch_shares(is_on)
-
-    def _switch_shares(self, are_chosen: bool) -> None:
-        """Shares that are chosen take the place of the typed ones, so that every command has one plan."""
-        if are_chosen and self.rows:
-            self._put(("allocation", "regions"), [row.name for row in self.rows])
-            self._aside["rows"], self.rows = self.rows, None
-        elif not are_chosen and self.rows is None and "fractions" not in self._keys:
-            names = _names(self._aside["allocation"].get("regions"))
-            earlier = self._aside.get("rows", [])
-            is_same = [row.name for row in earlier] == names
-            self.rows = earlier if is_same else [Row(name, name, f"1/{len(names)}") for name in names]
+            (self._set_aside if is_on else self._bring_back)(*path[:-1], rival)
+        if name == "allocation" and not is_on and self.rows is None and "fractions" not in self._keys:
+            names = _names(self._aside[name].get("regions"))
+            self.rows = [Row(region, region, f"1/{len(names)}") for region in names]
 
     def edit_share(self, number: int, text: str) -> None:
         """Take a region's share."""
@@ -218,11 +208,9 @@ class Draft:
         shares = self.get("fractions")
         return _names(len(shares) if isinstance(shares, list) else self.get("allocation", "regions"))
 
-    def with_shares(self, shares: dict[str, float]) -> "Draft":
-        """A copy with these shares, in place of those that are typed or chosen."""
+    def with_shares(self, shares: Mapping[str, float | str]) -> "Draft":
+        """A copy with these shares, in place of any that it has."""
         draft = copy.deepcopy(self)
-        if draft.rows is None and draft.get("fractions") is None:
-            draft.switch("allocation", False)
         draft.rows = [Row(name, name, share) for name, share in shares.items()]
         draft.edit("fractions", "")
         draft.lay_out()

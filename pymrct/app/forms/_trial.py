@@ -204,6 +204,7 @@ def sections(keys: dict[str, Any]) -> list[Section]:
     fold_keys(keys)
     model = fold(keys.get("model", "random"))
     barred = {key for other, names in ONLY_FOR.items() if other != model for key in names} - set(keys)
+    barred |= {"format_version"} - set(keys)
     if "trials" not in keys:
         barred |= {"pooling", "control_means"} - set(keys)
     properties = {key: about for key, about in _schema()["properties"].items() if key not in barred}
@@ -212,6 +213,8 @@ def sections(keys: dict[str, Any]) -> list[Section]:
         for key, about in (properties | {key: {} for key in keys if key not in properties}).items()
         for field in _key((key,), about, keys.get(key), False, "")
     }
+    if "trials" in settings:
+        settings["trials"] = replace(settings["trials"], label="Two pivotal trials")
     shares = settings.pop("fractions")
     listed = [shares] if "fractions" in keys else []
     found = {section.name: section for section in _sections((), properties, keys)}

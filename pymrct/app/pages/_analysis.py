@@ -83,7 +83,7 @@ class AnalysisPage:
     async def _read(self, data: Upload) -> None:
         try:
             options = form.given(self._texts, [*READING, "arm"])
-            table = await self._analyst.run(partial(_jobs.preview, data, options))
+            table = await self._analyst.run(partial(_jobs.preview, data, options | {"adsl": self._adsl}))
         except InputError as error:
             self._table = None
             self._screen.clear("analysis-read")

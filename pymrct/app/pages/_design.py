@@ -20,7 +20,7 @@ from pymrct.errors import InputError
 from pymrct.io.trial._toml import parse_toml
 
 _TASKS = {
-    "design": "The design",
+    "design": "The design as typed",
     "allocate": "The shares that meet the requirements",
     "allocate --compare": "The strategies of ICH E17",
 }
@@ -126,7 +126,7 @@ class DesignPage:
             draft.add_row()
         elif action == "remove":
             draft.remove_row(int(name))
-        elif action == "adopt" and (answer := self.panels["needs"].answer) and answer.outcome.shares:
+        elif action == "adopt" and (answer := self.panels[name].answer) and answer.outcome.shares:
             self._draft, self._task = draft.with_shares(answer.outcome.shares), ""
             self._screen.send("tab", tab="plan")
         elif action == "reopen":

@@ -100,7 +100,8 @@
 
   function mark(page, owner, field, message) {
     const places = within(page, "[data-field]");
-    const names = owner === "simulation" ? [`simulation.${field}`] : [];
+    const hasTwoTrials = byId("design-edit-trials")?.value;
+    const names = owner === "simulation" && !hasTwoTrials ? [`simulation.${field}`] : [];
     // A table's own key may be named without the table, and a part of a value has no field of its own.
     for (let parts = field.split("."); parts.length; parts.pop()) names.push(parts.join("."));
     const place =
