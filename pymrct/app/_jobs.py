@@ -173,8 +173,11 @@ def preview(file: Upload, given: Mapping[str, Any]) -> Preview:
     )
 
 
-def draw(pickled: bytes, everything: bool) -> list[tuple[str, str]]:
-    """The main plot, or all those of the report: each one's caption, and its SVG as a ``data:`` address."""
+def draw(pickled: bytes, everything: bool) -> tuple[list[tuple[str, str]], bytes]:
+    """The main plot, or all those of the report: each one's caption, and its SVG as a ``data:`` address.
+
+    The result comes back too, with whatever it had to work out for them.
+    """
     import matplotlib
 
     from pymrct.report.plots._figures import charts, main_chart
@@ -186,7 +189,7 @@ def draw(pickled: bytes, everything: bool) -> list[tuple[str, str]]:
             chart.figure.savefig(svg := io.BytesIO(), format="svg")
             address = f"data:image/svg+xml;base64,{base64.b64encode(svg.getvalue()).decode()}"
             pictures.append((chart.caption, address))
-    return pictures
+    return pictures, pickle.dumps(result)
 
 
 def write(pickled: bytes, format: str, inputs: Mapping[str, str]) -> bytes:

@@ -136,22 +136,24 @@ class Panel:
 
     async def _finish(self, answer: Answer) -> None:
         self._state("drawing")
-        await self._draw(answer)
+        drawn = replace(answer.outcome, result=await self._draw(answer))
         if answer.outcome.left_out:
             self._state("completing")
             try:
-                whole = await self._painter.run(partial(_jobs.complete, answer.outcome))
+                whole = await self._painter.run(partial(_jobs.complete, drawn))
             except InputError as error:
                 self.fail(error)
                 return
             self._publish(replace(answer, outcome=whole))
         self._state("ready")
 
-    async def _draw(self, answer: Answer) -> None:
-        pictures, problem = [], ""
+    async def _draw(self, answer: Answer) -> bytes:
+        pictures: list[tuple[str, str]] = []
+        result, problem = answer.outcome.result, ""
         try:
-            pictures = await self._painter.run(partial(_jobs.draw, answer.outcome.result, self._all_plots))
+            pictures, result = await self._painter.run(partial(_jobs.draw, result, self._all_plots))
         except InputError as error:
             problem = str(error)
         title = answer.outcome.summary.title
         self._show("plots", pictures=pictures, problem=problem, title=title, is_all=self._all_plots)
+        return result

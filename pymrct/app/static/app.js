@@ -2,7 +2,7 @@
 (() => {
   "use strict";
 
-  const TYPING_PAUSE = 90; // milliseconds
+  const TYPING_PAUSE = 60; // milliseconds
   const byId = (id) => document.getElementById(id);
   const pageOf = (element) => element.closest("[data-page]").dataset.page;
   const within = (page, selector) => [...document.querySelectorAll(`[data-page="${page}"] ${selector}`)];

@@ -8,8 +8,9 @@ from matplotlib.axes import Axes
 
 from pymrct._result import percent
 from pymrct.design._plan import Plan, assumptions_of
-from pymrct.design.allocation._comparison import raw_consistency
+from pymrct.design.allocation._comparison import patients, raw_consistency
 from pymrct.design.allocation._curve import FractionCurve, fraction_curve
+from pymrct.design.allocation._result import Allocation
 from pymrct.design.fixed._design import FixedEffectsPlan
 from pymrct.design.random._design import RandomEffectsPlan
 from pymrct.design.two_trials._design import TwoTrialPlan
@@ -26,7 +27,7 @@ _RANDOM_SERIES = {
     "own_weight": "Weight on the region's own data",
 }
 _FIXED_SERIES = {
-    "consistency": "CP, given a significant overall result",
+    "conditional": "CP, given a significant overall result",
     "unconditional": "Unconditional probability",
     "joint": "Consistent and significant",
 }
@@ -58,14 +59,25 @@ def _series(plan: _AnyPlan) -> dict[str, Mapping[str, float]]:
             "CP of the shrunken estimate": plan.consistency,
             "Shrunken, if ineffective there (τ estimated)": estimated.consistency_if_ineffective,
         }
-    rows = plan._fields()["regions"]
-    return {label: {row["region"]: row[name] for row in rows} for name, label in _FIXED_SERIES.items()}
+    return {
+        label: {region: getattr(found, name) for region, found in plan.method1.items()}
+        for name, label in _FIXED_SERIES.items()
+    }
 
 
 def _target(plan: _AnyPlan) -> float | None:
     """The CP that all regions are held to. An allocation has requirements by region instead."""
-    fields = plan._fields()
-    return None if "requirements" in fields else fields.get("target")
+    return None if isinstance(plan, (Allocation, RandomEffectsPlan)) else plan.target
+
+
+def _sizes(plan: _AnyPlan, regions: Sequence[str]) -> tuple[str, list[str]]:
+    """A heading, and each region's size. The plan's whole table can be slow to work out."""
+    if isinstance(plan, Plan) and not assumptions_of(plan).definition.events_only:
+        return "Patients", [f"{patients(plan)[region]:,}" for region in regions]
+    table = plan.to_frame().set_index("region").loc[list(regions)]
+    if table["n_control"].isna().any():
+        return "Events", [f"{n:,.1f}" for n in table["expected_events"]]
+    return "Patients", [f"{n:,}" for n in table["n_control"] + table["n_treatment"]]
 
 
 def consistency(
@@ -90,14 +102,9 @@ def consistency(
     ax.set_xlabel(f"Method 1: retaining at least {100 * plan.retention:g}% of{whole}")
     ax.grid(axis="x")
     _style.as_percent(ax.xaxis)
-    table = plan.to_frame().set_index("region").loc[list(regions)]
     for place, (heading, (values, colour)) in enumerate(columns.items(), start=1):
         _style.side_column(ax, heading, [percent(values[region]) for region in regions], 46 * place, colour)
-    if table["n_control"].isna().any():
-        heading, sizes = "Events", [f"{n:,.1f}" for n in table["expected_events"]]
-    else:
-        heading, sizes = "Patients", [f"{n:,}" for n in table["n_control"] + table["n_treatment"]]
-    _style.side_column(ax, heading, sizes, 46 * (len(columns) + 1))
+    _style.side_column(ax, *_sizes(plan, regions), 46 * (len(columns) + 1))
     _style.legend(ax, entries, columns=len(columns))
     return ax
 
