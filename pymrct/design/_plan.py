@@ -245,6 +245,11 @@ def assumptions_of(plan: Plan) -> Assumptions:
     return plan._assumptions  # noqa: SLF001
 
 
+def looks_at_counts(plan: Plan) -> tuple[Look, ...]:
+    """``by_look``, with the probabilities of the regional counts."""
+    return describe_looks(plan._monitored, plan._counted_precision, arms_of(plan), plan.timeline)  # noqa: SLF001
+
+
 def arms_of(plan: Plan) -> tuple[list[int], list[int]]:
     """Each region's control and treatment arm."""
     return assumptions_of(plan).counts(plan.n_control)

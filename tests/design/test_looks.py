@@ -187,3 +187,31 @@ def test_reports_show_the_looks(tmp_path):
     for result in (plan, mrct.simulate(plan, trials=200, seed=1)):
         names = {path.name for path in mrct.report.export_tables(result, tmp_path / "out.csv")}
         assert {"out.looks.csv", "out.regions_by_look.csv"} <= names
+
+
+@pytest.mark.parametrize(
+    "endpoint", [mrct.HazardRatio(0.7), survival(end=42, events="required", start={"Japan": 6})]
+)
+def test_a_bound_as_a_hazard_ratio_is_that_of_the_stated_events(endpoint):
+    final = design(endpoint, fractions={"Japan": 0.15, "EU": 0.45, "US": 0.4}, looks=LOOKS).by_look[-1]
+    assert final.efficacy_effect == pytest.approx(2 * final.efficacy_bound / math.sqrt(final.at_events))
+
+
+def test_a_bound_as_a_difference_is_that_of_the_stated_patients():
+    for look in design(mrct.Normal(0.8, sd=1), looks=LOOKS).by_look:
+        se = 2 / math.sqrt(sum(look.patients.values()))
+        assert look.efficacy_effect == pytest.approx(look.efficacy_bound * se)
+
+
+def test_a_simulation_shows_designed_stops_that_add_up_to_its_designed_power():
+    result = mrct.simulate(design(mrct.Normal(0.8, sd=1), looks=LOOKS), trials=100, seed=1, jobs=1)
+    rows = next(table.rows for table in result._summary().tables if table.title == "At each look")
+    stops = [float(row[1].rstrip("%")) for row in rows if row[0].endswith("stop for efficacy")]
+    assert sum(stops) == pytest.approx(100 * result.designed_power, abs=0.02)
+
+
+@MODELS
+@pytest.mark.parametrize("margin", [{}, {"margin": 0.1}, {"superiority_margin": 0.02}])
+def test_a_summary_says_when_retention_is_measured_from_a_margin(tau, margin):
+    retention = dict(design(tau=tau, **margin)._summary().inputs)["Retention (π)"]
+    assert ("measured from the margin" in retention) == bool(margin)

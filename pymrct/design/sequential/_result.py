@@ -10,6 +10,7 @@ from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
 from pymrct._result import ByRegion, by_region
+from pymrct.design._assumptions import Assumptions
 from pymrct.design._calendar import Timeline, expected_events
 from pymrct.design.sequential._trial import MonitoredTrial
 from pymrct.inference._looks import Looks, shares_of
@@ -104,14 +105,26 @@ def look_events(looks: Looks, timeline: Timeline | None) -> list[int | None]:
     return [*(max(1, math.floor(share * total + 0.5)) for share in shares[:-1]), timeline.stop_at_events]
 
 
+def _as_held(
+    given: Assumptions, precision: FloatArray, arms: tuple[list[int], list[int]], timeline: Timeline | None
+) -> FloatArray:
+    """The precision of the trial that the plan states: at its number of events, or else at its counts."""
+    if not (timeline and timeline.stop_at_events and given.definition.counts_events):
+        return 1 / np.array(given.variances(*arms))
+    control = precision * given.omegas()
+    expected = expected_events(given, control.tolist(), (given.ratio * control).tolist(), given.duration)
+    return precision * timeline.stop_at_events / sum(expected)
+
+
 def describe_looks(
     trial: MonitoredTrial, precision: FloatArray, arms: tuple[list[int], list[int]], timeline: Timeline | None
 ) -> tuple[Look, ...]:
-    """Each look, with probabilities at this ``precision`` and numbers of patients from these ``arms``."""
+    """Each look, with probabilities at ``precision``, and patients and effect bounds at ``arms``."""
     given, course, rule = trial.assumptions, trial.course(precision), trial.at(precision)
     looks, stops, random = cast(Looks, given.looks), rule.stops(), given.random is not None
     success = np.where(stops > 0, stops, math.nan)
     efficacy, futility = np.array(rule.bounds)
+    se = 1 / np.sqrt(trial.at(_as_held(given, precision, arms, timeline)).total)
     has_futility = np.append(np.isfinite(futility[:-1]), False)
 
     def regional(rows: Any) -> list[ByRegion[float]]:
@@ -131,11 +144,11 @@ def describe_looks(
         "date": course.dates,
         "at_events": look_events(looks, timeline),
         "efficacy_bound": efficacy.tolist(),
-        "efficacy_effect": (efficacy / np.sqrt(rule.total) - given.shift).tolist(),
+        "efficacy_effect": (efficacy * se - given.shift).tolist(),
         "nominal_alpha": ndtr(-efficacy).tolist(),
         "alpha_spent": rule.alpha_spent().tolist(),
         "futility_bound": if_futility(futility),
-        "futility_effect": if_futility(futility / np.sqrt(rule.total) - given.shift),
+        "futility_effect": if_futility(futility * se - given.shift),
         "stop_for_efficacy": stops.tolist(),
         "stop_for_futility": if_futility(rule.stops(success=False)),
         "patients": absent

@@ -84,12 +84,15 @@ def inputs(plan: Plan) -> list[tuple[str, str]]:
     schedule = assumptions_of(plan).definition.schedule
     sets_events = schedule is not None and schedule.end is None and schedule.events == "required"
     kept = f"{plan.retention:g} of {overall(plan)}"
+    if not retained(plan):
+        origin = ", measured from the margin" if assumptions_of(plan).shift else ""
+        kept = _marked(kept, plan.retention, 0.5) + origin
     return [
         *_endpoint(plan),
         ("Hypothesis", hypothesis(plan)),
         ("Alpha", _marked(f"{plan.alpha:g}, one-sided", plan.alpha, 0.025)),
         *([] if plan.size_given and not sets_events else size),
-        ("Retention (π)", kept if retained(plan) else _marked(kept, plan.retention, 0.5)),
+        ("Retention (π)", kept),
         ("Randomisation", _marked(f"{_randomisation(plan.ratio)}, treatment to control", plan.ratio, 1)),
         *look_inputs(plan),
     ]

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from pymrct._result import Table, percent
+from pymrct.design._plan import looks_at_counts
 from pymrct.report.wording._looks import look_names
 from pymrct.simulation._result import Simulation
 
@@ -15,7 +16,7 @@ def look_tables(result: Simulation) -> Iterator[Table]:
         return
     rows = []
     for name, designed, found in zip(
-        look_names(len(result.by_look)), result.plan.by_look, result.by_look, strict=True
+        look_names(len(result.by_look)), looks_at_counts(result.plan), result.by_look, strict=True
     ):
         chances = [
             (
