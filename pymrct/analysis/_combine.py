@@ -16,8 +16,10 @@ from pymrct.analysis._estimates import Estimates
 from pymrct.analysis._odd_regions import odd_regions, prediction
 from pymrct.analysis._request import Request
 from pymrct.analysis._result import Analysis, Claim, OverallEffect
-from pymrct.analysis._weights import patient_weights, weight_cautions
+from pymrct.analysis._weights import patient_weights, same_outcome_cautions, weight_cautions
+from pymrct.analysis.tables._reading import ReportedEffects
 from pymrct.endpoints._definition import scale_named
+from pymrct.endpoints._rates import RatioOfRates
 from pymrct.errors import InputError
 from pymrct.inference._criteria import Criteria
 from pymrct.inference._procedure import Procedure
@@ -109,6 +111,12 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
     }
     regional = {name: _with_gaps(values, known) for name, values in regional.items()}
     cautions, primary = list(data.cautions), None
+    if (
+        reading.definition
+        and issubclass(reading.definition, RatioOfRates)
+        and not isinstance(reading, ReportedEffects)
+    ):
+        cautions += same_outcome_cautions(regions, known, data.counts)
     if not random.sizes:
         both = regional["fixed_weight_share"], regional["weight_share"]
         cautions += weight_cautions(regions, *both, data.counts, scale.is_ratio)

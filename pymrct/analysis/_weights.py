@@ -1,6 +1,7 @@
-"""The regions' weights: those that go by patients, and a caution where a weight is out of proportion."""
+"""The regions' weights: those that go by patients, and cautions on weights that are not earned."""
 
 from collections.abc import Mapping, Sequence
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -81,3 +82,16 @@ def weight_cautions(
                 found.append(f"The like holds for {abridged(rest)}")
             return [f"{'. '.join(found)}. {cause}{remedy if 'patients' in sizes else ''}"]
     return []
+
+
+def same_outcome_cautions(regions: Sequence[str], known: BoolArray, counts: Mapping[str, Any]) -> list[str]:
+    """Name the regions that have a ratio of rates although all their patients had the same outcome."""
+    patients = total(counts, "n")
+    found = next((one for kind in ("responders", "events") if (one := total(counts, kind)) is not None), None)
+    if patients is None or found is None or not (same := known & ((found == 0) | (found == patients))).any():
+        return []
+    return [
+        f"In {abridged([*compress(regions, same)])} every patient had the same outcome. The estimate and the "
+        "verdicts there come from the ½ added to each count and from the sizes of the arms, and show no "
+        f"difference between the treatments. Combine such a region with another, using {option('pool')}."
+    ]

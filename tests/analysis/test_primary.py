@@ -244,3 +244,32 @@ def test_many_trials_at_once_give_what_each_gives_alone():
         common = definitions()[name].mantel_haenszel
         alone = [common(*one).variance for one in zip(responders, sizes, strict=True)]
         assert common(responders, sizes).variance == pytest.approx(alone)
+
+
+def with_peru(*peru):
+    columns = ["region", "events_treatment", "n_treatment", "events_control", "n_control"]
+    rows = [["EU", 15, 114, 23, 86], ["US", 13, 86, 22, 74], ["Japan", 6, 41, 4, 19], ["Peru", *peru]]
+    return pd.DataFrame(rows, columns=columns)
+
+
+@pytest.mark.parametrize("endpoint", ["risk_ratio", "odds_ratio"])
+def test_a_ratio_from_the_added_halves_alone_gets_a_caution(endpoint):
+    def cautions(*peru):
+        return " ".join(mrct.analyze(with_peru(*peru), endpoint=endpoint, higher_is_better=False).cautions)
+
+    assert "In Peru every patient had the same outcome" in cautions(0, 9, 0, 3)
+    assert "same outcome" not in cautions(0, 9, 1, 3)
+
+
+@pytest.mark.parametrize("endpoint", ["binary", "risk_ratio", "odds_ratio"])
+@pytest.mark.parametrize("peru", [(0, 0, 1, 2), (1, 2, 0, 0), (0, 0, 0, 0)])
+def test_a_table_of_counts_may_have_a_region_that_lacks_an_arm(endpoint, peru):
+    table, options = with_peru(*peru), {"endpoint": endpoint, "higher_is_better": False}
+    with pytest.raises(mrct.InputError, match=r"(?s)'Peru'.*allow_unestimable"):
+        mrct.analyze(table, **options)
+    kept = mrct.analyze(table, allow_unestimable=True, **options)
+    assert list(kept.unestimable) == ["Peru"]
+    assert "NE" in str(kept)
+    assert kept.primary.estimate == pytest.approx(mrct.analyze(table[:3], **options).primary.estimate)
+    pooled = mrct.analyze(table, pool={"Americas": ["US", "Peru"]}, **options)
+    assert pooled.counts["n_control"]["Americas"] == 74 + peru[3]

@@ -145,9 +145,9 @@ def counts(table: Table, kind: str) -> tuple[IntArray, IntArray]:
     """The responders and the patients, under control and under treatment."""
     arms = []
     for arm in ARMS:
-        patients, responders = table.counts(f"n_{arm}", 1), table.counts(f"{kind}_{arm}", 0)
+        patients, responders = table.counts(f"n_{arm}", 0), table.counts(f"{kind}_{arm}", 0)
         table.faults.add(responders > patients, f"The {arm} arm has more {kind} than patients", "Correct it.")
-        share, printed = _cells.exactly(responders / patients), table.printed(f"percent_{arm}")
+        share, printed = _cells.exactly(responders / np.maximum(patients, 1)), table.printed(f"percent_{arm}")
         wrong = min(
             (printed.gap(share.times(unit)) > 0.005 * unit for unit in (100, 1)), key=np.count_nonzero
         )
