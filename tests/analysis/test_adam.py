@@ -104,3 +104,15 @@ def test_faults_of_the_files(adtte, adsl):
             analyze(data, adsl=subjects, **CHOICE)
     with pytest.raises(InputError, match="parameters: 'PFS', 'OS'"):
         analyze(adtte.drop(columns="PARAM"), endpoint="rmst")
+
+
+def test_values_joined_by_commas_are_refused_with_the_way_to_give_them(adsl, adtte):
+    with pytest.raises(InputError, match=r"taken as one value.*'TRTP': 'High'"):
+        analyze(adtte, adsl=adsl, where={"TRTP": "Placebo,High"}, **CHOICE)
+
+
+@pytest.mark.parametrize("response", [None, "Y"])
+def test_a_flag_of_y_or_blank_is_not_left_to_be_dropped_unawares(adsl, response):
+    data = adsl.assign(CRIT1FL=np.resize(["Y", ""], SIZE))
+    with pytest.raises(InputError, match="If a blank means no response"):
+        analyze(data, endpoint="binary", treatment="High", outcome="CRIT1FL", response=response)

@@ -36,6 +36,18 @@ def with_labels(column: pd.Series, request: Request, named: Iterable[object] = (
     return pd.Series(cells[found.codes], column.index, name=column.name)
 
 
+def _refuse_list(found: Labels, header: str, value: str) -> None:
+    """A value may hold a comma, so commas do not separate the values of a condition."""
+    parts = [part.strip() for part in value.split(",")]
+    if found.spelt(value) is None and all(map(found.spelt, parts)):
+        each = " and ".join(option("where", {header: part}) for part in parts)
+        raise InputError(
+            f"{value!r} is taken as one value, and does not occur in {header!r}. To keep several, give "
+            f"them apart ({each}), or in Python as a list.",
+            field="where",
+        )
+
+
 def where_equal(
     frame: pd.DataFrame, request: Request, settings: dict[str, Any], notes: list[str]
 ) -> pd.DataFrame:
@@ -49,6 +61,8 @@ def where_equal(
         values = [None] if given is None else listed(given)
         column = with_labels(_columns.named(frame, "where", name), request, values)
         found, header = _columns.labels(column), str(column.name)
+        for value in values:
+            _refuse_list(found, header, label(value))
         chosen = [label(value) and found.find("where", value, repr(header)) for value in values]
         rows = found.among(chosen) | ((found.codes < 0) & ("" in chosen))
         if not rows.any():

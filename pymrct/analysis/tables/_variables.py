@@ -119,7 +119,11 @@ class Reader:
             case Column.EXPOSURE:
                 return self._exposure(notes)
             case Column.RESPONSE:
-                return self._response(role, notes)
+                responded = self._response(role, notes)
+                self.hints[self.settings[role]] = (
+                    " If a blank means no response, fill it in as such: leaving it out raises the rates."
+                )
+                return responded
             case Column.COUNT:
                 return self._counts(self._column(role), "Give each patient's count.")
             case Column.MEASUREMENT:
