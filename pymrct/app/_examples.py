@@ -6,6 +6,7 @@ from pymrct.app._jobs import Upload
 
 TRIALS = {
     "cancer.toml": "Cancer trial with Japan and China",
+    "extension.toml": "Extension cohort in China",
     "fixed.toml": "Continuous endpoint, fixed effects",
     "normal.toml": "Continuous endpoint, random effects",
     "binary.toml": "Response rates",

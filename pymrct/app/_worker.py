@@ -22,6 +22,8 @@ from pymrct.errors import InputError
 _Value = TypeVar("_Value")
 _FORKS = sys.platform == "linux"
 _CONTEXT: Any = multiprocessing.get_context("forkserver" if _FORKS else "spawn")
+_PATIENCE = 0.3 if _FORKS else 3.0
+"""Seconds. It is worth waiting longer for a job to end where a new process is slow to start."""
 _GLANCE = 0.05
 """Seconds between two looks at whether a job is still wanted, and between two reports of its progress."""
 
@@ -84,7 +86,7 @@ class Worker:
     A job that is no longer awaited is stopped with its process, once it has run for ``patience`` seconds.
     """
 
-    def __init__(self, *, patience: float = 1.0, is_background: bool = False) -> None:
+    def __init__(self, *, patience: float = _PATIENCE, is_background: bool = False) -> None:
         self._patience, self._is_background = patience, is_background
         self._thread = ThreadPoolExecutor(1)
         self._process: Any = None

@@ -137,6 +137,7 @@ def test_a_simulation_is_cancelled_for_good_and_another_is_reproduced(user, serv
 
 def test_an_error_stands_at_its_field_and_loses_no_input(user, tmp_path):
     user.example("fixed.toml")
+    user.wait("plan", plots=True)
     good = user.text("#plan-top")
     for label, bad, words, mended in [("Power", "90", "write 0.9", "0.8"), ("SD", "4,5", "4,5", "4")]:
         user.enter(label, bad)
@@ -146,6 +147,7 @@ def test_an_error_stands_at_its_field_and_loses_no_input(user, tmp_path):
         expect(field).to_have_value(bad)
         assert user.page.locator("#plan .result").evaluate("result => result.inert")
         user.enter(label, mended)
+    user.wait("plan", plots=True)
     assert user.text("#plan-top") == good
     expect(user.page.locator(".slip")).to_have_count(0)
     user.enter("Effect", "1.25")

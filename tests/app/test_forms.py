@@ -8,7 +8,7 @@ import pytest
 import pymrct
 from pymrct._commands.analysis import READING, analyze
 from pymrct.analysis._request import declared
-from pymrct.app import _examples
+from pymrct.app import _examples, _jobs
 from pymrct.app.forms import _analysis, _trial
 from pymrct.app.forms._draft import Draft
 from pymrct.app.forms._notation import Shape, from_text, to_text
@@ -118,6 +118,23 @@ def test_two_regions_of_one_name_are_refused_and_can_swap_names():
     assert keys_of(draft)["endpoint"]["effect"] == {"EU": 0.6, "Japan": 0.4, "US": 0.2}
     draft.remove_row(0)
     assert keys_of(draft)["endpoint"]["effect"] == {"Japan": 0.4, "US": 0.2}
+
+
+def test_an_extension_cohort_follows_its_regions_name():
+    draft = draft_of("extension.toml")
+    assert draft.edit_name(0, "中国") == {"endpoint.schedule.start": "中国 = 12", "extension.region": "中国"}
+
+
+@pytest.mark.parametrize("name", ["cancer.toml", "hazard-ratio.toml"])
+def test_a_hurried_summary_is_completed_to_the_whole_one(name):
+    toml = _examples.read(name).content
+    hurried = _jobs.plan(toml, {}, "design")
+    whole = pymrct.io.read_trial(toml).design()._summary()
+    assert hurried.left_out
+    assert hurried.summary.tables[0] == whole.tables[0]
+    completed = _jobs.complete(hurried).summary
+    assert (completed.findings, completed.tables) == (whole.findings, whole.tables)
+    assert len(completed.notes) == len(whole.notes)
 
 
 def test_balancing_keeps_the_share_that_was_typed_last():

@@ -20,7 +20,7 @@ from pymrct.io.trial._tables import fold
 
 _FIRST_KEYS = {"calibration": {"method": "integration"}}
 """What a table starts with. Integration is quick enough to follow the typing, and needs no seed."""
-_LISTS_OF_REGIONS = ("allocation.regions", "allocation.pools", "comparison.focus")
+_NAMING_REGIONS = ("allocation.regions", "allocation.pools", "comparison.focus", "extension.region")
 
 
 @dataclass
@@ -193,7 +193,7 @@ class Draft:
             renamed = value = self.get(*field.path)
             if field.name == "allocation.pools" and isinstance(value, dict):
                 renamed = {pool: _renamed(members, new) for pool, members in value.items()}
-            elif field.name in _LISTS_OF_REGIONS or (field.shape.by_region and isinstance(value, dict)):
+            elif field.name in _NAMING_REGIONS or (field.shape.by_region and isinstance(value, dict)):
                 renamed = _renamed(value, new)
             if renamed != value:
                 self._put(field.path, renamed or None)

@@ -8,6 +8,7 @@ from pymrct._result import Summary, percent
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.endpoints._hazard_ratio import HazardRatio
 from pymrct.endpoints._phrases import series
+from pymrct.report.wording._hurry import put_off
 from pymrct.simulation.quick._causes import Miss
 
 _MINOR = 0.2
@@ -129,7 +130,7 @@ def causes(miss: Miss, setting: Setting, null: bool, se: float) -> str:
 
 
 def _figures(plan: Plan) -> list[tuple[str, Miss, bool, float]]:
-    if (found := plan.quick_simulation) is None:
+    if put_off("the check by simulation") or (found := plan.quick_simulation) is None:
         return []
     power = f"a power of {percent(found.power)}, not {percent(plan.achieved_power)}"
     error = f"a type I error of {percent(found.type1_error)}, not {100 * plan.alpha:g}%"

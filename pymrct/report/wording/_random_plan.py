@@ -38,7 +38,7 @@ def _methods(plan: RandomEffectsPlan) -> str:
 
 
 def _with_estimated_tau(plan: RandomEffectsPlan, summary: Summary) -> Summary:
-    if plan.looks and put_off("The figures with τ estimated"):
+    if plan.looks and put_off("the figures with τ estimated"):
         return summary
     estimated = plan.with_estimated_tau
     return dataclasses.replace(
