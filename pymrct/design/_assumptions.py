@@ -239,7 +239,12 @@ def assume(
         definition,
         moments,
     )
-    for region, omega in zip(shares, assumptions.omegas(), strict=True):
+    return check_variances(assumptions)
+
+
+def check_variances(assumptions: Assumptions) -> Assumptions:
+    """The assumptions, if every region's variance can be computed with."""
+    for region, omega in zip(assumptions.regions, assumptions.omegas(), strict=True):
         if not 1e-200 < omega < 1e200:
             raise InputError(
                 f"The assumptions give {region} a variance of {omega:g} per patient, which cannot be used. "

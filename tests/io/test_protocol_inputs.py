@@ -147,6 +147,39 @@ def test_the_curve_holds_the_overall_effect_too():
     assert plan.smallest_fractions["Others"] == pytest.approx(alike.smallest_fractions["Others"])
 
 
+def at_fraction(endpoint, fraction):
+    return mrct.design_fixed_effects(endpoint, {"Japan": fraction, "Others": 1 - fraction})
+
+
+def risks(overall, own, control):
+    rates = {"overall": overall, "Japan": own}
+    return mrct.RiskRatio(treatment_rate=rates, control_rate=control, higher_is_better=False)
+
+
+@pytest.mark.parametrize(
+    "endpoint",
+    [
+        risks(0.15, 0.18, 0.3),
+        mrct.HazardRatio({"overall": 0.6, "Japan": 0.68}, control_median=40, follow_up=12),
+    ],
+)
+def test_a_design_at_the_smallest_fraction_has_the_target_with_the_overall_effect_held(endpoint):
+    plan = at_fraction(endpoint, 0.15)
+    again = at_fraction(endpoint, plan.smallest_fractions["Japan"])
+    assert again.consistency["Japan"] == pytest.approx(0.8)
+    assert plan.smallest_patients["Japan"] == 2 * again.regional_control["Japan"]
+    pair = mrct.design_two_trials(plan, plan).smallest_pair("Japan", equal=True)
+    pooled = mrct.design_two_trials(*(at_fraction(endpoint, fraction) for fraction in pair))
+    assert pooled.consistency["Japan"] == pytest.approx(0.8)
+
+
+def test_a_fraction_at_which_the_overall_effect_is_impossible_does_not_qualify():
+    plan = at_fraction(risks(0.008, 0.012, 0.02), 0.15)
+    assert plan.smallest_fractions["Japan"] is None
+    with pytest.raises(mrct.InfeasibleDesignError, match="No pair"):
+        mrct.design_two_trials(plan, plan).smallest_pair("Japan", 0.95, equal=True)
+
+
 def test_a_delay_costs_a_late_region_more_and_follows_the_duration():
     late = DELAYED | {"schedule": {"accrual": 24, "start": {"Japan": 18}, "events": "required"}}
     plan = trial(late, model="random", tau=0.02, n_control=400).design()

@@ -18,8 +18,7 @@ from pymrct.design._plan import Plan, assumptions_of
 from pymrct.design.allocation._models import Box, Model
 from pymrct.design.allocation._monitored import model_of
 from pymrct.design.allocation._problem import bound_text
-from pymrct.design.fixed._design import rest_of
-from pymrct.design.fixed._overall import at_fractions
+from pymrct.design.fixed._design import assumptions_at, rest_of
 from pymrct.errors import InputError
 
 if TYPE_CHECKING:
@@ -101,8 +100,13 @@ def _along(plan: Plan, region: str) -> Callable[[FloatArray], dict[str, FloatArr
         shares = fractions[:, None] * members[0] + (1 - fractions[:, None]) * others / others.sum()
         if not rest_of(plan) or region in rest_of(plan):
             return under(model_of(assumptions), shares)
-        rows = [under(model_of(at_fractions(assumptions, rest_of(plan), own)), own[None]) for own in shares]
+        rows = [*map(with_overall_held, shares)]
         return {name: np.concatenate([row[name] for row in rows]) for name in rows[0]}
+
+    def with_overall_held(shares: FloatArray) -> dict[str, FloatArray]:
+        moved = assumptions_at(plan, region, shares)
+        row = under(model_of(moved or assumptions), shares[None])
+        return row if moved else {name: np.full(1, np.nan) for name in row}
 
     def under(model: Model, shares: FloatArray) -> dict[str, FloatArray]:
         size = np.full(len(shares), float(effective_size(assumptions, plan.n_control)))

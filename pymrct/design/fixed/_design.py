@@ -25,7 +25,7 @@ from pymrct.design._plan import Plan, assumptions_of, extended
 from pymrct.design.extension._extension import Extension
 from pymrct.design.fixed import _kernels as kernels
 from pymrct.design.fixed._exact_binary import ExactBinary
-from pymrct.design.fixed._overall import accepts_overall, at_fractions
+from pymrct.design.fixed._overall import Stated, accepts_overall
 from pymrct.design.fixed._search import LEAST, Least, first_crossing, least_numbers, with_fraction
 from pymrct.design.sequential._trial import MonitoredTrial
 from pymrct.endpoints._binary import Binary
@@ -112,8 +112,8 @@ class FixedEffectsPlan(Plan):
     """The conditional Method 1 probability that ``smallest_fractions`` reach."""
     exact: bool
     """Whether power and probabilities are exact binomial sums at the regional counts."""
-    _rest: tuple[str, ...] = field(default=(), kw_only=True)
-    """The regions whose effect follows from a stated overall one."""
+    _stated: Stated | None = field(default=None, kw_only=True)
+    """An overall effect that was stated beside some regions' own."""
 
     @cached_property
     def _trial(self) -> NormalTrial | MonitoredTrial:
@@ -172,9 +172,10 @@ class FixedEffectsPlan(Plan):
     ) -> float:
         """The smallest share of the patients with which a region reaches a consistency probability.
 
-        The other regions share the rest in their present proportions, and each region keeps its Ω. A size
-        that was solved for the power is solved anew, and a given size stays. The normal approximation is used
-        even in an ``exact`` plan, as exact probabilities jump up and down with the counts.
+        The other regions share the rest in their present proportions. Each keeps its effect and its Ω, unless
+        they follow from a stated overall effect. A size that was solved for the power is solved anew, and a
+        given size stays. The normal approximation is used even in an ``exact`` plan, as exact probabilities
+        jump up and down with the counts.
 
         Parameters
         ----------
@@ -201,17 +202,14 @@ class FixedEffectsPlan(Plan):
             )
         return fraction
 
-    def _varied(self, region: int, fraction: float) -> tuple[NormalTrial | MonitoredTrial, FloatArray]:
-        """The trial and its fractions, with one region's changed.
-
-        A stated overall effect is held if the region's own was stated too. Otherwise every region keeps its
-        effect, which in a shrinking region would have to grow without limit.
-        """
-        trial, fractions = self._trial, with_fraction(shares(self), region, fraction)
-        if self._rest and self.regions[region] not in self._rest:
-            moved = at_fractions(self._assumptions, self._rest, fractions)
-            trial = _trial_of(moved, self.n_control if self.size_given else None)
-        return trial, fractions
+    def _varied(self, region: int, fraction: float) -> tuple[NormalTrial | MonitoredTrial | None, FloatArray]:
+        """The trial, if there can be one, and its fractions, with one region's changed."""
+        fractions = with_fraction(shares(self), region, fraction)
+        moved = assumptions_at(self, self.regions[region], fractions)
+        if moved is self._assumptions:
+            return self._trial, fractions
+        size = self.n_control if self.size_given else None
+        return None if moved is None else _trial_of(moved, size), fractions
 
     @cached_property
     def _least(self) -> list[Least]:
@@ -219,7 +217,8 @@ class FixedEffectsPlan(Plan):
         for at, fraction in enumerate(self.smallest_fractions.values()):
             trial, fractions = self._varied(at, fraction or LEAST)
             given = self.n_control if self.size_given else None
-            found.append(least_numbers(self._assumptions, at, fraction, trial.size(fractions), given))
+            size = math.inf if trial is None else trial.size(fractions)
+            found.append(least_numbers(self._assumptions, at, fraction, size, given))
         return found
 
     @property
@@ -235,8 +234,7 @@ class FixedEffectsPlan(Plan):
     def _search(self, region: int, target: float, method: int, kind: Kind) -> float | None:
         def probability(fraction: float) -> float:
             trial, fractions = self._varied(region, fraction)
-            information = trial.information(fractions)
-            if math.isinf(information[region]):
+            if trial is None or math.isinf((information := trial.information(fractions))[region]):
                 return 0.0
             if method == 2:
                 return float(getattr(trial.method2(information), kind))
@@ -268,14 +266,21 @@ class FixedEffectsPlan(Plan):
         return {"exact": self.exact}
 
 
-def normal_trial(plan: Plan) -> NormalTrial:
-    """A plan's trial, whose size follows the fractions unless it was given."""
-    return NormalTrial.of(assumptions_of(plan), plan.n_control if plan.size_given else None)
-
-
 def rest_of(plan: Plan) -> tuple[str, ...]:
     """The regions whose effect follows from a stated overall one, if there is one."""
-    return getattr(plan, "_rest", ())
+    stated: Stated | None = getattr(plan, "_stated", None)
+    return stated.rest(plan.regions) if stated else ()
+
+
+def assumptions_at(plan: Plan, region: str, fractions: FloatArray) -> Assumptions | None:
+    """What a plan assumes once a region's fraction has changed, or ``None`` if that is impossible.
+
+    A stated overall effect is held if the region's own was stated too. Otherwise every region keeps its
+    effect, which in a shrinking region would have to grow without limit.
+    """
+    stated: Stated | None = getattr(plan, "_stated", None)
+    given = assumptions_of(plan)
+    return stated.at_fractions(given, fractions) if stated and region in stated.own else given
 
 
 def shares(design: Inputs) -> FloatArray:

@@ -2,14 +2,14 @@
 
 import dataclasses
 import functools
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar, cast
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
-from pymrct.design._assumptions import Assumptions, Fractions, check_fractions
-from pymrct.design._plan import extended
+from pymrct.design._assumptions import Assumptions, Fractions, check_fractions, check_variances
+from pymrct.design._plan import assumptions_of, extended
 from pymrct.endpoints._definition import OVERALL, Endpoint, definition_of
 from pymrct.errors import InfeasibleDesignError, InputError
 
@@ -17,49 +17,66 @@ _Design = TypeVar("_Design", bound=Callable[..., Any])
 _STEPS = 40
 
 
-def at_fractions(assumptions: Assumptions, rest: Sequence[str], fractions: FloatArray) -> Assumptions:
-    """The assumptions, with the effects of the ``rest`` moved to keep the overall one at other fractions."""
-    effects, omega = np.array(assumptions.moments.effects), np.array(assumptions.omegas())
-    overall = np.average(effects, weights=[*assumptions.fractions.values()] / omega)
-    moves, weights = np.array([region in rest for region in assumptions.regions]), fractions / omega
-    effects += moves * ((overall - effects) @ weights / (moves @ weights))
-    return dataclasses.replace(assumptions, moments=assumptions.moments._replace(effects=effects.tolist()))
+class Stated(NamedTuple):
+    """The values of the endpoint's ``key``: overall, and in some regions."""
+
+    key: str
+    overall: float
+    own: dict[str, float]
+
+    def rest(self, regions: Iterable[str]) -> tuple[str, ...]:
+        return tuple(region for region in regions if region not in self.own)
+
+    def solve(
+        self, shares: Mapping[str, float], under: Callable[[dict[str, float]], Assumptions]
+    ) -> dict[str, float] | None:
+        """Each region's value, if one that the rest share gives the overall effect."""
+        alike = np.array(under(dict.fromkeys([*shares, *self.own], self.overall)).moments.effects)
+        # The secant method, from the answer for a linear scale. A value that cannot be used halves the step.
+        step = sum(shares[name] * (self.overall - value) for name, value in self.own.items())
+        step /= sum(shares[name] for name in self.rest(shares))
+        last, missed = self.overall, None
+        for _ in range(_STEPS):
+            values = dict.fromkeys(shares, last + step) | self.own
+            try:
+                found = under(values)
+            except InputError:
+                step /= 2
+                continue
+            effects, weights = found.moments.effects, np.divide([*shares.values()], found.omegas())
+            off = float(np.average(effects - alike, weights=weights))
+            if abs(off) <= 1e-11 * max(map(abs, effects)):
+                return values
+            last += step
+            step = -step / 100 if missed is None or missed == off else step * off / (missed - off)
+            missed = off
+        return None
+
+    def at_fractions(self, given: Assumptions, fractions: FloatArray) -> Assumptions | None:
+        """The assumptions that keep the stated effects at other fractions, if there are any."""
+
+        def under(values: dict[str, float]) -> Assumptions:
+            endpoint = dataclasses.replace(cast(Any, given.endpoint), **{self.key: values})
+            definition = type(given.definition)(endpoint, given.regions, given.ratio)
+            moved = dataclasses.replace(given, endpoint=endpoint, definition=definition)
+            return check_variances(dataclasses.replace(moved, moments=definition.moments(given.duration)))
+
+        values = self.solve(given.by_region(fractions), under)
+        return None if values is None else under(values)
 
 
-def _solve(key: str, stated: dict[str, float], shares: dict[str, float], design: Callable[[Any], Any]) -> Any:
+def _solve(key: str, given: dict[str, float], shares: dict[str, float], design: Callable[[Any], Any]) -> Any:
     """The plan whose other regions share the value of ``key`` that gives the overall effect."""
-    overall, rest = stated.pop(OVERALL), tuple(region for region in shares if region not in stated)
-    field = f"endpoint.{key}"
-    if not rest:
+    stated, field = Stated(key, given.pop(OVERALL), given), f"endpoint.{key}"
+    if not (rest := stated.rest(shares)):
         raise InputError(f"{key} is given overall and for every region. Leave one of them out.", field=field)
-    alike = design(dict.fromkeys([*shares, *stated], overall))
-
-    def gap(value: float) -> tuple[float, Any]:
-        plan = design(dict.fromkeys(shares, value) | stated)
-        weights = [share / plan.omega[region] for region, share in shares.items()]
-        changes = [plan.effects[region] - alike.effects[region] for region in shares]
-        return float(np.average(changes, weights=weights)), plan
-
-    # The secant method, from the answer for a linear scale. A value that cannot be used halves the step.
-    step = sum(shares[name] * (overall - value) for name, value in stated.items())
-    step /= sum(shares[name] for name in rest)
-    last, missed = overall, None
-    for _ in range(_STEPS):
-        try:
-            off, plan = gap(last + step)
-        except InputError:
-            step /= 2
-            continue
-        if abs(off) <= 1e-11 * max(map(abs, plan.effects.values())):
-            return dataclasses.replace(plan, _rest=rest)
-        last += step
-        step = -step / 100 if missed is None or missed == off else step * off / (missed - off)
-        missed = off
-    raise InfeasibleDesignError(
-        f"No {key} in {', '.join(rest)} gives an overall {key} of {overall:g} beside that of "
-        f"{', '.join(stated)}. Bring them closer together, or give each region's own.",
-        field=field,
-    )
+    if (values := stated.solve(shares, lambda values: assumptions_of(design(values)))) is None:
+        raise InfeasibleDesignError(
+            f"No {key} in {', '.join(rest)} gives an overall {key} of {stated.overall:g} beside that of "
+            f"{', '.join(stated.own)}. Bring them closer together, or give each region's own.",
+            field=field,
+        )
+    return dataclasses.replace(design(values), _stated=stated)
 
 
 def accepts_overall(design: _Design) -> _Design:

@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from functools import cache, cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,8 +14,9 @@ from pymrct import _checks
 from pymrct._numerics.arrays import FloatArray
 from pymrct._regional import checked
 from pymrct._result import ByRegion, Plottable, Result
+from pymrct.design._assumptions import Assumptions
 from pymrct.design._plan import assumptions_of, refuse_extension, refuse_looks, refuse_risk_reduction
-from pymrct.design.fixed._design import FixedEffectsPlan, NormalTrial, normal_trial, shares
+from pymrct.design.fixed._design import FixedEffectsPlan, NormalTrial, assumptions_at, rest_of, shares
 from pymrct.design.fixed._search import cheapest_pair, first_crossing, with_fraction
 from pymrct.design.two_trials._kernels import Cells, Pooling
 from pymrct.endpoints._binary import Binary
@@ -27,6 +28,15 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _POOLINGS: tuple[Pooling, ...] = ("trials", "patients")
+
+
+class _Trial(NamedTuple):
+    """One of the two trials, at some fractions."""
+
+    fractions: FloatArray
+    normal: NormalTrial
+    arms: FloatArray
+    """By quantity, arm and region: patients per control patient, mean, and variance times n₀."""
 
 
 @dataclass(frozen=True, repr=False)
@@ -64,13 +74,13 @@ class TwoTrialPlan(Result, Plottable):
     @cached_property
     def method1(self) -> ByRegion[Probabilities[float]]:
         """Per region: its pooled estimate is at least ``retention`` times the pooled overall one."""
-        cells = self._cells([shares(trial) for trial in self.trials])
+        cells = self._cells(self._planned)
         return ByRegion({name: cells.method1(at, self.retention) for at, name in enumerate(self.regions)})
 
     @cached_property
     def method2(self) -> Probabilities[float]:
         """Every region's pooled estimate shows a benefit, or for non-inferiority lies within the margin."""
-        return self._cells([shares(trial) for trial in self.trials]).method2()
+        return self._cells(self._planned).method2()
 
     @property
     def consistency(self) -> ByRegion[float]:
@@ -80,7 +90,8 @@ class TwoTrialPlan(Result, Plottable):
     @cached_property
     def smallest_fractions(self) -> ByRegion[tuple[float, float] | None]:
         """Each region's :meth:`smallest_pair` for ``target``, or ``None`` where no pair meets it."""
-        if not np.ptp(self._arms, axis=-1).any():  # Regions that are alike need the same pair.
+        alike = not np.ptp([trial.arms for trial in self._planned], axis=-1).any()
+        if alike and not any(map(rest_of, self.trials)):
             return ByRegion(dict.fromkeys(self.regions, self._search(self.regions[0], self.target, 0.0)))
         return ByRegion({region: self._search(region, self.target, 0.0) for region in self.regions})
 
@@ -121,18 +132,27 @@ class TwoTrialPlan(Result, Plottable):
     def _search(
         self, region: str, target: float, floor: float, equal: bool = False
     ) -> tuple[float, float] | None:
-        def layouts(pair: FloatArray) -> list[FloatArray]:
-            rows = zip(self.trials, pair, strict=True)
-            return [with_fraction(shares(trial), trial.regions.index(region), f) for trial, f in rows]
+        @cache
+        def varied(at: int, fraction: float) -> _Trial | None:
+            plan = self.trials[at]
+            fractions = with_fraction(shares(plan), plan.regions.index(region), fraction)
+            given = assumptions_at(plan, region, fractions)
+            if given is assumptions_of(plan):
+                return self._planned[at]._replace(fractions=fractions)
+            return None if given is None else self._trial(at, given, fractions)
 
         def sizes(pair: FloatArray) -> FloatArray:
-            rows = zip(self.trials, self._normal, layouts(pair), strict=True)
-            return np.array([trial.size(fractions) * (1 + plan.ratio) for plan, trial, fractions in rows])
+            trials = (varied(at, fraction) or self._planned[at] for at, fraction in enumerate(pair))
+            rows = zip(self.trials, trials, strict=True)
+            return np.array([one.normal.size(one.fractions) * (1 + plan.ratio) for plan, one in rows])
 
         def probability(pair: FloatArray) -> float:
-            if math.isinf(sizes(pair).sum()):
+            first, second = varied(0, pair[0]), varied(1, pair[1])
+            if first is None or second is None or math.isinf(sizes(pair).sum()):
                 return 0.0
-            return self._cells(layouts(pair)).method1(self.regions.index(region), self.retention).conditional
+            return (
+                self._cells([first, second]).method1(self.regions.index(region), self.retention).conditional
+            )
 
         if equal:
             common = first_crossing(lambda f: probability(np.full(2, max(f, floor))), target)
@@ -140,20 +160,19 @@ class TwoTrialPlan(Result, Plottable):
         pair = cheapest_pair(probability, lambda pair: float(pair @ sizes(pair)), target, floor)
         return None if pair is None else (float(pair[0]), float(pair[1]))
 
-    @cached_property
-    def _normal(self) -> list[NormalTrial]:
-        return list(map(normal_trial, self.trials))
+    def _trial(self, at: int, given: Assumptions, fractions: FloatArray) -> _Trial:
+        plan, control_mean = self.trials[at], (self.control_means or (0.0, 0.0))[at]
+        normal = NormalTrial.of(given, plan.n_control if plan.size_given else None)
+        return _Trial(fractions, normal, _arms(given, normal, control_mean, self.pooling))
 
     @cached_property
-    def _arms(self) -> FloatArray:
-        """By trial, quantity, arm and region: patients per control patient, mean, and variance times n₀."""
-        control_means = self.control_means or (0.0, 0.0)
-        return np.array([_arms(*row, self.pooling) for row in zip(self.trials, control_means, strict=True)])
+    def _planned(self) -> list[_Trial]:
+        return [self._trial(at, assumptions_of(plan), shares(plan)) for at, plan in enumerate(self.trials)]
 
-    def _cells(self, layouts: Sequence[FloatArray]) -> Cells:
-        """The cells at each trial's fractions, with the regions in the first trial's order."""
+    def _cells(self, trials: Sequence[_Trial]) -> Cells:
+        """The cells of the two trials, with the regions in the first trial's order."""
         rows, z_power = [], []
-        for plan, trial, fractions, arms in zip(self.trials, self._normal, layouts, self._arms, strict=True):
+        for plan, (fractions, trial, arms) in zip(self.trials, trials, strict=True):
             per_control, mean, term = arms
             control = trial.size(fractions) * fractions
             order = [plan.regions.index(region) for region in self.regions]
@@ -205,18 +224,18 @@ class TwoTrialPlan(Result, Plottable):
         }
 
 
-def _arms(plan: FixedEffectsPlan, control_mean: float, pooling: Pooling) -> FloatArray:
-    (effects, omega, *_), ones = normal_trial(plan), np.ones(len(plan.regions))
+def _arms(given: Assumptions, normal: NormalTrial, control_mean: float, pooling: Pooling) -> FloatArray:
+    (effects, omega, *_), ones = normal, np.ones(len(given.regions))
     if pooling == "trials":
-        return np.array([[(1 + plan.ratio) * ones], [effects], [omega]])
-    definition, (_, control, treatment) = assumptions_of(plan).definition, assumptions_of(plan).moments
-    level = definition.each("control_rate") if isinstance(plan.endpoint, Binary) else control_mean * ones
+        return np.array([[(1 + given.ratio) * ones], [effects], [omega]])
+    definition, (_, control, treatment) = given.definition, given.moments
+    level = definition.each("control_rate") if isinstance(given.endpoint, Binary) else control_mean * ones
     baseline = definition.scale.sign * np.array(level)
     return np.array(
         [
-            [ones, plan.ratio * ones],
+            [ones, given.ratio * ones],
             [-baseline, baseline + effects],
-            [control, np.divide(treatment, plan.ratio)],
+            [control, np.divide(treatment, given.ratio)],
         ]
     )
 
