@@ -69,6 +69,17 @@ def _overall(
     return OverallEffect(estimate, se, *limits, overall.df, claim(0.0), *margins)
 
 
+def _short_of_bound(primary: OverallEffect, bound: float | None) -> list[str]:
+    """A critical value is the random-effects test's alone, but may have been meant for the whole analysis."""
+    claims = primary.superiority, primary.non_inferiority, primary.superiority_by_margin
+    if bound is None or not any(claim and claim.shown and claim.statistic <= bound for claim in claims):
+        return []
+    return [
+        f"The primary model was tested at alpha, and would not reach the critical value of {bound:g}. If "
+        f"that is the bound of an interim look, give its nominal level as {option('alpha')} instead."
+    ]
+
+
 def _with_gaps(values: FloatArray, known: BoolArray) -> FloatArray:
     """The values of the regions that have an estimate, among NaN for the others."""
     filled = np.full(known.size, np.nan)
@@ -123,6 +134,7 @@ def combine(data: Estimates, random: Procedure, request: Request) -> Analysis:
     if model := data.primary:
         whole = Overall(np.asarray(scale.sign * model.effect + 0.0), np.asarray(model.se**2), model.df)
         primary = _overall(fixed, whole, regional["estimate"], regions, shift)
+        cautions += _short_of_bound(primary, random.success.calibrated)
     pooled = _overall(fixed, fixed.fit(estimate, variance).overall, regional["estimate"], regions, shift)
     estimable, alpha = list(compress(regions, known)), random.success.alpha
     return Analysis(

@@ -273,3 +273,12 @@ def test_a_table_of_counts_may_have_a_region_that_lacks_an_arm(endpoint, peru):
     assert kept.primary.estimate == pytest.approx(mrct.analyze(table[:3], **options).primary.estimate)
     pooled = mrct.analyze(table, pool={"Americas": ["US", "Peru"]}, **options)
     assert pooled.counts["n_control"]["Americas"] == 74 + peru[3]
+
+
+def test_a_primary_claim_that_is_short_of_the_given_critical_value_gets_a_caution():
+    def cautions(bound):
+        options = {"endpoint": "odds_ratio", "higher_is_better": False, "critical_value": bound}
+        return " ".join(mrct.analyze(with_peru(1, 9, 1, 3), **options).cautions)
+
+    assert "would not reach the critical value of 4.3" in cautions(4.3)
+    assert "critical value" not in cautions(2.5)
