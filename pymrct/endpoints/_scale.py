@@ -104,6 +104,9 @@ class Scale(NamedTuple):
             hint = (
                 " For superiority by a margin, give superiority_margin." if distance and not benefit else ""
             )
+            if self.is_ratio and distance:
+                turned = option("higher_is_better", not self.higher_is_better)
+                other = f"Here {self.direction} is taken as better: if it is not, give {turned}. {other}"
             raise InputError(f"{name} is {value:g}, but is {rule}. {other}{hint}", field=name)
         if distance >= self.widest:
             raise InputError(

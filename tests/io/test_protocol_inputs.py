@@ -250,3 +250,22 @@ def test_bad_input_is_named(endpoint, keys, field, message):
     with pytest.raises(mrct.InputError, match=message) as error:
         trial(endpoint, **keys).design()
     assert error.value.field == field
+
+
+def test_every_summary_of_a_size_says_that_dropout_adds_to_it():
+    endpoint, shares = mrct.Normal(0.5, sd=1, dropout=0.2), {"Japan": 0.2, "EU": 0.4, "US": 0.4}
+    plan = mrct.design_fixed_effects(endpoint, shares)
+    random = mrct.design_random_effects(endpoint, shares, tau=0.02)
+    calibrated = mrct.calibrate(random, method="integration", trials=200)
+    assert dict(calibrated._summary().findings)["To enrol"].startswith(f"{calibrated.plan.n_to_enrol},")
+    assert "To enrol, trial 2" in mrct.design_two_trials(plan, plan)._summary().tables[0].columns
+    compared = mrct.compare_allocations(endpoint, shares, minimum=20, model="fixed")
+    for result in (compared, mrct.fraction_curve(plan, "Japan")):
+        assert "after dropout" in " ".join(result._summary().notes)
+
+
+def test_a_margin_on_the_wrong_side_of_1_names_the_direction_that_was_taken():
+    with pytest.raises(mrct.InputError, match=r"higher is taken as better.*higher_is_better=False"):
+        mrct.design_fixed_effects(
+            mrct.RiskRatio(treatment_rate=0.1, control_rate=0.1), [0.5, 0.5], margin=1.3
+        )

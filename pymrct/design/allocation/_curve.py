@@ -75,6 +75,8 @@ class FractionCurve(Result, Plottable):
         setting = f"The other regions keep their proportions to each other, and the total size {rule}."
         if retained := assumptions_of(self.plan).retained:
             setting += f" Method 1 is applied to the {retained}."
+        if self.plan.n_to_enrol > self.plan.n_enrolled:
+            setting += " The size is that which remains after dropout: more must be enrolled."
         if self.plan.extension is not None:
             setting += " The curve is for the global trial, without the extension cohort."
         answer = (

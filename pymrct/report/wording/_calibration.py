@@ -74,7 +74,7 @@ def summarise(result: Calibration) -> Summary:
         findings=[
             ("Sample size", f"{plan.n_control} control (n₀) + {plan.n_treatment} treatment = {plan.n_total}"),
             ("Regional counts", f"{plan.n_enrolled} in all, as simulated"),
-            *(line for line in sizes(plan) if line[0] in ("Study ends", "Duration")),
+            *(line for line in sizes(plan) if line[0] in ("To enrol", "Study ends", "Duration")),
             ("Critical value", f"{result.critical_value:.4g}"),
             ("Before calibration", f"n₀ = {result.original.n_control}"),
             *figures,

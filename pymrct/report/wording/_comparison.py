@@ -30,6 +30,8 @@ def summarise(result: AllocationComparison) -> Summary:
     setting = "The last three strategies set floors, and enrol in proportion to the population above them."
     if retained := _plans.retained(first):
         setting += f" Method 1 is applied to the {retained}."
+    if first.n_to_enrol > first.n_enrolled:
+        setting += " The patients are those who remain after dropout: more must be enrolled."
     ends = " It ends at a number of events." if _plans.protocol_end(first) else ""
     return Summary(
         title=f"The allocation strategies of ICH E17, {first.model} effects",

@@ -43,6 +43,8 @@ def _pair_tables(plan: TwoTrialPlan) -> list[Table]:
         sizes[f"Control + treatment, trial {at + 1}"] = {
             r: f"{n} + {trial.regional_treatment[r]}" for r, n in trial.regional_control.items()
         }
+        if trial.n_to_enrol > trial.n_enrolled:
+            sizes[f"To enrol, trial {at + 1}"] = {r: str(n) for r, n in trial.regional_to_enrol.items()}
         needed[f"For CP {100 * plan.target:g}%, trial {at + 1}"] = {
             r: at_least(pair[at] if pair else None) for r, pair in plan.smallest_fractions.items()
         }
