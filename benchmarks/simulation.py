@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
 from harness import Ratio, duration, peak_memory, speedup, time_python, time_r
 
@@ -19,6 +20,17 @@ SCHEDULED = pymrct.design_random_effects(
         follow_up=pymrct.Schedule(18, end=42, events="required", dropout=0.005),
     ),
     ["1/3"] * 3,
+)
+# The same patients under fixed effects, where one more Cox model is fitted to all regions.
+PRIMARY = pymrct.design_fixed_effects(COX.endpoint, COX.fractions, n_control=COX.n_control)
+SCHEDULED_PRIMARY = pymrct.design_fixed_effects(
+    pymrct.HazardRatio(
+        [0.7, 0.6, 0.4],
+        control_hazard=0.05,
+        follow_up=pymrct.Schedule(18, events=SCHEDULED.timeline.stop_at_events, dropout=0.005),
+    ),
+    SCHEDULED.fractions,
+    n_control=SCHEDULED.n_control,
 )
 RMST = pymrct.design_random_effects(
     pymrct.RMST(
@@ -43,6 +55,13 @@ judge <- function(fits) {
   w <- 1 / (v + tau2); overall <- sum(w * y) / sum(w)
   c(overall * sqrt(sum(w)) > 1.96, overall + tau2 * w * (y - overall) >= overall / 2)
 }
+everyone <- matrix(as.double(rep(arm, R))); region <- rep(seq_len(R), each = 2 * n)
+primary <- function(time, event) {
+  own <- vapply(seq_len(R), function(r) cox(time[, r], event[, r]), numeric(2))[1, ]
+  y <- cbind(c(time), c(event))
+  fit <- coxph.fit(everyone, y, region, NULL, 0, control, NULL, "efron", NULL, resid = FALSE)
+  c(-fit$coefficients / sqrt(fit$var) > 1.96, own >= -fit$coefficients / 2)
+}
 """
 _R_COX = """
 judge(vapply(rnorm(R, delta, tau), function(effect) {
@@ -50,13 +69,21 @@ judge(vapply(rnorm(R, delta, tau), function(effect) {
   cox(pmin(time, 36), time <= 36)
 }, numeric(2)))
 """
-_R_SCHEDULED = """
-time <- matrix(rexp(2 * n * R, 0.05 * exp(-outer(arm, rnorm(R, delta, tau)))), 2 * n)
+_R_PRIMARY = """
+time <- matrix(rexp(2 * n * R, 0.05 * exp(-outer(arm, effects))), 2 * n)
+primary(pmin(time, 36), time <= 36)
+"""
+_R_CALENDAR = """
+time <- matrix(rexp(2 * n * R, 0.05 * exp(-outer(arm, effects))), 2 * n)
 entry <- runif(2 * n * R, 0, 18); leaves <- rexp(2 * n * R, 0.005)
 end <- sort((entry + time)[time < leaves], partial = events)[events]
 followed <- pmin(end - entry, leaves); event <- time <= followed; time <- pmin(time, followed)
+"""
+_R_SCHEDULED = f"""
+effects <- rnorm(R, delta, tau){_R_CALENDAR}
 judge(vapply(seq_len(R), function(r) cox(time[, r], event[, r]), numeric(2)))
 """
+_R_SCHEDULED_PRIMARY = f"{_R_CALENDAR}primary(time, event)"
 # R is spared solving for each drawn effect, and its horizon is cut where rmst2 would refuse it.
 _R_RMST = """
 judge(vapply(c(0.03, 0.04, 0.05, 0.06), function(late) {
@@ -69,12 +96,13 @@ judge(vapply(c(0.03, 0.04, 0.05, 0.06), function(late) {
 """
 
 
-def _beside_r(name: str, plan: pymrct.RandomEffectsPlan, loop: str, package: str, goal: float) -> Ratio:
+def _beside_r(name: str, plan: Any, loop: str, package: str, goal: float) -> Ratio:
     values = {
         "n": plan.regional_control["Region 1"],
         "R": len(plan.regions),
         "delta": plan.delta,
-        "tau": plan.tau,
+        "tau": getattr(plan, "tau", 0),
+        "effects": f"c{tuple(plan.effects.values())}",
         "events": (plan.timeline and plan.timeline.stop_at_events) or 0,
     }
     setup = "".join(f"{key} <- {value}\n" for key, value in values.items()) + _R_SETUP
@@ -114,6 +142,10 @@ def run() -> Iterator[Ratio]:
     yield _two_workers("Cox", COX, 100_000)
     yield _two_workers("RMST", RMST, 30_000)
     yield _memory()
-    yield _beside_r("Simulation against coxph.fit", COX, _R_COX, "survival", 30)
-    yield _beside_r("Event-driven simulation against coxph.fit", SCHEDULED, _R_SCHEDULED, "survival", 30)
+    yield _beside_r("Simulation against coxph.fit", COX, _R_COX, "survival", 50)
+    yield _beside_r("The same with the primary model", PRIMARY, _R_PRIMARY, "survival", 50)
+    yield _beside_r("Event-driven simulation against coxph.fit", SCHEDULED, _R_SCHEDULED, "survival", 50)
+    yield _beside_r(
+        "Event-driven, with the primary model", SCHEDULED_PRIMARY, _R_SCHEDULED_PRIMARY, "survival", 50
+    )
     yield _beside_r("Simulation against rmst2", RMST, _R_RMST, "survRM2", 200)

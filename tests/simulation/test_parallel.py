@@ -109,7 +109,7 @@ def test_progress_goes_to_the_error_stream_on_request(three_regions, capsys, mon
 
 def test_kernels_compile_where_no_folder_can_hold_a_cache(monkeypatch):
     monkeypatch.setattr(numba.core.caching.CacheImpl, "_locator_classes", [])
-    assert _kernels._cached(lambda x: x + 1)(1) == 2
+    assert _kernels.cached(lambda x: x + 1)(1) == 2
     assert _kernels._run_trials.stats.cache_path
 
 

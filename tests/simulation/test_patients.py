@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import pymrct as mrct
-from pymrct.simulation.compiled import _kernels
+from pymrct.simulation.compiled import _kernels, _random
 from pymrct.simulation.compiled._layout import Scaled
 from pymrct.simulation.samplers._tuning import scaled_curve, tuning
 
@@ -143,6 +143,17 @@ def test_selecting_finds_every_rank_even_with_ties(values):
     assert found == sorted(values)
 
 
+def test_the_kernels_draw_numpys_random_numbers():
+    rng = np.random.Generator(np.random.SFC64(1))
+    planned, leaves = np.empty((2, 200_000))
+    state = tuple(rng.bit_generator.state["state"]["state"])
+    _kernels._draw_follow_up(state, np.array([[0.0, 1.0], [0.0, 1.0]]), 1.0, planned, leaves)
+    assert (planned == rng.random(planned.size)).all()
+    np.testing.assert_allclose(leaves, rng.standard_exponential(leaves.size), rtol=1e-10)
+    assert leaves.max() > 8
+
+
+@pytest.mark.filterwarnings("ignore:overflow encountered in scalar add")
 def test_the_kernels_stay_within_their_arrays(monkeypatch, event_driven):
     """Compiled code checks no index, but the same code run by Python does."""
     rare = mrct.HazardRatio(0.5, control_hazard=0.1, follow_up=2)
@@ -155,9 +166,10 @@ def test_the_kernels_stay_within_their_arrays(monkeypatch, event_driven):
         rmst_plan(late, n_control=8),
     ]
     compiled = [mrct.simulate(plan, trials=25, seed=1, jobs=1) for plan in plans]
-    for name, kernel in vars(_kernels).items():
-        if hasattr(kernel, "py_func"):
-            monkeypatch.setattr(_kernels, name, kernel.py_func)
+    for module in (_kernels, _random):
+        for name, kernel in vars(module).items():
+            if hasattr(kernel, "py_func"):
+                monkeypatch.setattr(module, name, kernel.py_func)
     for plan, expected in zip(plans, compiled, strict=True):
         result = mrct.simulate(plan, trials=25, seed=1, jobs=1)
         pd.testing.assert_frame_equal(result.to_frame(), expected.to_frame())

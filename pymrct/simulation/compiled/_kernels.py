@@ -7,98 +7,86 @@ stand in this one file, because numba's cache notices a change only in the file 
 
 import math
 import threading
-from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import Any, cast
 
-import numba
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray, IntArray
+from pymrct.simulation.compiled._compiling import cached, compiled, vectorised
 from pymrct.simulation.compiled._layout import Arms, DrawnTrial, Fits, Looks, Scaled
+from pymrct.simulation.compiled._random import State, exponential, uniform
 
-_Function = TypeVar("_Function", bound=Callable[..., Any])
 _ready = threading.Event()
-# Without reference counts, a slice costs nothing and the compiler has half the work. No kernel can allocate.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_LARGEST = 1e300
 
 
-def _cached(function: _Function) -> _Function:
-    """Numba caches beside this file, or else in the user's cache folder. With neither, it compiles anew."""
-    try:
-        return cast(_Function, numba.njit(cache=True, nogil=True, **_OPTIONS)(function))
-    except RuntimeError:
-        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
-
-
-def _compiled(function: _Function, **options: Any) -> _Function:
-    """For other kernels to call, whose cache holds it too."""
-    return cast(_Function, numba.njit(**_OPTIONS | options)(function))
-
-
-def _vectorised(function: _Function) -> _Function:
-    return _compiled(function, fastmath={"reassoc"})
-
-
-@_compiled
-def _draw_times(rng: np.random.Generator, arms: Arms, arm: int, factor: float, time: FloatArray) -> int:
+@compiled
+def _draw_times(state: State, arms: Arms, arm: int, factor: float, time: FloatArray) -> tuple[int, State]:
     """Draw the arm's event times up to its limit, and return how many there are.
 
     On the scale of the cumulative hazard, the next of n waiting patients fails after a time Exp(1)/n.
     """
-    part, limit, scale = arms.part[arm], arms.limit[arm], arms.scale[arm]
-    power = 1 / (arms.shape[arm] * (factor if part == Scaled.SHAPE else 1.0))
-    drawn, start, below = 0, 0.0, 0.0
-    level = rng.standard_exponential() / time.size
+    shape = arms.shape[arm] * (factor if arms.part[arm] == Scaled.SHAPE else 1.0)
+    limit, scale = arms.limit[arm], arms.scale[arm]
+    is_weibull = shape != 1 or scale != 1
+    limit = min((limit / scale) ** shape if is_weibull else limit, _LARGEST)
+    drawn, waiting, start, below = np.uint64(0), float(time.size), 0.0, 0.0
+    wait, state = exponential(state)
+    level = wait / waiting
     for piece in range(arms.hazards.shape[1]):
-        response, end = arms.response[arm, piece], arms.ends[arm, piece]
+        response, end = arms.response[arm, piece], min(arms.ends[arm, piece], limit)
         hazard = arms.hazards[arm, piece] * (factor if response == 1 else factor**response)
         if hazard > 0:
             above, mean_wait = below + hazard * (end - start), 1 / hazard
             while level < above:
-                at = start + (level - below) * mean_wait
-                if power != 1:
-                    at = math.exp(power * np.log(at))
-                if at * scale > limit or at * scale == math.inf:
-                    return drawn
-                time[drawn] = at * scale
-                drawn += 1
-                if drawn == time.size:
-                    return drawn
-                level += rng.standard_exponential() / (time.size - drawn)
+                time[drawn] = start + (level - below) * mean_wait
+                drawn, waiting = drawn + np.uint64(1), waiting - 1
+                if not waiting:
+                    level = math.inf
+                    break
+                wait, state = exponential(state)
+                level += wait / waiting
             below = above
         start = end
-    return drawn
+    for i in range(np.int64(drawn) if is_weibull else 0):
+        time[i] = scale * math.exp(np.log(time[i]) / shape)
+        if time[i] == math.inf:
+            return i, state
+    return time.size - int(waiting), state
 
 
-@_compiled
+@compiled
 def _draw_follow_up(
-    rng: np.random.Generator, knots: FloatArray, dropout: float, planned: FloatArray, leaves: FloatArray
-) -> None:
+    state: State, knots: FloatArray, dropout: float, planned: FloatArray, leaves: FloatArray
+) -> State:
     """Draw how long each patient is to be followed, and when each would drop out."""
     times, below = knots[0], knots[1]
     low, high = times[0], times[-1]
     if below[1] < 1:
         for i in range(planned.size):
-            share, j = rng.random(), 0
+            (share, state), j = uniform(state), 0
             for inner in range(1, below.size - 1):
                 j += share >= below[inner]
             planned[i] = times[j] + (times[j + 1] - times[j]) * (share - below[j]) / (below[j + 1] - below[j])
     elif low < high:
         for i in range(planned.size):
-            planned[i] = low + (high - low) * rng.random()
+            share, state = uniform(state)
+            planned[i] = low + (high - low) * share
     else:
         for i in range(planned.size):
             planned[i] = high
     if dropout > 0:
         mean_stay = 1 / dropout
         for i in range(leaves.size):
-            leaves[i] = rng.standard_exponential() * mean_stay
+            stay, state = exponential(state)
+            leaves[i] = stay * mean_stay
     else:
         for i in range(leaves.size):
             leaves[i] = math.inf
+    return state
 
 
-@_compiled
+@compiled
 def _count_up_to(values: FloatArray, bound: float) -> int:
     count = 0
     for i in range(values.size):
@@ -106,42 +94,55 @@ def _count_up_to(values: FloatArray, bound: float) -> int:
     return count
 
 
-@_compiled
-def _select(values: FloatArray, rank: int, low: float, high: float) -> float:
-    """The lowest of the values that has ``rank`` of them up to it. All lie between ``low`` and ``high``.
-
-    Bisection only counts, which vectorises, and so is several times faster than partitioning.
-    """
-    middle, count = (low + high) / 2, 0
-    while count != rank and low < middle < high:
-        count = _count_up_to(values, middle)
-        low, high = (middle, high) if count < rank else (low, middle)
-        middle = (low + high) / 2
+@vectorised
+def _highest_up_to(values: FloatArray, bound: float, floor: float) -> float:
+    highest = floor
     for i in range(values.size):
-        if low < values[i] <= high:
-            low = values[i]
-    return low
+        value = values[i] if values[i] <= bound else floor
+        highest = value if value > highest else highest
+    return highest
 
 
-@_compiled
+@compiled
+def _select(values: FloatArray, rank: int, low: float, high: float) -> float:
+    """The lowest of the values that has ``rank`` of them up to it. It lies between ``low`` and ``high``.
+
+    Counting vectorises, and so is several times faster than partitioning. The first guesses start from 0, and
+    take the values as about evenly spread from ``low`` to there. Bisection does the rest.
+    """
+    guess, spacing, count, guesses = 0.0, -1.2 * low / rank, 0, 6
+    while count != rank:
+        if not (guesses > 0 and low < guess < high):
+            guess = (low + high) / 2
+            if not low < guess < high:
+                break
+        count = _count_up_to(values, guess)
+        low, high = (guess, high) if count < rank else (low, guess)
+        guess, guesses = guess + (rank - count) * spacing, guesses - 1
+    return _highest_up_to(values, high, low)
+
+
+@compiled
 def _overrun(
     low: FloatArray, high: FloatArray, first: IntArray, drawn: IntArray, work: FloatArray, events: int
 ) -> float:
     """How long after its planned end the study sees this many events, or else its last event."""
-    dates, time, planned, leaves, count = work[0], work[3], work[4], work[5], np.uint64(0)
-    earliest = latest = 0.0
+    count, seen, earliest, latest = 0, 0, 0.0, 0.0
     for arm in range(low.size):
-        last = first[arm] + drawn[arm]
-        for i in range(np.uint64(first[arm]), np.uint64(last)):
-            dates[count] = time[i] - planned[i]
-            count += np.uint64(time[i] <= leaves[i])
-        if drawn[arm]:
+        own = slice(first[arm], first[arm] + drawn[arm])
+        dates, time, planned, leaves = work[0][count:], work[3][own], work[4][own], work[5][own]
+        for i in range(time.size):
+            date, stays = time[i] - planned[i], time[i] <= leaves[i]
+            dates[i] = date if stays else math.inf
+            seen += stays
+        count += time.size
+        if time.size:
             earliest = min(earliest, -high[arm])
-            latest = max(latest, time[last - 1] - low[arm])
-    return _select(dates[:count], min(events, dates[:count].size), earliest, latest) if count else 0.0
+            latest = max(latest, time[-1] - low[arm])
+    return _select(work[0][:count], min(events, seen), earliest, latest) if seen else 0.0
 
 
-@_compiled
+@compiled
 def _censor(
     drawn: FloatArray,
     planned: FloatArray,
@@ -166,7 +167,7 @@ def _censor(
     return int(events), int(losses)
 
 
-@_compiled
+@compiled
 def _count_losses(times: FloatArray, censored: FloatArray, lost: IntArray, place: Any) -> None:
     """Count in ``lost[j]`` those censored between events j − 1 and j.
 
@@ -188,7 +189,7 @@ def _count_losses(times: FloatArray, censored: FloatArray, lost: IntArray, place
         lost[place[i] + np.uint64(times[place[i]] <= censored[i])] += 1
 
 
-@_compiled
+@compiled
 def _merge(control: FloatArray, treatment: FloatArray, merged: FloatArray, on_treatment: IntArray) -> None:
     """Interleave two rising lists of times, and mark those of the second.
 
@@ -213,7 +214,7 @@ def _merge(control: FloatArray, treatment: FloatArray, merged: FloatArray, on_tr
         both[i + int(i0)], on_treatment[i + int(i0)] = right[i], 1
 
 
-@_vectorised
+@vectorised
 def _expected_treated(odds: FloatArray, hazard_ratio: float) -> tuple[float, float]:
     """The mean and the variance of the number of events on treatment, given each risk set."""
     mean = variance = 0.0
@@ -224,7 +225,7 @@ def _expected_treated(odds: FloatArray, hazard_ratio: float) -> tuple[float, flo
     return mean, variance
 
 
-@_compiled
+@compiled
 def _cox(odds: FloatArray, treated: int, log_rank: bool) -> tuple[float, float]:
     """The log hazard ratio and its variance, from each risk set's controls per treated patient.
 
@@ -246,7 +247,7 @@ def _cox(odds: FloatArray, treated: int, log_rank: bool) -> tuple[float, float]:
             return math.log(hazard_ratio), 1 / information
 
 
-@_compiled
+@compiled
 def _risk_sets(
     at_risk0: int, at_risk1: int, on_treatment: IntArray, lost0: IntArray, lost1: IntArray, odds: FloatArray
 ) -> tuple[int, int]:
@@ -265,7 +266,7 @@ def _risk_sets(
     return on_treatment.size, treated
 
 
-@_compiled
+@compiled
 def _rmst(
     times: FloatArray, censored: FloatArray, size: int, horizon: float, lost: IntArray, work: FloatArray
 ) -> tuple[float, float, bool]:
@@ -288,10 +289,10 @@ def _rmst(
     return area, variance, survival > 0 and count == size
 
 
-@_compiled
+@compiled
 def _fit(arms: Arms, patients: DrawnTrial, fits: Fits, row: int, work: FloatArray, tally: IntArray) -> None:
     """Each region's estimate. Their risk sets together are those of the stratified model."""
-    first, events, absent, place = patients.first, patients.events, patients.absent, tally[3].view(np.uint64)
+    first, events, absent, place = patients.first, patients.events, patients.absent, tally[4].view(np.uint64)
     odds, used, treated = work[2], 0, 0
     for region in range(fits.estimate.shape[1]):
         arm0, arm1 = 2 * region, 2 * region + 1
@@ -323,18 +324,20 @@ def _fit(arms: Arms, patients: DrawnTrial, fits: Fits, row: int, work: FloatArra
         fits.common[row, 0], fits.common[row, 1] = _cox(odds[:used], treated, arms.log_rank)
 
 
-@_compiled
-def _shuffle(rng: np.random.Generator, turns: FloatArray) -> None:
+@compiled
+def _shuffle(state: State, turns: FloatArray) -> State:
     """Fill in 0, 1, 2 and so on, in random order."""
     for i in range(turns.size):
-        j = int(rng.random() * (i + 1))
+        share, state = uniform(state)
+        j = int(share * (i + 1))
         turns[i] = turns[j]
         turns[j] = i
+    return state
 
 
-@_cached
+@cached
 def _run_trials(
-    rng: np.random.Generator,
+    words: Any,
     arms: Arms,
     factors: FloatArray,
     patients: DrawnTrial,
@@ -345,25 +348,27 @@ def _run_trials(
     tally: IntArray,
 ) -> None:
     """Draw each trial once, and cut and fit it at every look."""
-    times, planned, leaves, turns, so_far, drawn = work[3], work[4], work[5], work[6], work[7], tally[4]
+    times, planned, leaves, turns, so_far, drawn = work[3], work[4], work[5], work[6], work[7], tally[3]
     trials, first, events = factors.shape[0], patients.first, patients.events
     extended = looks.cohort[0] < looks.cohort[1]
+    state = words[0], words[1], words[2], words[3]
     for trial in range(trials):
         for arm in range(events.size):
             own, factor = slice(first[arm], first[arm + 1]), factors[trial, arm // 2] if arm % 2 else 1.0
             time = times[own] if censors else patients.time[own]
-            drawn[arm] = events[arm] = _draw_times(rng, arms, arm, factor, time)
+            drawn[arm], state = _draw_times(state, arms, arm, factor, time)
+            events[arm] = drawn[arm]
             if censors:
-                _draw_follow_up(rng, arms.knots[arm], arms.dropout[arm], planned[own], leaves[own])
+                state = _draw_follow_up(state, arms.knots[arm], arms.dropout[arm], planned[own], leaves[own])
         for arm in range(events.size if looks.by_patients else 0):
-            _shuffle(rng, turns[first[arm] : first[arm + 1]])
+            state = _shuffle(state, turns[first[arm] : first[arm + 1]])
         for arm in range(events.size if extended else 0):
             own = slice(first[arm], first[arm + 1])
-            _set_aside(rng, planned[own], looks.sizes[0, arm])
+            state = _set_aside(state, planned[own], looks.sizes[0, arm])
         for look in range(looks.events.size):
             row, overrun = look * trials + trial, 0.0
             if extended and look == looks.events.size - 1:
-                overrun = _enrol_cohort(rng, planned, looks.cohort)
+                overrun, state = _enrol_cohort(state, planned, looks.cohort)
             if looks.events[look]:
                 overrun = _overrun(arms.low, arms.high, first, drawn, work, looks.events[look])
                 overrun = overrun if arms.stop_at_events or overrun < 0 else 0.0
@@ -385,33 +390,39 @@ def _run_trials(
                 )
             fits.overrun[row] = overrun
             _fit(arms, patients, fits, row, work, tally)
+    words[0], words[1], words[2], words[3] = state
 
 
-@_compiled
+@compiled
 def _first_only(planned: FloatArray, turns: FloatArray, size: int, so_far: FloatArray) -> None:
     """Those whose turn has not come are followed for no time."""
     for i in range(planned.size):
         so_far[i] = planned[i] if turns[i] < size else 0.0
 
 
-@_compiled
-def _set_aside(rng: np.random.Generator, planned: FloatArray, size: int) -> None:
+@compiled
+def _set_aside(state: State, planned: FloatArray, size: int) -> State:
     """All but ``size`` of an arm's patients, chosen at random, never enrol in the global trial."""
     for i in range(planned.size if size < planned.size else 0):
-        if rng.random() * (planned.size - i) < size:
+        share, state = uniform(state)
+        if share * (planned.size - i) < size:
             size -= 1
         else:
             planned[i] = -math.inf
+    return state
 
 
-@_compiled
-def _enrol_cohort(rng: np.random.Generator, planned: FloatArray, cohort: tuple[float, float, float]) -> float:
+@compiled
+def _enrol_cohort(
+    state: State, planned: FloatArray, cohort: tuple[float, float, float]
+) -> tuple[float, State]:
     """Enrol those who were set aside, and return the overrun of their region's analysis."""
     low, high, overrun = cohort
     for i in range(planned.size):
         if planned[i] == -math.inf:
-            planned[i] = low + (high - low) * rng.random()
-    return overrun
+            share, state = uniform(state)
+            planned[i] = low + (high - low) * share
+    return overrun, state
 
 
 def run_trials(
@@ -428,10 +439,13 @@ def run_trials(
     )
     size = max(patients.time.size, patients.events.size) + 1
     rest = patients, fits, looks, censors, np.zeros((8, size)), np.zeros((5, size), dtype=np.int64)
+    stream: Any = cast(np.random.SFC64, rng.bit_generator).state
+    words = stream["state"]["state"]
     if not _ready.is_set():
         # The compiler can swallow a Ctrl-C, so it gets a thread of its own, and a run of no trials.
-        compiler = threading.Thread(target=_run_trials, args=(rng, arms, factors[:0], *rest), daemon=True)
+        compiler = threading.Thread(target=_run_trials, args=(words, arms, factors[:0], *rest), daemon=True)
         compiler.start()
         compiler.join()
         _ready.set()
-    _run_trials(rng, arms, factors, *rest)
+    _run_trials(words, arms, factors, *rest)
+    rng.bit_generator.state = stream
