@@ -47,6 +47,13 @@ def plans() -> Iterator[tuple[str, Any]]:
     for name, plan in fixed.items():
         if not name.endswith(("Poisson", "ratio 0.75", "a date")):
             yield f"{name} (fixed effects)", plan
+    rates = mrct.Binary(treatment_rate=0.2, control_rate=0.1)
+    yield "Binary, 20% against 10%, 2:1 (fixed effects)", mrct.design_fixed_effects(rates, FRACTIONS, ratio=2)
+    for arms in ("2:1", "1:2"):
+        for variance in ("schoenfeld", "per_arm"):
+            endpoint = mrct.HazardRatio(0.5, control_hazard=0.04, follow_up=12, variance=variance)
+            name = f"Hazard ratio 0.5, {arms}, `{variance}` (fixed effects)"
+            yield name, mrct.design_fixed_effects(endpoint, FRACTIONS, ratio=arms)
 
 
 def row(name: str, plan: Any, trials: int) -> list[str]:
