@@ -63,13 +63,16 @@ def weight_cautions(
     def light(share: FloatArray) -> BoolArray:
         return np.asarray(share < np.minimum(least / _FACTOR, least - _POINTS))
 
-    def described(at: int) -> str:
+    def described(at: int, cause: str) -> str:
         size = " and ".join(f"{percent(share[at])} of the {noun}" for noun, share in sizes.items())
         among = "" if known.all() else " in the regions with an estimate"
-        return (
-            f"{regions[at]} has {size}{among}, but {percent(fixed[at], 0)} of the weight under fixed "
-            f"effects and {percent(random[at], 0)} under random effects"
-        )
+        shares = f"{percent(random[at], 0)} of the weight under random effects"
+        if cause == own:
+            shares = (
+                f"{percent(fixed[at], 0)} of the weight under fixed effects and {percent(random[at], 0)} "
+                "under random effects"
+            )
+        return f"{regions[at]} has {size}{among}, but {shares}"
 
     own = "Weights from each region's own estimated variance are unsafe with few patients or events."
     even = "Random effects give small regions nearly the say of large ones when τ² is large."
@@ -77,7 +80,7 @@ def weight_cautions(
     for far, cause in ((heavy(fixed), own), (light(fixed), own), (heavy(random, 2 * _POINTS), even)):
         if far.any():
             places = np.flatnonzero(far).tolist()
-            found = [described(at) for at in places[:_MOST_NAMED]]
+            found = [described(at, cause) for at in places[:_MOST_NAMED]]
             if rest := [regions[at] for at in places[_MOST_NAMED:]]:
                 found.append(f"The like holds for {abridged(rest)}")
             return [f"{'. '.join(found)}. {cause}{remedy if 'patients' in sizes else ''}"]

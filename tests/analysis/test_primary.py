@@ -282,3 +282,9 @@ def test_a_primary_claim_that_is_short_of_the_given_critical_value_gets_a_cautio
 
     assert "would not reach the critical value of 4.3" in cautions(4.3)
     assert "critical value" not in cautions(2.5)
+
+
+def test_a_caution_on_random_effects_weights_does_not_cite_the_fixed_ones():
+    (caution,) = case("pooled-region").cautions
+    assert "of the weight under random effects" in caution
+    assert "fixed" not in caution
