@@ -2,7 +2,8 @@
 
 On each page, in order: `python` blocks run in one namespace, `pycon` blocks are doctests, `toml` blocks are
 trial files, and the lines of `sh` blocks that start with `pymrct` must succeed. A comment such as
-`<!-- needs: R survival -->` before a block skips it where those are missing.
+`<!-- needs: R survival -->` before a block skips it where those are missing, and
+`<!-- needs: time -->` always.
 """
 
 import doctest
@@ -53,7 +54,7 @@ def test_examples_run(page, examples, cli, tmp_path, monkeypatch):
     scope, skipped = {"__name__": "__main__"}, None
     for block in BLOCK.finditer(page.read_text(encoding="utf-8")):
         needs = (block["needs"] or "").split()
-        if needs == ["hours"]:
+        if needs == ["time"]:
             continue
         try:
             if needs:

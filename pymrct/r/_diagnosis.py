@@ -14,7 +14,7 @@ from pathlib import Path
 from pymrct.r._home import WITHOUT_PROFILES, homes, last_line, rscript, run_program
 from pymrct.r._packages import Package
 
-REFERENCE_PACKAGES = ("survival", "metafor", "rpact", "survRM2", "ssMRCT")
+REFERENCE_PACKAGES = ("survival", "metafor", "rpact", "MASS", "mvtnorm", "survRM2", "ssMRCT")
 SSMRCT_VERSIONS = ("0.1.0", "0.2.0")
 RPY2_PARTS = ("rpy2", "rpy2-rinterface", "rpy2-robjects")
 

@@ -18,6 +18,8 @@ from pymrct.r._home import WITHOUT_PROFILES, homes, last_line, rscript
 _WRITE_VARIABLES = (
     "x <- Sys.getenv(); writeBin(c(rbind(names(x), as.vector(x))), commandArgs(TRUE), useBytes = TRUE)"
 )
+_LIBRARIES = "LD_LIBRARY_PATH"
+"""R's value does nothing for a running process, and can make a later Python load the system's libpython."""
 _PROFILES = ("R_PROFILE", "R_PROFILE_USER")
 
 
@@ -38,6 +40,7 @@ def start() -> tuple[Any, bool]:
         api.embedded.set_initoptions((*api.embedded.get_initoptions(), "--no-restore"))
         profile = {"R_PROFILE": str(Path(__file__).with_name("_profile.R"))}
         # rpy2's own look at Rscript's variables fails on Windows line ends, and on a profile that prints.
+        profile[_LIBRARIES] = os.environ.get(_LIBRARIES, "")
         with (
             _variables(**profile, PYMRCT_SITE_PROFILE=os.environ.get("R_PROFILE", "")),
             mock.patch.object(api, "_getrenvvars", return_value=(), create=True),
@@ -72,5 +75,5 @@ def _rscript_variables(home: str) -> dict[str, str]:
         name: value
         for name, value in zip(words[::2], words[1::2], strict=True)
         # The rest belong to that one process.
-        if name and value and name != "R_SESSION_TMPDIR"
+        if name and value and name not in ("R_SESSION_TMPDIR", _LIBRARIES)
     }

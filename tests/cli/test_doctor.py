@@ -128,7 +128,7 @@ def test_missing_r_and_packages(programs):
 
 def test_the_packages_and_versions_are_those_that_validation_compares():
     live = {name for check in registry().checks if check.r and check.r.live for name in check.r.packages}
-    assert set(REFERENCE_PACKAGES) == live
+    assert set(REFERENCE_PACKAGES) == live - {"stats"}
     assert registry().tied_versions() == {"ssMRCT": set(SSMRCT_VERSIONS)}
     assert advice(packages={"ssMRCT": r.Package("ssMRCT", "0.2.0", "lib", None)}) == []
 

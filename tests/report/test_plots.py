@@ -69,6 +69,7 @@ def test_an_endless_interval_ends_in_arrows():
 
 
 def test_plot_opens_a_figure_and_leaves_the_settings_alone(labelled, labels):
+    pyplot.close("all")
     before = dict(matplotlib.rcParams)
     ax = labelled.plot()
     assert pyplot.get_fignums() == [ax.figure.number]

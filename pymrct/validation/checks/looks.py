@@ -69,7 +69,10 @@ _RPACT = {
         "The whole number must be the next above rpact's real one, to which a half was added.",
     ),
     "*": varying(
-        lambda at: (1e-5 + 2e-7 / np.diff(at.ours["information"]).min() ** 2) * max(1, abs(at.expected)),
+        lambda at: (
+            (1e-5 + 2e-7 / np.diff(at.reference.get("information", [*at.case["at"], 1])).min() ** 2)
+            * max(1, abs(at.expected))
+        ),
         "1e-05 + 2e-07 / (the least step in information)², relative above 1",
         "rpact's fixed grid is coarse for looks that are close together. IL-01/mvtnorm-bounds has no such "
         "error.",
@@ -259,9 +262,8 @@ SIMULATION = Requirement(
     covers=["pymrct.simulate", "pymrct.virtual_trial"],
     excludes="Regions with few patients or events at a look, where the normal approximation is rougher.",
 )
-SIMULATION.computed(
+SIMULATION.invariant(
     "formulas",
-    "simulation",
     ours=simulated,
     reference=designed,
     against="the design's probabilities, which share no code with the simulation but the bounds",

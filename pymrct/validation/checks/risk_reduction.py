@@ -23,7 +23,6 @@ RISK_REDUCTION = Requirement(
         "pymrct.design_fixed_effects",
         "pymrct.design_random_effects",
         "pymrct.allocate",
-        "pymrct.operating_characteristics",
         "pymrct.simulate",
         "pymrct.analyze",
     ],

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 import signal
-import sys
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
@@ -50,9 +49,6 @@ class Workers:
         found = {name: os.environ.get(name, "1") for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")}
         if path := os.pathsep.join(filter(None, [*map(str, self.libraries), os.environ.get("R_LIBS")])):
             found["R_LIBS"] = path
-        # Once R has started, this holds the system's folders, where another libpython may lie.
-        if shared := os.environ.get("LD_LIBRARY_PATH"):
-            found["LD_LIBRARY_PATH"] = os.pathsep.join([str(Path(sys.base_prefix, "lib")), shared])
         return found
 
     def _elsewhere(self, tasks: Sequence[Task], options: Options) -> Iterator[Outcome]:

@@ -32,7 +32,7 @@ def _root(call: dict[str, Any], consistency: Callable[[float], float]) -> float:
 
 
 def conProb(_old: bool, **call: Any) -> dict[str, float]:
-    return {"CP": _method1(call, 1 / call["rF"] - 1)}
+    return {"CP": _method1(call, 1 / max(call["rF"], 1e-30) - 1)}
 
 
 def regFrac(_old: bool, **call: Any) -> dict[str, float]:
@@ -133,6 +133,10 @@ def _designed(old: bool, call: dict[str, Any], delta: float, tau: float, omega: 
     return {"n0": n0, "n1": n1, "n": n0 + n1, "CP": round(consistency, 3) if old else consistency}
 
 
+def _by_region(call: dict[str, Any], name: str) -> Any:
+    return np.broadcast_to(call[name], len(call["f"]))
+
+
 def _as_used(old: bool, value: Any) -> Any:
     return np.round(value, 2) if old else value
 
@@ -143,7 +147,7 @@ def ssCPnorm(old: bool, **call: Any) -> dict[str, Any]:
 
 
 def ssCPbinary(old: bool, **call: Any) -> dict[str, Any]:
-    p1, p0 = np.array(call["p1r"]), np.array(call["p0r"])
+    p1, p0 = (_by_region(call, name) for name in ("p1r", "p0r"))
     sd1, sd0 = (_as_used(old, np.sqrt(p * (1 - p))) for p in (p1, p0))
     tau = float(_as_used(old, (p1 - p0).std(ddof=1)))
     return _designed(old, call, float((p1 - p0).mean()), tau, sd1**2 / call.get("randRatio", 1) + sd0**2)
@@ -152,7 +156,7 @@ def ssCPbinary(old: bool, **call: Any) -> dict[str, Any]:
 def ssCPsurvPH(old: bool, **call: Any) -> dict[str, Any]:
     ratio, hr, exposure = (
         call.get("randRatio", 1),
-        np.array(call["hr"]),
+        _by_region(call, "hr"),
         np.array(call["lambda0r"]) * call["L"],
     )
     events = -np.expm1(-exposure) - ratio * np.expm1(-exposure * hr)
