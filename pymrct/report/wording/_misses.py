@@ -3,7 +3,6 @@
 import dataclasses
 from typing import NamedTuple
 
-from pymrct._options import option
 from pymrct._result import Summary, percent
 from pymrct.design._plan import Plan, assumptions_of
 from pymrct.endpoints._hazard_ratio import HazardRatio
@@ -108,7 +107,7 @@ def _remedy(cause: str, miss: Miss, setting: Setting, null: bool) -> str:
     if cause == "estimated_variances" and by_variance and setting.plan.model == "fixed":
         return "Use the primary model, which is the default."
     if cause == "estimated_variances" and by_variance and not setting.calibrated:
-        return f"Try {option('weights', 'patients')} in the simulation and the analysis."
+        return "Try weights by patients, in the simulation and in the analysis."
     if cause == "bounds":
         return "Check the bounds."
     return (_for_type1_error if null else _for_power)(cause, setting)
