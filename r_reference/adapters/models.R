@@ -64,16 +64,32 @@ tabulated <- function(data, stratum) {
   )
 }
 
+# In a small region with an outlying count, glm's steps swing about the maximum. nlminb's do not.
+restarted <- function(y, x, theta, offset) {
+  mu <- function(beta) exp(c(x %*% beta) + offset)
+  found <- nlminb(
+    numeric(ncol(x)),
+    function(beta) -sum(dnbinom(y, theta, mu = mu(beta), log = TRUE)),
+    function(beta) c(crossprod(x, (mu(beta) - y) / (1 + mu(beta) / theta))),
+    function(beta) crossprod(x, x * mu(beta) * (1 + y / theta) / (1 + mu(beta) / theta)^2),
+    control = list(rel.tol = 1e-15, x.tol = 1e-12)
+  )
+  glm(y ~ x - 1, MASS::negative.binomial(theta), offset = offset, start = found$par, control = list(maxit = 1))
+}
+
 counts <- function(data, x, variance) {
   y <- data$outcome
   time <- log(data$exposure)
   fit <- settled_glm(y, x, poisson, time)
   # Where the likelihood falls from the Poisson model on, glm.nb's theta grows until it gives up.
   if (variance == "poisson" || is.na(last_term(fit)[1]) || sum((y - fitted(fit))^2 - y) <= 0) return(last_term(fit))
-  at <- function(theta) settled_glm(y, x, MASS::negative.binomial(theta), time)
+  at <- function(theta) {
+    fit <- settled_glm(y, x, MASS::negative.binomial(theta), time)
+    if (fit$converged) fit else restarted(y, x, theta, time)
+  }
   theta <- tryCatch({
     found <- MASS::glm.nb(y ~ x - 1 + offset(time), control = glm.control(1e-11, 40))
-    if (is.null(found$th.warn)) found$theta
+    if (is.null(found$th.warn) && found$converged) found$theta
   }, error = function(e) NULL)
   if (is.null(theta)) {
     height <- function(log_theta) sum(dnbinom(y, exp(log_theta), mu = fitted(at(exp(log_theta))), log = TRUE))

@@ -60,6 +60,11 @@ def _generator(draw: st.DrawFn) -> np.random.Generator:
     return np.random.default_rng(draw(st.integers(0, 10**6)))
 
 
+def countries(random: np.random.Generator, count: int) -> list[int]:
+    """The arms of two large countries, of one with five patients, and of small ones."""
+    return [*random.integers(20, 36, 4).tolist(), 2, 3, *random.integers(3, 9, 2 * count - 6).tolist()]
+
+
 def _sizes(draw: st.DrawFn) -> list[int]:
     """Two large regions, and then tiny ones, which may lack an arm."""
     tiny = st.tuples(st.integers(0, 4), st.integers(0, 4)).filter(any)
@@ -72,9 +77,10 @@ def _claim(draw: st.DrawFn) -> Case:
 
 
 @st.composite
-def patients(draw: st.DrawFn, endpoints: tuple[str, ...]) -> Case:
+def patients(draw: st.DrawFn, endpoints: tuple[str, ...], regions: int | None = None) -> Case:
     """With any covariates, strata and pooling. In the third region, nobody may have had the outcome."""
-    endpoint, sizes = draw(st.sampled_from(endpoints)), _sizes(draw)
+    endpoint = draw(st.sampled_from(endpoints))
+    sizes = countries(_generator(draw), regions) if regions else _sizes(draw)
     data = trial(_generator(draw), endpoint, sizes, dispersion=draw(st.sampled_from([0.5, 0, 2])))
     if draw(st.booleans()):
         data.loc[data["region"] == "R2", "event" if "event" in data else "outcome"] = 0
@@ -102,7 +108,7 @@ def _used(data: pd.DataFrame, case: Case) -> pd.DataFrame:
 def counts(draw: st.DrawFn) -> Case:
     """Two regions with responders and others in an arm, and then any, with empty cells too."""
     rows = []
-    for number in range(draw(st.integers(2, 7))):
+    for number in range(draw(st.sampled_from([*range(2, 8), 40]))):
         row: Case = {"region": f"R{number}"}
         for arm, margin in (("treatment", 0), ("control", int(number < 2))):
             size = row[f"n_{arm}"] = draw(st.integers(1 + margin, draw(st.sampled_from([4, 400]))))
@@ -116,7 +122,7 @@ def restricted_means(draw: st.DrawFn) -> Case:
     """Three regions that reach the horizon, and perhaps one that does not, or that has one arm."""
     sizes = [
         *draw(st.lists(st.integers(20, 35), min_size=6, max_size=6)),
-        *draw(st.sampled_from([(), (3, 0), (2, 2)])),
+        *draw(st.sampled_from([(), (3, 0), (2, 3)])),
     ]
     data = trial(_generator(draw), "rmst", sizes)
     data.loc[data.groupby(["region", "arm"]).head(2).index, "time"] = 12.0
@@ -130,7 +136,7 @@ def restricted_means(draw: st.DrawFn) -> Case:
 @st.composite
 def sized_estimates(draw: st.DrawFn) -> Case:
     """Published estimates whose precision does not follow their patients, perhaps with an NE row."""
-    random, count = _generator(draw), draw(st.integers(3, 8))
+    random, count = _generator(draw), draw(st.sampled_from([*range(3, 9), 40]))
     data = pd.DataFrame(
         {
             "region": [f"R{number}" for number in range(count)],

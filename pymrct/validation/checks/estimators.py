@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 import pymrct
+from pymrct.validation.cases import _countries
 from pymrct.validation.cases import _estimators as cases
 from pymrct.validation.checks import Place, Requirement, exact, relative, varying
 
@@ -185,4 +186,14 @@ BY_REGION.against_r(
     fixed=cases.real_data(lambda trial: {"data": trial, "endpoint": "hazard_ratio", "pooled": ["A", "B"]}),
     recorded=25,
     cost=2,
+)
+BY_REGION.against_r(
+    "by-country",
+    ours=analyze_patients,
+    r="survival.R::by_region",
+    packages=["survival", "metafor"],
+    tolerances=relative(1e-6, _FITTED, floor=1e-8),
+    cases=_countries.regional_trials(),
+    recorded=10,
+    cost=15,
 )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 import pymrct
+from pymrct.validation.cases import _countries
 from pymrct.validation.cases import _models as cases
 from pymrct.validation.checks import Requirement, relative, varying
 
@@ -48,6 +49,17 @@ for _name, _endpoints, _packages, _cost in (
         recorded=15 * min(len(_endpoints), 2),
         cost=_cost,
     )
+PRIMARY.against_r(
+    "countries",
+    ours=analyze_patients,
+    r="models.R::from_patients",
+    packages=["stats", "metafor", "MASS", "survival"],
+    tolerances=_FITTED,
+    cases=cases.patients(("normal", *cases.RATES, "rate_ratio", "hazard_ratio"), regions=40),
+    fixed=lambda: [_countries.adjusted_hazards()],
+    recorded=8,
+    cost=25,
+)
 PRIMARY.against_r(
     "rma-mh",
     ours=_attributes,
