@@ -11,7 +11,7 @@ import pymrct
 from pymrct.errors import InfeasibleDesignError, InputError
 from pymrct.validation.cases import _designs as cases
 from pymrct.validation.checks import Requirement, absolute, exact, relative
-from pymrct.validation.references._allocation import CRITICAL, Trials, every_allocation, meeting
+from pymrct.validation.references._allocation import Trials, every_allocation, meeting
 
 QUADRATURE = absolute(1e-9, "The reference integrates with 120 Gauss nodes.")
 
@@ -28,6 +28,9 @@ def _trials(draw: DrawFn, count: int, effect: float) -> dict[str, Any]:
         "tau": None if fixed else effect * draw(st.floats(0.02, 0.35)),
         "power": draw(st.sampled_from([0.8, 0.9])),
         "ratio": draw(st.sampled_from([1.0, 1.0, 2.0, 1.5, 0.5])),
+        "margin": draw(st.sampled_from([None, effect / 5])),
+        "alpha": draw(st.sampled_from([0.025, 0.05])),
+        "retention": draw(st.sampled_from([0.5, 0.6, 0.3])),
     }
 
 
@@ -100,6 +103,9 @@ def meets_requirements(**case: Any) -> bool:
     return len(meeting(case, _control(plan))) == 1 and all(abs(a - b[0]) < 1e-7 for a, b in reported)
 
 
+_TWO = {"effect": 0.4, "sd": [1.3, 0.8], "regions": ["R0", "R1"], "model": "fixed", "tau": None, "power": 0.8}
+_TWO |= {"ratio": 1.0, "margin": 0.1, "alpha": 0.05, "retention": 0.6}
+
 ALLOCATION = Requirement(
     "AL-01",
     statement="An allocation meets the power and every requirement at its whole counts, for regions and "
@@ -121,6 +127,12 @@ ALLOCATION.computed(
         "*": exact("A yes or a no."),
     },
     cases=_problems(small=True),
+    fixed={
+        "a cap on the total that raises the cost": _TWO | {"cost": [1, 5], "max_total": 120},
+        "a joint CP": _TWO | {"cost": None, "max_total": 200, "min_joint_consistency": {"R0": 0.7}},
+        "an own weight": _TWO
+        | {"model": "random", "tau": 0.1, "cost": None, "max_total": 200, "min_own_weight": {"R0": 0.05}},
+    },
     cost=4,
 )
 ALLOCATION.invariant(
@@ -141,7 +153,9 @@ def curve(
     if model == "fixed":
         del options["tau"]
     design: Any = pymrct.design_fixed_effects if model == "fixed" else pymrct.design_random_effects
-    found = pymrct.fraction_curve(design(pymrct.Normal(effect, sd), fractions, **options), "R0", **bounds)
+    found = pymrct.fraction_curve(
+        design(pymrct.Normal(effect, sd), fractions, **options), regions[0], **bounds
+    )
     values = {
         name: getattr(found, name)[::2]
         for name in ("consistency", "raw_consistency", "own_weight", "n_total")
@@ -157,7 +171,10 @@ def curve_by_bisection(bounds: Any, **case: Any) -> dict[str, Any]:
         enough = (Trials(case, middle * shares).power >= case["power"])[:, None]
         low, high = np.where(enough, low, middle), np.where(enough, middle, high)
     trials = Trials(case, high * shares)
-    values = {name: trials.value(name, "R0") for name in ("consistency", "raw_consistency", "own_weight")}
+    values = {
+        name: trials.value(name, case["regions"][0])
+        for name in ("consistency", "raw_consistency", "own_weight")
+    }
     inside = np.all([values[kind[4:]] >= bound for kind, bound in bounds.items()], axis=0)
     size = np.ceil(high[:, 0])
     return {**values, "n_total": size + np.ceil(case["ratio"] * size), "inside": inside}
@@ -194,7 +211,7 @@ CURVE.computed(
         {
             "effect": 0.25,
             "sd": [1.0] * 3,
-            "regions": ["R0", "R1", "R2"],
+            "regions": ["R1", "R0", "R2"],
             "model": "random",
             "tau": 0.1,
             "power": 0.9,
@@ -206,9 +223,14 @@ CURVE.computed(
 )
 
 
-def follows_strategies(population: list[float], minimum: int, **case: Any) -> dict[str, bool]:
+def follows_strategies(
+    population: list[float], minimum: int, target: float, local_power: float | None, **case: Any
+) -> dict[str, bool]:
     """Each strategy's defining property, judged by the reference's formulas."""
-    options = {name: case[name] for name in ("model", "tau", "power", "ratio")}
+    options = {
+        name: case[name] for name in ("model", "tau", "power", "ratio", "margin", "alpha", "retention")
+    }
+    options |= {"min_raw_consistency": target, "local_power": local_power}
     endpoint, names = pymrct.Normal(case["effect"], case["sd"]), case["regions"]
     sizes = dict(zip(names, population, strict=True))
     plans = pymrct.compare_allocations(endpoint, sizes, minimum=minimum, focus="R0", **options).plans
@@ -216,14 +238,18 @@ def follows_strategies(population: list[float], minimum: int, **case: Any) -> di
     block = 1 if case["ratio"] >= 1 and case["ratio"].is_integer() else 2
     shares = np.array(population) / sum(population)
     proportional, local = found["proportional"].control[0], found["local_significance"]
-    alone = ndtr((local.means - CRITICAL * np.sqrt(local.sampling)) / np.sqrt(local.variance))
+    alone = ndtr((local.means - local.critical * np.sqrt(local.sampling)) / np.sqrt(local.variance))
     return {
         "powered": all(trials.power[0] >= case["power"] for trials in found.values()),
         "proportional": bool(((proportional - block) / shares).max() < (proportional / shares).min() + 1e-6),
         "equal": len(set(found["equal"].control[0])) == 1,
         "smallest equal": bool(Trials(case, found["equal"].control - block).power[0] < case["power"]),
-        "preservation": bool(found["preservation_of_effect"].value("raw_consistency", "R0")[0] >= 0.8),
-        "local": bool((alone >= case["power"]).all()),
+        "preservation": bool(found["preservation_of_effect"].value("raw_consistency", "R0")[0] >= target),
+        "only the focus": bool(
+            found["proportional"].value("raw_consistency", "R0")[0] < target
+            or (found["preservation_of_effect"].control[0] == proportional).all()
+        ),
+        "local": bool((alone >= (local_power or case["power"])).all()),
         "minimum": bool((found["fixed_minimum"].patients >= minimum).all()),
     }
 
@@ -239,14 +265,30 @@ STRATEGIES.invariant(
     "strategies",
     ours=follows_strategies,
     reference=lambda **_case: dict.fromkeys(
-        ("powered", "proportional", "equal", "smallest equal", "preservation", "local", "minimum"), True
+        (
+            "powered",
+            "proportional",
+            "equal",
+            "smallest equal",
+            "preservation",
+            "only the focus",
+            "local",
+            "minimum",
+        ),
+        True,
     ),
     against="Independent formulas confirm each strategy's rule at its counts",
     cases=st.builds(
-        lambda trial, population, minimum: {**trial, "population": population, "minimum": minimum},
+        lambda trial, **rules: trial | rules,
         _trials(4, 0.3),
-        cases.several(cases.logarithmic(1, 20), 4),
-        st.integers(10, 300),
+        population=cases.several(cases.logarithmic(1, 20), 4),
+        minimum=st.integers(10, 300),
+        target=st.sampled_from([0.8, 0.75]),
+        local_power=st.sampled_from([None, 0.7]),
     ),
+    fixed=[
+        _TWO | {"population": population, "minimum": 40, "target": 0.85, "local_power": 0.9}
+        for population in ([1, 12], [12, 1])
+    ],
     cost=5,
 )

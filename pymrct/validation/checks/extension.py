@@ -100,6 +100,32 @@ EXTENSION.computed(
 )
 
 
+def allocated(region: int) -> float:
+    """The CP on all of a region's patients, in an allocation whose counts are laid down."""
+    counts = {f"Region {at + 1}": round(2 * _CONTROLS * share) for at, share in enumerate(_SHARES)}
+    extension = pymrct.Extension(list(counts)[region], patients=100)
+    plan = pymrct.allocate(
+        pymrct.Normal(1, sd=4), list(counts), model="fixed", min_patients=counts, extension=extension
+    )
+    return plan.cohort.consistency if plan.cohort else plan.consistency[extension.region]
+
+
+def _allocated_by_mpmath(region: int) -> float:
+    controls = np.roll(_CONTROLS * _SHARES, -region)
+    return _by_mpmath([1] * 3, 32 / controls, 32 / (controls[0] + 50), None, 0)["conditional"]
+
+
+EXTENSION.computed(
+    "allocated",
+    "high-precision",
+    ours=allocated,
+    reference=_allocated_by_mpmath,
+    against="mpmath's CP at the counts, with the cohort in either of two regions",
+    tolerances=_QUADRATURE,
+    fixed=[{"region": 0}, {"region": 1}],
+)
+
+
 def least(effects: list[float], tau: float | None, target: float) -> list[bool]:
     """Whether one pair of patients fewer than the solved cohort, and that cohort, reach the target."""
     extension = pymrct.Extension("Region 1", target=target)

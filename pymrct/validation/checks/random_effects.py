@@ -232,6 +232,7 @@ BOUNDS.computed(
     against="mpmath: the general design, with equal regions",
     tolerances=CLOSED_FORM,
     cases=cases.normal_designs(),
+    fixed=[{"effect": 1, "tau": 0.4, "sd": [1] * 4, "alpha": 0.05, "power": 0.9, "retention": 0.8}],
     cost=12,
 )
 BOUNDS.invariant(

@@ -23,12 +23,14 @@ Results = list[list[float]]
 
 
 def _found(table: pd.DataFrame, **options: Any) -> dict[str, Any]:
+    """With the number of regions, since a comparison passes over those that the reference lacks."""
     result = pymrct.analyze(table, **options)
-    return {"effect": dict(result.estimate), "se": dict(result.se)}
+    return {"regions": len(result.regions), "effect": dict(result.estimate), "se": dict(result.se)}
 
 
 def _known(results: Results) -> dict[str, Any]:
     return {
+        "regions": len(_NAMES),
         "effect": {name: -log for name, (log, _) in zip(_NAMES, results, strict=True)},
         "se": {name: se for name, (_, se) in zip(_NAMES, results, strict=True)},
     }
@@ -96,6 +98,28 @@ COLUMNS.computed(
 )
 
 
+_EVENTS = [100, 400, 256]
+_BY_EVENTS = [[log, 2 / math.sqrt(count)] for log, count in zip((-0.3, -0.1, 0.2), _EVENTS, strict=True)]
+
+
+def from_events(**options: Any) -> dict[str, Any]:
+    """The table's limits are 2% wider than its events imply, which is too little to be refused."""
+    return _found(
+        _table([[log, 1.02 * se] for log, se in _BY_EVENTS], _LIMITS).assign(events=_EVENTS), **options
+    )
+
+
+COLUMNS.computed(
+    "second-variance",
+    "independent",
+    ours=from_events,
+    reference=lambda **_options: _known(_BY_EVENTS),
+    tolerances=_SAME,
+    against="the variance of 4 over the events",
+    fixed=[{"variance_from": "events"}, {"ignore_columns": ["Lower", "Upper"]}],
+)
+
+
 def among_other_rows(results: Results) -> dict[str, Any]:
     regions = _table(results, _LIMITS)
     others = regions[:2].assign(region=["Stage III", "Stage IV"])
@@ -142,6 +166,7 @@ def rates_by_hand(responders: list[list[int]]) -> dict[str, Any]:
         name: (one / 10, other / 10) for name, (one, other) in zip(_NAMES[1:], responders[1:], strict=True)
     }
     return {
+        "regions": len(rates),
         "effect": {name: p - q for name, (p, q) in rates.items()},
         "se": {name: math.sqrt((p * (1 - p) + q * (1 - q)) / 10) for name, (p, q) in rates.items()},
     }

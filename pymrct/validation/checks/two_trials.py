@@ -15,7 +15,9 @@ from pymrct.validation.checks.fixed_effects import DRAWS, FORTY, MONTE_CARLO
 from pymrct.validation.references import _fixed_effects as reference
 
 
-def plan(trials: list[dict[str, Any]], retention: float, pooling: Any, **_rest: Any) -> "pymrct.TwoTrialPlan":
+def plan(
+    trials: list[dict[str, Any]], retention: float, pooling: Any, target: float = 0.8
+) -> "pymrct.TwoTrialPlan":
     first, second = (
         pymrct.design_fixed_effects(
             pymrct.Normal(trial["effect"], trial["sd"], control_sd=trial["control_sd"]),
@@ -26,7 +28,8 @@ def plan(trials: list[dict[str, Any]], retention: float, pooling: Any, **_rest: 
         for trial in trials
     )
     means = [trial["control_mean"] for trial in trials] if pooling == "patients" else None
-    return pymrct.design_two_trials(first, second, pooling=pooling, control_means=means)
+    means = means if means and any(means) else None
+    return pymrct.design_two_trials(first, second, pooling=pooling, control_means=means, target=target)
 
 
 def design(**case: Any) -> dict[str, Any]:
@@ -109,7 +112,7 @@ _MANY = {
     "retention": 0.5,
     "pooling": "patients",
 }
-_UNEQUAL = _MANY | {
+_UNEQUAL: dict[str, Any] = _MANY | {
     "trials": [
         _LARGE | {"effect": [0.3, 0.4], "fractions": [f, 1 - f], "alpha": 0.025, "power": power}
         for f, power in ((0.1, 0.7), (0.2, 0.95))
@@ -133,7 +136,11 @@ POOLED.computed(
     against="Nested adaptive quadrature over the two test statistics",
     tolerances=absolute(1e-7, "The inner quadrature of the reference stops at 1.5e-8."),
     cases=designs(),
-    fixed={"unequal powers": _UNEQUAL},
+    fixed={
+        "unequal powers": _UNEQUAL,
+        "unequal ratios": _UNEQUAL
+        | {"trials": [_UNEQUAL["trials"][0] | {"ratio": 3}, _UNEQUAL["trials"][1]]},
+    },
     cost=4,
 )
 POOLED.computed(
@@ -189,6 +196,25 @@ def is_cheapest(target: float, **case: Any) -> bool:
     return probability(found) > target - 1e-8 and all(probability(pair) < target for pair in cheaper)
 
 
+def constrained_pairs(target: float, **case: Any) -> dict[str, float]:
+    """Each pair's probability by the reference, and how far it is from its constraint."""
+    found = plan(**case, target=target)
+    free: Any = found.smallest_fractions["Region 1"]
+    floor = (2 * min(free) + max(free)) / 3
+    equal, floored = (
+        found.smallest_pair("Region 1", **one) for one in ({"equal": True}, {"at_least": floor})
+    )
+    other = _with_fractions(case, 1 - np.array(found.smallest_pair("Region 2")))
+    return {
+        "apart": equal[0] - equal[1],
+        "above": min(floored) - floor,
+        "other": _sample_means(**other).method1(1, case["retention"])["conditional"],
+    } | {
+        name: _sample_means(**_with_fractions(case, pair)).method1(0, case["retention"])["conditional"]
+        for name, pair in (("free", free), ("equal", equal), ("floored", floored))
+    }
+
+
 def pair_as_in_r(d1: float, sigmaTrt1: float, d2: float, sigmaTrt2: float, power1: float, **call: Any) -> Any:
     first, second = (
         pymrct.design_fixed_effects(pymrct.Normal(d, sd), [0.5, 0.5], alpha=call["alpha"], power=power)
@@ -211,6 +237,24 @@ PAIR.invariant(
     against="The pair meets the target, and no cheaper pair on a coarse grid or a fine local one does",
     cases=st.builds(lambda case, target: case | {"target": target}, designs(2, 0.35), st.floats(0.6, 0.9)),
     cost=20,
+)
+PAIR.computed(
+    "constraints",
+    "independent",
+    ours=constrained_pairs,
+    reference=lambda target, **_case: (
+        {"apart": 0, "above": 0} | dict.fromkeys(("free", "equal", "floored", "other"), target)
+    ),
+    against="The plan's target, which a free, an equal and a floored pair must just meet by quadrature",
+    tolerances=absolute(1e-6, "The search for the pair."),
+    fixed=[
+        {
+            "trials": [trial | {"sd": sd} for trial, sd in zip(_UNEQUAL["trials"], (1, 2), strict=True)],
+            "retention": 0.5,
+            "pooling": "trials",
+            "target": 0.85,
+        }
+    ],
 )
 PAIR.against_r(
     "regFrac2",

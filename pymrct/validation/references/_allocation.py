@@ -27,12 +27,13 @@ class Trials:
         self.sampling = np.square(case["sd"]) * (1 + 1 / case["ratio"]) / control
         self.tau2 = (case["tau"] or 0) ** 2
         self.variance = self.tau2 + self.sampling
-        effects = np.broadcast_to(case["effect"], control.shape[1:])
+        effects = np.broadcast_to(case["effect"], control.shape[1:]) + (case.get("margin") or 0)
+        self.critical, self.retention = -ndtri(case.get("alpha", 0.025)), case.get("retention", 0.5)
         self.means = effects if case["model"] == "fixed" else np.full(len(effects), effects.mean())
         self.overall = 1 / self.variance / (1 / self.variance).sum(1, keepdims=True)
         self.se = np.sqrt((self.overall**2 * self.variance).sum(1))
         self.z = self.overall @ self.means / self.se
-        self.power = ndtr(self.z - CRITICAL)
+        self.power = ndtr(self.z - self.critical)
 
     def _inside(self, name: str) -> BoolArray:
         return np.isin(self.case["regions"], self.case.get("pools", {}).get(name, [name]))
@@ -45,12 +46,12 @@ class Trials:
 
     def _consistency(self, name: str, raw: bool, given_success: bool = True) -> FloatArray:
         own = self._weights(name, raw)
-        contrast = own + (1 - own.sum(1, keepdims=True) - 0.5) * self.overall
+        contrast = own + (1 - own.sum(1, keepdims=True) - self.retention) * self.overall
         slope = (contrast * self.overall * self.variance).sum(1) / self.se
         noise = np.sqrt(np.maximum((contrast**2 * self.variance).sum(1) - slope**2, 1e-300))
         if not given_success:
             return np.asarray(ndtr(contrast @ self.means / np.hypot(slope, noise)))
-        lower = np.maximum(CRITICAL - self.z, -9)[:, None]
+        lower = np.maximum(self.critical - self.z, -9)[:, None]
         u = lower + (_NODES + 1) * (9 - lower) / 2
         given = ndtr(((contrast @ self.means)[:, None] + slope[:, None] * u) / noise[:, None])
         density = np.exp(-u * u / 2) * _WEIGHTS
