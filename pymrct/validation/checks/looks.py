@@ -35,9 +35,20 @@ def _columns(plan: Any) -> dict[str, Any]:
     return {name: [getattr(look, name) for look in plan.by_look] for name in vars(plan.by_look[0])}
 
 
+def _per_unit(answer: dict[str, Any], size: float) -> dict[str, Any]:
+    """With effect bounds times √size. pymrct's are for the whole counts, and rpact's for a real size."""
+    return answer | {"efficacy_effect": np.multiply(answer["efficacy_effect"], size**0.5)}
+
+
+def _rpact_per_unit(answer: dict[str, Any]) -> dict[str, Any]:
+    return _per_unit(answer, np.ravel(answer["rounded_up"])[0] - 0.5) if "rounded_up" in answer else answer
+
+
 def means_size(**case: Any) -> dict[str, Any]:
     plan = _design(pymrct.Normal(case["effect"], sd=1), [0.3, 0.7], **_spent(case))
-    return _columns(plan) | {"rounded_up": plan.n_control}
+    arms = zip(plan.regional_control.values(), plan.regional_treatment.values(), strict=True)
+    controls = (1 + 1 / plan.ratio) * sum(n0 * n1 / (n0 + n1) for n0, n1 in arms)
+    return _per_unit(_columns(plan), controls) | {"rounded_up": plan.n_control}
 
 
 def survival_size(hazard_ratio: float, hazard: float, **case: Any) -> dict[str, Any]:
@@ -47,7 +58,8 @@ def survival_size(hazard_ratio: float, hazard: float, **case: Any) -> dict[str, 
         for calendar in (dict[str, Any](control_hazard=hazard, follow_up=schedule), {})
     )
     sizes = [events.timeline.stop_at_events, plan.n_control]
-    return _columns(plan) | {"duration": plan.at_stop.duration, "rounded_up": sizes}
+    columns = _per_unit(_columns(plan), plan.timeline.stop_at_events)
+    return columns | {"duration": plan.at_stop.duration, "rounded_up": sizes}
 
 
 def random_power(effect: float, tau: float, fractions: list[float], n_control: int, **case: Any) -> Any:
@@ -90,6 +102,7 @@ for _name, _ours, _cases in (
         packages=["rpact"],
         tolerances=_RPACT,
         cases=_cases,
+        from_r=_rpact_per_unit,
         recorded=15,
         cost=25,
     )
