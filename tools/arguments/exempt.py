@@ -9,6 +9,7 @@ EXEMPT = {
     "*(time_unit)": "It only names the unit of time in text and on axes.",
     "compat.ssmrct.CPlbd(fr)": "As in R, it only says how many regions there are.",
     "compat.ssmrct.regATE_dr(compute_se)": "It only leaves the standard errors out.",
+    "compat.ssmrct.regATE_dr(region_wise)": "It only adds the fields of the screened estimate.",
 }
 """No fault is planted in these."""
 

@@ -63,6 +63,8 @@ def _wrong_number(found: Judgement) -> str | None:
     """A field that both sides give, with values that disagree. A crash, or a missing field, is none."""
     if isinstance(found.ours, Refusal) or isinstance(found.reference, Refusal):
         return None
+    if found.known and any("no such field" in one for one in found.comparison.problems):
+        return None  # The known difference may have been set off by the missing field alone.
     marks = (", but the reference gives ", ", but must be ")
     wrong = (one for one in found.comparison.problems if any(mark in one for mark in marks))
     return next((one for one in wrong if "a missing value" not in one), None)
