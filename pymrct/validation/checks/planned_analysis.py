@@ -109,7 +109,7 @@ PRIMARY = Requirement(
     "analysis under either model.",
     source="ICH E9, sections 3.2 and 5.7",
     risk="High: a power and a type I error that belong to another analysis than the one in the study report.",
-    covers=["pymrct.simulate"],
+    covers=["pymrct.virtual_trial", "pymrct.analyze"],
     excludes="A delayed effect, whose test is the log-rank test; an RMST curve that ends before the horizon.",
 )
 PRIMARY.invariant(
@@ -277,6 +277,9 @@ WARNINGS.invariant(
         "a tiny region, Cox": {"endpoint": _hazards(0.7, 0.2), "tau": 0.05, "smallest": 0.012},
         "many patients, RMST": {"endpoint": _rmst(0.008, 0.004), "tau": 0.05},
         "few patients, RMST": {"endpoint": _rmst(0.03, 0.01), "tau": 0.3},
+        "fixed effects, rare events": {
+            "endpoint": {"type": "binary", "treatment_rate": 0.12, "control_rate": 0.03}
+        },
         "counts": {"endpoint": {"type": "rate_ratio", "rate_ratio": 0.4, "control_rate": 0.4}, "tau": 0.1},
     },
 )
