@@ -9,7 +9,7 @@ from itertools import takewhile
 
 import pytest
 
-from pymrct import r
+from pymrct import Normal, design_fixed_effects, r, simulate
 from pymrct.validation import validate
 from pymrct.validation.engine import _workers
 from pymrct.validation.engine._rside import installed
@@ -93,3 +93,13 @@ def test_ctrl_c_ends_the_workers_and_leaves_no_report(tmp_path):
         _, errors = process.communicate(timeout=50)
     assert (process.returncode, list(tmp_path.iterdir())) == (130, [])
     assert "Traceback" not in errors
+
+
+def test_simulations_show_no_progress_of_their_own(monkeypatch, capsys):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    monkeypatch.setenv("TERM", "xterm")
+    plan = design_fixed_effects(Normal(0.5, 1), [0.5, 0.5])
+    validate(only="PA-03", jobs=1)
+    assert "Simulating" not in capsys.readouterr().err
+    simulate(plan, trials=100, seed=1)
+    assert "Simulating" in capsys.readouterr().err

@@ -19,8 +19,8 @@ _Value = TypeVar("_Value")
 _MOST_JOBS = 1024
 _BATCH = 256
 
-onlooker: ContextVar[Callable[[str, float], None]] = ContextVar("onlooker", default=lambda _step, _done: None)
-"""For a front end with a progress bar of its own: it is told each step's label and the share that is done."""
+onlooker: ContextVar[Callable[[str, float], None] | None] = ContextVar("onlooker", default=None)
+"""For a caller with a progress bar of its own: it is told each step's label and the share that is done."""
 
 
 class Stream(IntEnum):
@@ -60,10 +60,8 @@ class Workers:
                 f"jobs is {jobs:g}. Give a number of workers from 1 to {_MOST_JOBS}, or -1 for all cores.",
                 field="jobs",
             )
-        on_terminal = sys.stderr is not None and sys.stderr.isatty()
-        return cls(
-            jobs and int(jobs), on_terminal if progress is None else _checks.flag("progress", progress)
-        )
+        shown = onlooker.get() is None and sys.stderr is not None and sys.stderr.isatty()
+        return cls(jobs and int(jobs), shown if progress is None else _checks.flag("progress", progress))
 
     def each(
         self,
@@ -78,7 +76,8 @@ class Workers:
             for done, result in enumerate(results, start=1):
                 collect(result)
                 advance()
-                onlooker.get()(label, done / count)
+                if tell := onlooker.get():
+                    tell(label, done / count)
 
     def _results(self, function: Callable[[Any], Any], tasks: Iterator[Any]) -> Generator[Any, None, None]:
         from joblib import Parallel, delayed

@@ -12,6 +12,7 @@ from typing import NamedTuple
 from pymrct.errors import InputError
 from pymrct.r._interrupts import interruptible
 from pymrct.r._packages import why_unavailable
+from pymrct.simulation.engine._parallel import onlooker
 from pymrct.validation.engine._calls import python_call, r_call
 from pymrct.validation.engine._codec import key
 from pymrct.validation.engine._compare import Case, Refusal
@@ -70,6 +71,8 @@ def execute(run: Run, options: Options, batch: Batch | None = None) -> Outcome:
             return Outcome(run, skipped=found[0], required=found[1])
         outcome.provenance = provenance(side.packages)
     start = time.perf_counter()
+    # A simulation's own progress bar would write over that of the validation.
+    watched = onlooker.set(lambda _step, _done: None)
     try:
         with interruptible():
             if batch:
@@ -84,6 +87,8 @@ def execute(run: Run, options: Options, batch: Batch | None = None) -> Outcome:
         raise
     except Exception as error:
         outcome.error = f"The check broke off with {type(error).__name__}: {error}"
+    finally:
+        onlooker.reset(watched)
     outcome.seconds = time.perf_counter() - start
     return outcome
 
