@@ -1,28 +1,16 @@
-"""The cases of a default validation without R, and the arguments that each one gives."""
+"""The arguments that each case of a default validation gives."""
 
 import pickle
 import time
-from collections.abc import Callable
 from contextlib import ExitStack
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from hooks import intercepted, is_given, targets
-
 from pymrct.validation.engine._compare import Case, attempt
 from pymrct.validation.engine._declare import Check
-from pymrct.validation.engine._judge import Judgement, from_r, judge, judge_cell, reference_answer
-from pymrct.validation.engine._recording import Recording
-from pymrct.validation.engine._runner import Options
-from pymrct.validation.engine._search import sample
-
-
-class Trial(NamedTuple):
-    """A case of a check, with the call that judges it as validation does."""
-
-    case: Case
-    judge: Callable[[], Judgement]
+from tools.arguments.hooks import intercepted, is_given, targets
+from tools.trials import drawn_cases, trials
 
 
 class Trace(NamedTuple):
@@ -32,24 +20,8 @@ class Trace(NamedTuple):
     uses: list[tuple[float, set[str]]]
 
 
-def trials(check: Check, drawn: list[Case]) -> list[Trial]:
-    """The recorded, published, fixed and drawn cases."""
-    if check.r:
-        answers = [answer for file in check.recordings() for answer in Recording.read(file).answers]
-        return [
-            Trial(one.case, partial(judge, check, one.label, one.case, partial(from_r, check.r, one.value)))
-            for one in answers
-        ]
-    # An invariant's reference runs pymrct, so it must meet each fault too.
-    kept = partial if check.kind == "invariant" else cache
-    return [Trial(cell.case, partial(judge_cell, check, cell)) for cell in check.cells] + [
-        Trial(case, partial(judge, check, label, case, kept(partial(reference_answer, check, case))))
-        for label, case in [*check.fixed_cases(), *(("", case) for case in drawn)]
-    ]
-
-
 def _traced(check: Check) -> Trace:
-    depth, given = Options(), set[str]()
+    given = set[str]()
 
     def note(name: str, defaults: dict[str, Any], arguments: dict[str, Any]) -> None:
         given.update(
@@ -58,9 +30,7 @@ def _traced(check: Check) -> Trace:
             if key in arguments and is_given(arguments[key], defaults[key])
         )
 
-    trace = Trace([], [])
-    if check.cases is not None and not check.r:
-        trace.drawn.extend(sample(check.cases, check.count(depth.examples), check.seed(depth.seed)))
+    trace = Trace(drawn_cases(check), [])
     with ExitStack() as stack:
         for name, target in targets().items():
             stack.enter_context(intercepted(target, partial(note, name, target.defaults)))

@@ -13,15 +13,14 @@ from fnmatch import fnmatchcase
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from exempt import EXEMPT, ONLY_REFUSED, is_among
-from faults import Fault, faults
-from hooks import Target, intercepted, is_given, targets
-from tracing import Trace, Trial, trace, trials
-
 from pymrct.validation.engine._compare import Refusal
 from pymrct.validation.engine._declare import Check
-from pymrct.validation.engine._judge import Judgement
 from pymrct.validation.engine._registry import registry
+from tools.arguments.exempt import EXEMPT, ONLY_REFUSED, is_among
+from tools.arguments.faults import Fault, faults
+from tools.arguments.hooks import Target, intercepted, is_given, targets
+from tools.arguments.tracing import Trace, trace
+from tools.trials import Trial, trials, wrong_number
 
 Tried = tuple[Check, Trial]
 MOST_CASES = 60
@@ -59,17 +58,6 @@ class Cases:
             yield check, self.loaded[check][index]
 
 
-def _wrong_number(found: Judgement) -> str | None:
-    """A field that both sides give, with values that disagree. A crash, or a missing field, is none."""
-    if isinstance(found.ours, Refusal) or isinstance(found.reference, Refusal):
-        return None
-    if found.known and any("no such field" in one for one in found.comparison.problems):
-        return None  # The known difference may have been set off by the missing field alone.
-    marks = (", but the reference gives ", ", but must be ")
-    wrong = (one for one in found.comparison.problems if any(mark in one for mark in marks))
-    return next((one for one in wrong if "a missing value" not in one), None)
-
-
 def _planted(target: Target, name: str, fault: Fault, cases: Iterator[Tried], enough: str) -> Finding:
     """The first case whose result is ``wrong`` or ``enough``, or else the first that fails otherwise."""
     default, failures = target.defaults[name], []
@@ -83,7 +71,7 @@ def _planted(target: Target, name: str, fault: Fault, cases: Iterator[Tried], en
             found = trial.judge()
         if found.comparison.agrees:
             continue
-        wrong = _wrong_number(found)
+        wrong = wrong_number(found)
         result = "wrong" if wrong else "refused" if isinstance(found.ours, Refusal) else "crashed"
         failures.append(Finding(result, "", check.id, (wrong or found.comparison.problems[0])[:200]))
         if result in ("wrong", enough):
