@@ -7,7 +7,6 @@ Kills are kept in the work folder, so an interrupted run goes on where it stoppe
 import argparse
 import json
 import os
-import pickle
 import sys
 import tomllib
 from collections import Counter
@@ -18,9 +17,9 @@ from pathlib import Path
 
 from rich.progress import track
 
-from tools.mutation.cases import check_ids, stored, trace
+from tools.mutation.cases import check_ids, lines_on_import, stored, trace
 from tools.mutation.mutants import Mutant, sample
-from tools.mutation.reach import COMPILED, Cases, tests_reaching, trace_tests
+from tools.mutation.reach import COMPILED, Traces
 from tools.mutation.scope import ROOT
 from tools.mutation.trees import PROCESSES, Kill, killed_by_cases, killed_by_tests
 
@@ -28,78 +27,77 @@ GOALS = {"Validation": 0.90, "With the tests": 0.98}
 _COMPILING = 30
 
 
-def _harmless() -> dict[str, str]:
+def _harmless() -> set[str]:
     groups = tomllib.loads(Path(__file__).with_name("harmless.toml").read_text("utf-8"))
-    return {name: reason for reason, group in groups.items() for name in group["mutants"]}
+    return {name for group in groups.values() for name in group}
 
 
-def _traced_cases(work: Path, again: Sequence[str]) -> Cases:
+def _traces(work: Path, again: Sequence[str], jobs: int) -> Traces:
     folder = work / "checks"
     folder.mkdir(parents=True, exist_ok=True)
-    with ProcessPoolExecutor(mp_context=PROCESSES) as pool:
+    with ProcessPoolExecutor(jobs, PROCESSES) as pool:
+        imported = pool.submit(lines_on_import).result()
         checks = pool.submit(check_ids).result()
         changed = pool.submit(check_ids, again).result() if again else []
         due = [check for check in checks if check in changed or not stored(folder, check, "reach").exists()]
         for _ in track(pool.map(partial(trace, folder=folder), due), "Tracing checks", len(due)):
             pass
-    return Cases(folder, checks)
+    return Traces(folder, checks, imported)
 
 
-def _sample(work: Path, size: int, seed: int) -> tuple[list[Mutant], int]:
-    file = work / f"sample-{seed}-{size}.pickle"
-    if not file.exists():
-        file.write_bytes(pickle.dumps(sample(size, seed)))
-    return pickle.loads(file.read_bytes())
-
-
-def _hunt(mutants: dict[int, Mutant], kill: Callable[[Mutant], Kill | None], log: Path) -> dict[int, Kill]:
+def _hunt(
+    mutants: list[Mutant], kill: Callable[[Mutant], Kill | None], log: Path, jobs: int
+) -> dict[Mutant, Kill]:
     """The kills among ``mutants``, those of the log included. Only its survivors are tried again."""
-    earlier = json.loads(log.read_bytes()) if log.exists() else {}
-    kills = {index: tuple(earlier[str(index)]) for index in mutants if str(index) in earlier}
-    with ThreadPoolExecutor(os.cpu_count()) as pool:
-        tasks = {pool.submit(kill, mutant): index for index, mutant in mutants.items() if index not in kills}
-        for task in track(as_completed(tasks), log.stem, len(tasks)):
+    kills = json.loads(log.read_bytes()) if log.exists() else {}
+    keys = {mutant: f"{mutant.name} @{mutant.lines[0]}" for mutant in mutants}
+    with ThreadPoolExecutor(jobs) as pool:
+        tasks = {pool.submit(kill, mutant): key for mutant, key in keys.items() if key not in kills}
+        for task in track(as_completed(tasks), f"Mutants against {log.stem}", len(tasks)):
             if found := task.result():
-                kills[tasks[task]] = earlier[str(tasks[task])] = found
-                log.write_text(json.dumps(earlier, indent=1))
-    return kills
+                kills[tasks[task]] = found
+                log.write_text(json.dumps(kills, indent=1))
+    return {mutant: tuple(kills[key]) for mutant, key in keys.items() if key in kills}
 
 
-def main() -> int:
+def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("only", nargs="*", default=[""], help="parts of paths, such as design/allocation")
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--size", type=int, default=400)
     parser.add_argument("--limit", type=float, default=300, help="the most seconds of cases for a mutant")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--no-tests", action="store_true", help="score validation alone")
     parser.add_argument("--work", type=Path, default=ROOT / "build/mutation", help="delete it to start anew")
     parser.add_argument("--again", nargs="+", default=[], metavar="CHECK", help="checks that have changed")
-    options = parser.parse_args()
+    return parser.parse_args()
+
+
+def main() -> int:
+    options = _options()
     work, harmless = options.work.resolve(), _harmless()
-    cases = _traced_cases(work, options.again)
-    drawn, population = _sample(work, options.size, options.seed)
+    traces = _traces(work, options.again, options.jobs)
+    drawn, population = sample(options.size, options.seed, options.only)
 
     def by_cases(mutant: Mutant) -> Kill | None:
         limit = options.limit + _COMPILING * mutant.file.startswith(COMPILED)
-        reaching = cases.reaching(mutant)
-        return killed_by_cases(mutant, work, reaching, limit) if reaching else None
+        return killed_by_cases(mutant, work, cases, limit) if (cases := traces.cases(mutant)) else None
 
     def by_tests(mutant: Mutant) -> Kill | None:
-        files = tests_reaching(mutant, work / "tests.coverage")
-        return killed_by_tests(mutant, work, files) if files else None
+        return killed_by_tests(mutant, work, files) if (files := traces.tests(mutant)) else None
 
-    counted = {index: mutant for index, mutant in enumerate(drawn) if mutant.name not in harmless}
-    kills = _hunt(counted, by_cases, work / f"validation-{options.seed}.json")
+    counted = [mutant for mutant in drawn if mutant.name not in harmless]
+    kills = _hunt(counted, by_cases, work / "validation.json", options.jobs)
     scores = {"Validation": len(kills) / len(counted)}
+    left = sorted((one for one in counted if one not in kills), key=lambda one: (one.file, one.lines[0]))
     if not options.no_tests:
-        if not (work / "tests.coverage").exists():
-            trace_tests(work / "tests.coverage")
-        left = {index: mutant for index, mutant in counted.items() if index not in kills}
-        kills |= _hunt(left, by_tests, work / f"tests-{options.seed}.json")
+        if not traces.test_lines.exists():
+            traces.trace_tests()
+        kills |= _hunt(left, by_tests, work / "tests.json", options.jobs)
         scores["With the tests"] = len(kills) / len(counted)
-    for index, mutant in sorted(counted.items(), key=lambda item: (item[1].file, item[1].lines[0])):
-        if index not in kills or kills[index][0] == "test":
-            fate = kills[index][1] if index in kills else f"survives {len(cases.reaching(mutant))} cases"
-            print(f"{mutant.name}\n    line {mutant.lines[0]}: {fate}")
+    for mutant in left:
+        fate = kills[mutant][1] if mutant in kills else f"survives, in {len(traces.cases(mutant))} cases"
+        print(f"{mutant.name}\n    line {mutant.lines[0]}: {fate}")
     ways = ", ".join(
         f"{count} by a {way}" for way, count in Counter(way for way, _ in kills.values()).items()
     )

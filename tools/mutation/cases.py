@@ -12,7 +12,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from coverage import Coverage
+from coverage import Coverage, CoverageData
 
 from tools.mutation.scope import ROOT, statistical_files
 
@@ -46,6 +46,25 @@ def _loaded(prefix: str) -> Iterator[tuple[str, Any]]:
             yield from ((name, item) for item in list(vars(module).values()))
 
 
+def _tracer() -> Coverage:
+    tracer = Coverage(data_file=None, config_file=False, include=list(map(str, statistical_files())))
+    tracer.set_option("run:disable_warnings", ["no-data-collected"])
+    return tracer
+
+
+def _lines_run(data: CoverageData) -> dict[str, frozenset[int]]:
+    run = {Path(file).relative_to(ROOT).as_posix(): data.lines(file) for file in data.measured_files()}
+    return {file: frozenset(lines) for file, lines in run.items() if lines}
+
+
+def lines_on_import() -> dict[str, frozenset[int]]:
+    tracer = _tracer()
+    with tracer.collect():
+        for file in statistical_files():
+            import_module(".".join(file.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"))
+    return _lines_run(tracer.get_data())
+
+
 def trace(check_id: str, folder: Path) -> None:
     """Store the check's reach, its drawn cases and its reference's answers."""
     from pymrct.validation.engine._registry import registry
@@ -58,9 +77,7 @@ def trace(check_id: str, folder: Path) -> None:
     for name, item in _loaded("pymrct."):
         if hasattr(item, "cache_clear") and not name.startswith("pymrct.validation"):
             item.cache_clear()
-    reach = Reach([], [])
-    tracer = Coverage(data_file=None, config_file=False, include=list(map(str, statistical_files())))
-    tracer.set_option("run:disable_warnings", ["no-data-collected"])
+    reach, tracer = Reach([], []), _tracer()
     for index, trial in enumerate(every):
         start = time.process_time()
         with tracer.collect():
@@ -72,8 +89,7 @@ def trace(check_id: str, folder: Path) -> None:
     data = tracer.get_data()
     for index in range(len(every)):
         data.set_query_context(str(index))
-        run = {Path(file).relative_to(ROOT).as_posix(): data.lines(file) for file in data.measured_files()}
-        reach.lines.append({file: frozenset(lines) for file, lines in run.items() if lines})
+        reach.lines.append(_lines_run(data))
     stored(folder, check_id, "cases").write_bytes(pickle.dumps((home, drawn, answers)))
     stored(folder, check_id, "reach").write_bytes(pickle.dumps(reach))
 

@@ -3,7 +3,7 @@
 import difflib
 import hashlib
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -38,15 +38,21 @@ class _Site(NamedTuple):
     new: cst.CSTNode
 
 
+def _is_strict(node: cst.CSTNode) -> bool:
+    """Whether it is zip's ``strict=``, which like an assertion does nothing in correct code."""
+    return isinstance(node, cst.Arg) and node.keyword is not None and node.keyword.value == "strict"
+
+
 def _nodes(node: cst.CSTNode) -> Iterator[cst.CSTNode]:
-    if not isinstance(node, _NO_STATISTICS):
+    if not isinstance(node, _NO_STATISTICS) and not _is_strict(node):
         yield node
         for child in node.children:
             yield from _nodes(child)
 
 
 def _drops_an_option(old: cst.Call, new: cst.Call) -> bool:
-    return len(new.args) < len(old.args) and all(arg.keyword for arg in old.args if arg not in new.args)
+    gone = [arg for arg in old.args if arg not in new.args]
+    return len(new.args) < len(old.args) and gone[0].keyword is not None and not _is_strict(gone[0])
 
 
 @cache
@@ -73,10 +79,10 @@ def _mutant(site: _Site) -> Mutant:
     return Mutant(site.file.relative_to(ROOT).as_posix(), lines, after, change)
 
 
-def sample(size: int, seed: int) -> tuple[list[Mutant], int]:
+def sample(size: int, seed: int, only: Sequence[str]) -> tuple[list[Mutant], int]:
     """The sample, and how many mutants there are. Hashes rank them, so an edit elsewhere moves few."""
     ranked, seen = {}, Counter[str]()
-    for file in statistical_files():
+    for file in (file for file in statistical_files() if any(part in file.as_posix() for part in only)):
         code = _parsed(file).module.code_for_node
         for site in _sites(file):
             text = f"{file.relative_to(ROOT).as_posix()} {code(site.old)} {code(site.new)}"

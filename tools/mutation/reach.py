@@ -15,39 +15,42 @@ from tools.mutation.mutants import Mutant
 from tools.mutation.scope import ROOT
 
 COMPILED = "pymrct/simulation/compiled/"
+_CALLER = "pymrct/simulation/samplers/_survival.py"
 _TURN = 0.05
 """The seconds that it takes to load a check."""
 
 
-def _reaches(mutant: Mutant) -> tuple[str, Collection[int]]:
-    """A file, and the lines of it that lead to the mutant: those of its statement, or else all."""
+def _reaches(mutant: Mutant, on_import: frozenset[int]) -> tuple[str, Collection[int]]:
+    """A file, and the lines of it that lead to the mutant: its statement's, or all if importing runs it."""
     everywhere, line = range(10**6), mutant.lines[0]
-    if mutant.file.startswith(COMPILED):  # Machine code leaves no trace, but what lays out its input does.
-        return f"{COMPILED}_layout.py", everywhere
+    if mutant.file.startswith(COMPILED):  # Machine code leaves no trace, but its caller does.
+        caller = (ROOT / _CALLER).read_text("utf-8").splitlines()
+        return _CALLER, [number for number, text in enumerate(caller, 1) if "run_trials" in text]
     nodes = [
         node
         for node in ast.walk(ast.parse((ROOT / mutant.file).read_bytes()))
         if isinstance(node, ast.stmt) and node.lineno <= line <= node.end_lineno
     ]
-    if not any(isinstance(node, ast.FunctionDef) for node in nodes):
-        return mutant.file, everywhere
     statement = nodes[-1]
-    has_header = hasattr(statement, "body") and not isinstance(statement, ast.FunctionDef)
-    last = mutant.lines[-1] if has_header else statement.end_lineno
+    is_default = isinstance(statement, ast.FunctionDef)  # An argument's, which the body then uses.
+    if not is_default and not on_import.isdisjoint(range(statement.lineno, mutant.lines.stop)):
+        return mutant.file, everywhere
+    last = mutant.lines[-1] if hasattr(statement, "body") and not is_default else statement.end_lineno
     return mutant.file, range(statement.lineno, last + 1)
 
 
-class Cases:
-    """The traced cases of validation."""
+class Traces:
+    """What validation's cases and the tests run."""
 
-    def __init__(self, folder: Path, checks: list[str]) -> None:
+    def __init__(self, folder: Path, checks: list[str], imported: dict[str, frozenset[int]]) -> None:
+        self.imported, self.test_lines = imported, folder.with_name("tests.coverage")
         self.reach: dict[str, Reach] = {
             check: pickle.loads(stored(folder, check, "reach").read_bytes()) for check in checks
         }
 
-    def reaching(self, mutant: Mutant) -> list[tuple[str, int]]:
+    def cases(self, mutant: Mutant) -> list[tuple[str, int]]:
         """Cases that take a new path through the file lead. Then the checks take turns, quickest first."""
-        file, lines = _reaches(mutant)
+        file, lines = _reaches(mutant, self.imported[mutant.file])
         queue = []
         for check, reach in self.reach.items():
             spent, paths = _TURN, Counter[frozenset[int]]()
@@ -59,21 +62,19 @@ class Cases:
                     queue.append((spent if paths[path] > 1 else _TURN + seconds, check, index))
         return [(check, index) for _, check, index in sorted(queue)]
 
+    def trace_tests(self) -> None:
+        """The tests of the app, the bridge to R, validation itself and the docs are slow, and left out."""
+        left_out = [f"--ignore=tests/{name}" for name in ("app", "r", "validation", "test_docs.py")]
+        command = [sys.executable, "-m", "pytest", "-q", "-n", "auto", "--cov", "--cov-context=test"]
+        subprocess.run([*command, *left_out, "--cov-report=", "--cov-fail-under=0"], cwd=ROOT, check=True)
+        (ROOT / ".coverage").replace(self.test_lines)
 
-def trace_tests(data_file: Path) -> None:
-    """The app, the bridge to R and validation's own tests add nothing here, and are slow."""
-    left_out = [f"--ignore=tests/{name}" for name in ("app", "r", "validation", "test_docs.py")]
-    command = [sys.executable, "-m", "pytest", "-q", "-n", "auto", "--cov", "--cov-context=test", *left_out]
-    subprocess.run([*command, "--cov-report=", "--cov-fail-under=0"], cwd=ROOT, check=True)
-    (ROOT / ".coverage").replace(data_file)
-
-
-def tests_reaching(mutant: Mutant, data_file: Path) -> list[str]:
-    """The files of tests that run the mutant's lines: its own package's first, then by how often."""
-    data = CoverageData(data_file)
-    data.read()
-    file, lines = _reaches(mutant)
-    contexts = data.contexts_by_lineno(str(ROOT / file))
-    counts = Counter(test.partition("::")[0] for line in contexts if line in lines for test in contexts[line])
-    own = f"tests/{Path(file).parts[1]}/"
-    return sorted(filter(None, counts), key=lambda name: (not name.startswith(own), -counts[name]))
+    def tests(self, mutant: Mutant) -> list[str]:
+        """The files of tests that run the mutant's lines: its own package's first, then by how often."""
+        data = CoverageData(self.test_lines)
+        data.read()
+        file, lines = _reaches(mutant, self.imported[mutant.file])
+        contexts = data.contexts_by_lineno(str(ROOT / file))
+        counts = Counter(test.partition("::")[0] for at in contexts if at in lines for test in contexts[at])
+        own = f"tests/{Path(file).parts[1]}/"
+        return sorted(filter(None, counts), key=lambda name: (not name.startswith(own), -counts[name]))
