@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import warnings
 from collections.abc import Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from dataclasses import dataclass
@@ -39,7 +40,10 @@ class Workers:
     def execute(self, tasks: Sequence[Task], options: Options) -> Generator[Outcome, None, None]:
         """The outcome of each task, in order."""
         if self.libraries or (self.jobs > 1 and len(tasks) > _FEW):
-            yield from self._elsewhere(tasks, options)
+            with warnings.catch_warnings():
+                # The pool warns when it replaces a worker that has idled or grown, though no task is lost.
+                warnings.filterwarnings("ignore", "A worker stopped while some jobs", UserWarning)
+                yield from self._elsewhere(tasks, options)
             return
         for task in tasks:
             stop_if_interrupted()
