@@ -1,4 +1,6 @@
 import dataclasses
+import math
+from statistics import NormalDist
 
 import pytest
 
@@ -32,6 +34,18 @@ def test_an_empty_cohort_leaves_the_regions_own_cp(endpoint, dates, options):
     plan = design(endpoint, mrct.Extension("China", patients=0, **dates), n_control=300, **options)
     own = getattr(plan, "raw_consistency", plan.consistency)["China"]
     assert plan.cohort.consistency == pytest.approx(own, abs=1e-8)
+
+
+@pytest.mark.parametrize("ratio", [0.5, 2])
+def test_a_cohort_has_the_per_arm_variance_of_its_trial(ratio):
+    endpoint = mrct.HazardRatio(0.5, control_hazard=0.05, follow_up=12, variance="per_arm")
+    plan = design(
+        endpoint, mrct.Extension("China", patients=round(20 * (1 + ratio))), n_control=200, ratio=ratio
+    )
+    omega = 1 / (1 - math.exp(-0.6)) + 1 / (ratio * (1 - math.exp(-0.3)))
+    # China's 40 controls, less half of the estimate from 200, with which they have a covariance of Ω/400.
+    spread = math.sqrt(omega * (1 / 40 - 1 / 400 + 1 / 800))
+    assert plan.cohort.unconditional == pytest.approx(NormalDist().cdf(math.log(2) / 2 / spread))
 
 
 def test_the_global_trial_is_unchanged():

@@ -71,7 +71,7 @@ class _Extended:
         if given.duration is not None:
             both = both_cohorts(given, self.extension, (control + treatment) / (n0 + n1))
             moments = both.moments_by(self.extension.end)
-        variance = given.definition.omega(moments.control[at], moments.treatment[at], n1 / n0) / n0
+        variance = given.definition.planned_omega(moments.control[at], moments.treatment[at], n1 / n0) / n0
         change = moments.effects[at] - given.moments.effects[at]
         return self.effects[at] + change, max(1 / (self.tau2 + variance), self.weights[at])
 
