@@ -161,9 +161,18 @@ MOMENTS.computed(
     ours=rmst_arm,
     reference=rmst_arm_mp,
     against="mpmath: tanh-sinh quadrature over the cumulative hazard",
-    tolerances=QUADRATURE,
+    tolerances={"mean": relative(1e-12, "A closed form."), "variance": QUADRATURE},
     cases=cases.rmst_arms(),
     fixed=[
+        # Events so rare that a series gives the area, and so early that survival underflows.
+        *(
+            {
+                "curve": {"type": "weibull", "shape": shape, "scale": 80 / total ** (1 / shape)},
+                "horizon": 80,
+                "censoring": {"type": "exponential", "rate": rate},
+            }
+            for shape, total, rate in ((0.5, 9e-9, 0.01), (0.1, 9e-7, 0), (2, 1600, 5))
+        ),
         {
             "curve": {"type": "weibull", "shape": 0.2, "scale": 30},
             "horizon": 80,

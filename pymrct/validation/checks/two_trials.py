@@ -1,5 +1,6 @@
 """Two pivotal trials, pooled: Methods 1 and 2, and the pair of fractions with the fewest patients."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ from hypothesis.strategies import DrawFn
 from scipy.special import ndtri
 
 import pymrct
+from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.validation.cases import _designs as cases
 from pymrct.validation.cases import _drop_ins as calls
 from pymrct.validation.checks import Requirement, absolute
@@ -273,4 +275,86 @@ PAIR.against_r(
     ),
     cost=20,
     recorded=6,
+)
+
+
+def _as_stated(trials: list[dict[str, Any]], pooling: str, region: str, pair: Any) -> reference.TwoTrials:
+    """Trials with the regions A and B, at these fractions of one of them. Only A's effect may be its own."""
+    cells = []
+    for trial, fraction in zip(trials, np.clip(pair, 1e-9, 1), strict=True):
+        table, ratio = trial["endpoint"], trial.get("ratio", 1)
+        f = np.array([fraction, 1 - fraction])[:: 1 if region == "A" else -1]
+        if table["type"] == "binary":
+            rates = np.array([[table["treatment_rate"]] * 2, [table["control_rate"]] * 2])
+            mean, sd = rates if table["higher_is_better"] else -rates, np.sqrt(rates * (1 - rates))
+        else:
+            effect, share = table["effect"], f[0] if region == "A" else trial["fractions"]["A"]
+            if isinstance(effect, dict):
+                effect = [effect["A"], (effect["overall"] - share * effect["A"]) / (1 - share)]
+            mean, sd = np.array([np.ones(2) * effect, [0, 0]]), np.full((2, 2), table["sd"])
+        needed = ((ndtri(0.975) + ndtri(0.8)) / ((mean[0] - mean[1]) @ f)) ** 2
+        size = trial.get("n_control") or needed * (sd[0, 0] ** 2 / ratio + sd[1, 0] ** 2)
+        cells.append([np.outer([ratio * size, size], f), mean, sd])
+    n, mean, sd = np.swapaxes(cells, 0, 1)
+    return reference.TwoTrials(n, mean, sd, [ndtri(0.975)] * 2, pooling == "patients")
+
+
+def table(trials: list[dict[str, Any]], **options: Any) -> dict[str, Any]:
+    """A plan's fields, and the reference's CP at each smallest pair."""
+    plans = (
+        pymrct.design_fixed_effects(**own | {"endpoint": read_endpoint(own["endpoint"])}) for own in trials
+    )
+    found = pymrct.design_two_trials(*plans, **options)
+    rows, both = found.to_frame().to_dict("records"), (trials * 2)[:2]
+    for at, row in enumerate(rows):
+        pair = [row["smallest_fraction_1"], row["smallest_fraction_2"]]
+        at_pair = _as_stated(both, options.get("pooling", "trials"), row["region"], pair)
+        row["at_smallest"] = at_pair.method1(at, 0.5)["conditional"]
+    return found._fields() | {"regions": rows}
+
+
+def _table_by_quadrature(trials: list[dict[str, Any]], pooling: str = "trials") -> dict[str, Any]:
+    both = (trials * 2)[:2]
+    found = _as_stated(both, pooling, "A", [trial["fractions"]["A"] for trial in both])
+    control = [math.ceil(round(size, 8)) for size in found.n[:, 1].sum(axis=1)]
+    arms = {
+        "n_control": control,
+        "n_treatment": [n * t.get("ratio", 1) for n, t in zip(control, both, strict=True)],
+    }
+    rows = []
+    for at, region in enumerate("AB"):
+        shares, forms = [trial["fractions"][region] for trial in both], found.method1(at, 0.5)
+        rows.append(
+            {"region": region, "fraction_1": shares[0], "fraction_2": shares[1], "at_smallest": 0.8}
+            | {name: np.ceil(np.multiply(shares, sizes)).sum() for name, sizes in arms.items()}
+            | {"consistency": forms.pop("conditional"), **forms}
+        )
+    totals = {name: sum(sizes) for name, sizes in arms.items()}
+    return totals | {"n_total": sum(totals.values()), "power": found.power, "regions": rows}
+
+
+_RATES = {"type": "binary", "treatment_rate": 0.2, "control_rate": 0.3, "higher_is_better": False}
+_ALIKE = {"endpoint": {"type": "normal", "effect": 1, "sd": 4}, "fractions": {"A": 0.125, "B": 0.875}}
+_TURNED = {"fractions": {"B": 0.75, "A": 0.25}}
+_STATED = {"type": "normal", "effect": {"overall": 1.0, "A": 0.9}, "sd": 3}
+PAIR.computed(
+    "table",
+    "independent",
+    ours=table,
+    reference=_table_by_quadrature,
+    against="The textbook sizes, and nested quadrature at the planned and at the smallest fractions",
+    tolerances=absolute(1e-6, "The search for the pair."),
+    fixed={
+        "one plan twice": {"trials": [_ALIKE]},
+        "an overall effect, a given size and another order": {
+            "trials": [_ALIKE, _TURNED | {"endpoint": _STATED, "n_control": 150, "ratio": 2}]
+        },
+        "patients with a bad outcome": {
+            "trials": [
+                _ALIKE | {"endpoint": _RATES},
+                _TURNED | {"endpoint": _RATES | {"control_rate": 0.33}, "ratio": 2},
+            ],
+            "pooling": "patients",
+        },
+    },
 )

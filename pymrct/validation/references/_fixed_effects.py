@@ -96,14 +96,14 @@ class TwoTrials:
 
         return self._forms(quad(inner, self.lower[0], 9, epsabs=1e-10, epsrel=1e-10)[0], ndtr(mean))
 
-    def _regions(self) -> tuple[FloatArray, FloatArray]:
+    def regions(self) -> tuple[FloatArray, FloatArray]:
         """The pooled regional estimates' standardised means, and their correlations with the two tests."""
         rows = [self.standardised(self.pooled([region])) for region in range(self.n.shape[2])]
         return np.array([mean for mean, _ in rows]), self.tests @ np.array([unit for _, unit in rows]).T
 
     def _given_tests(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """Weights of a grid of significant statistics, and the regions' means and covariance given them."""
-        means, loading = self._regions()
+        means, loading = self.regions()
         (u, u_weight), (v, v_weight) = (_normal_nodes(lower, 7.0) for lower in self.lower)
         grid = np.stack(np.meshgrid(u, v, indexing="ij"), axis=-1).reshape(-1, 2)
         weight = np.outer(u_weight, v_weight).ravel()
@@ -130,13 +130,13 @@ class TwoTrials:
             x, x_weight = _normal_nodes(-7.0, np.clip(-means[:, :1] / slope[0], -7, 7))
             given = last_two(means[:, None] + x[..., None] * slope, covariance - np.outer(slope, slope))
             passing = passing - (x_weight * given).sum(axis=1)
-        return self._forms(weight @ passing, ndtr(self._regions()[0]).prod())
+        return self._forms(weight @ passing, ndtr(self.regions()[0]).prod())
 
     def method2_by_sobol(self) -> dict[str, float]:
         """By Sobol points for the regions' estimates, given which one direction is integrated exactly."""
         from scipy.stats.qmc import Sobol
 
-        means, loading = self._regions()
+        means, loading = self.regions()
         variance, axes = np.linalg.eigh(np.eye(2) - loading @ loading.T)
         minor, major = (axes * np.sqrt(np.maximum(variance, 0))).T
         points = Sobol(len(means) + 1, seed=1).random_base2(18) + 2.0**-31
