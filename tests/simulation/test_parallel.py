@@ -1,6 +1,7 @@
 import _thread
 import signal
 import socket
+import sys
 import threading
 import time
 
@@ -11,7 +12,7 @@ import pytest
 import pymrct as mrct
 from pymrct.simulation.compiled import _kernels
 from pymrct.simulation.engine import _scenario
-from pymrct.simulation.engine._parallel import Workers
+from pymrct.simulation.engine._parallel import Workers, onlooker
 
 TRIALS = 10_000
 """Several chunks of the event-driven plan."""
@@ -105,6 +106,21 @@ def test_progress_goes_to_the_error_stream_on_request(three_regions, capsys, mon
     mrct.simulate(three_regions, trials=100, progress=True)
     shown = capsys.readouterr()
     assert (shown.out, "Simulating" in shown.err) == ("", True)
+
+
+def test_a_terminal_shows_progress_unless_the_caller_has_a_bar_of_its_own(monkeypatch):
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
+    assert Workers.checked(1, None).progress
+    assert not Workers.checked(1, False).progress
+    told = []
+    token = onlooker.set(lambda *news: told.append(news))
+    try:
+        workers = Workers.checked(1, None)
+        workers.each(abs, range(4), lambda _: None, 4, "Step")
+    finally:
+        onlooker.reset(token)
+    assert not workers.progress
+    assert told == [("Step", share) for share in (0.25, 0.5, 0.75, 1)]
 
 
 def test_kernels_compile_where_no_folder_can_hold_a_cache(monkeypatch):

@@ -9,6 +9,7 @@ import pymrct as mrct
 from pymrct.simulation.compiled import _kernels, _random
 from pymrct.simulation.compiled._layout import Scaled
 from pymrct.simulation.samplers._tuning import scaled_curve, tuning
+from pymrct.validation.cases._plans import EXTENDED, SURVIVAL, plan_of
 
 HALVES = {"A": 0.5, "B": 0.5}
 PAUSED = mrct.PiecewiseExponential([0.3, 0.0, 0.1], [1, 2])
@@ -164,6 +165,9 @@ def test_the_kernels_stay_within_their_arrays(monkeypatch, event_driven):
         rmst_plan(n_control=6),
         rmst_plan(mrct.UniformCensoring(0, 5), n_control=6),
         rmst_plan(late, n_control=8),
+        plan_of(**SURVIVAL["looks by patients"]),
+        plan_of(**SURVIVAL["an end at a date, with looks"]),
+        plan_of(**EXTENDED["a cohort after an end at events"]),
     ]
     compiled = [mrct.simulate(plan, trials=25, seed=1, jobs=1) for plan in plans]
     for module in (_kernels, _random):

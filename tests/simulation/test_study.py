@@ -22,6 +22,11 @@ def test_the_summary_is_that_of_the_designs(three_regions):
     assert study == mrct.three_step_study(three_regions, designs=50, trials=200, seed=1, jobs=1)
 
 
+def test_there_are_as_many_designs_as_in_the_paper_by_default(three_regions):
+    study = mrct.three_step_study(three_regions, trials=1, seed=1, jobs=1)
+    assert study.to_frame()["design"].max() == 1000
+
+
 def test_designs_without_a_size_are_redrawn_and_counted(three_regions):
     study = mrct.three_step_study(three_regions, designs=1000, trials=1, seed=1)
     effects = np.random.default_rng(1).normal([0.6, 0.4, 0.2], 0.002**0.5, (100_000, 3))

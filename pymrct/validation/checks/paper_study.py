@@ -1,16 +1,21 @@
 """The simulation study of Ren and Xu."""
 
+from collections.abc import Iterator
+from itertools import count
 from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
+from scipy import special
 
 import pymrct
 from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.simulation.compiled._layout import Scaled
+from pymrct.simulation.engine._parallel import Stream, generator
 from pymrct.simulation.samplers._tuning import tuning
 from pymrct.validation.checks import Cell, Requirement, absolute, relative
 from pymrct.validation.references import _simulation as references
+from pymrct.validation.references._judged_trials import Analysis, judged, means
 
 
 def solved_rmst(weibull: bool, region: int, place: float) -> float:
@@ -110,5 +115,114 @@ STUDY.published(
             0.037,
             0.027,
         ),
+    ],
+)
+
+_SEED, _SD, _FRACTIONS = 5, 1.5, np.array([0.2, 0.3, 0.5])
+
+
+def _plan(effects: Any, sd: Any = _SD, control_sd: Any = _SD, **options: Any) -> Any:
+    endpoint = pymrct.Normal(effects, sd, control_sd=control_sd)
+    return pymrct.design_random_effects(endpoint, _FRACTIONS, ratio=1.5, retention=0.7, **options)
+
+
+def small_study(effects: list[float], margin: float | None, **options: Any) -> dict[str, Any]:
+    result = pymrct.three_step_study(_plan(effects, margin=margin), seed=_SEED, jobs=1, **options)
+    return result._fields() | {"plan": None, "frame": result.to_frame()}
+
+
+def _arms(rng: np.random.Generator, effects: Any, sizes: Any) -> tuple[Any, Any]:
+    """Each trial's differences in means, and the sample variances of its arms."""
+    noise = _SD * rng.standard_normal((*effects.shape, 2)) / np.sqrt(sizes)
+    return effects + noise @ [-1, 1], _SD**2 * rng.chisquare(sizes - 1, noise.shape) / (sizes - 1)
+
+
+def _trained(effects: list[float], margin: float | None, designs: int, training: int) -> Iterator[Any]:
+    """The design from each training set, or ``None``. They are drawn ten or more at a time."""
+    for attempt in count():
+        rng = generator(_SEED, Stream.TRAINING, attempt, 0, 0)
+        true = effects + 0 * rng.standard_normal((max(designs, 10), 3))
+        for estimates, variances in zip(*_arms(rng, true, np.ceil([training, 1.5 * training])), strict=True):
+            control, treatment = np.sqrt(variances).T
+            scaled = treatment * np.sqrt(1.5 * training / np.ceil(1.5 * training))
+            try:
+                plan = _plan(estimates, scaled, control, margin=margin)
+            except pymrct.InputError:
+                plan = None
+            yield plan if plan and plan.n_control <= 100_000 else None
+
+
+def step_by_step(
+    effects: list[float],
+    margin: float | None,
+    designs: int,
+    trials: int = 1000,
+    training: int = 1000,
+    **options: Any,
+) -> dict[str, Any]:
+    candidates, plans, redrawn = _trained(effects, margin, designs, training), list[Any](), 0
+    while len(plans) < designs:
+        plan = next(candidates)
+        plans, redrawn = (plans, redrawn + 1) if plan is None else ([*plans, plan], redrawn)
+    tau2, shift, rows, moved = options.get("tau2", "dersimonian_laird"), margin or 0.0, [], 0
+    for position, plan in enumerate(plans):
+        rng = generator(_SEED, Stream.VERIFICATION, position, 0)
+        true = plan.delta + plan.tau * rng.standard_normal((trials, 3))
+        if options.get("redraw") == "harmful" and (harmful := true < -shift).any():
+            above = special.ndtr((plan.delta + shift) / plan.tau) * (1 - rng.random(true.shape))
+            true, moved = (
+                np.where(harmful, plan.delta - plan.tau * special.ndtri(above), true),
+                moved + harmful.sum(),
+            )
+        sizes = np.transpose([[*plan.regional_control.values()], [*plan.regional_treatment.values()]])
+        estimate, variances = _arms(rng, true, sizes)
+        how = Analysis([], [], shift, 0.7, plan.tau**2 if tau2 == "known" else tau2)
+        found = judged({"estimate": estimate, "variance": (variances / sizes).sum(axis=-1)}, how, True)
+        success = found["z"] > special.ndtri(0.975)
+        simulated = means(cp=found["consistency"][success])["cp"]
+        rows.append(
+            [plan.delta, plan.tau, plan.n_control, [*plan.consistency.values()], success.mean(), simulated]
+        )
+    columns = [*map(np.array, zip(*rows, strict=True))]
+    *_, sizes, designed, power, simulated = columns
+    names = "delta", "tau", "n_control", "consistency", "simulated_power", "simulated_consistency"
+    frame = {name: np.repeat(own, 3 * designs // own.size) for name, own in zip(names, columns, strict=True)}
+    return means(
+        power_deviation=abs(power - 0.8), consistency_deviation=abs(simulated - designed)[power > 0]
+    ) | {
+        "median_n_control": np.median(sizes),
+        "mad_n_control": np.median(abs(sizes - np.median(sizes))),
+        "mean_consistency": designed.mean(axis=0),
+        "redrawn_designs": redrawn,
+        "redrawn_effects": moved,
+        "irregularities": {"clipped_effects": 0},
+        "tau2": tau2,
+        "frame": frame | {"design": np.repeat(1 + np.arange(designs), 3)},
+    }
+
+
+STUDY.invariant(
+    "steps",
+    ours=small_study,
+    reference=step_by_step,
+    against="The three steps for normal outcomes from the same random numbers, with design_random_effects "
+    "and a plain analysis",
+    tolerances=relative(1e-8, "Rounding error.", floor=1e-10),
+    fixed=[
+        {"effects": [0.6, 0.4, 0.2], "margin": None, "designs": 12, "trials": 2, "training": 45},
+        {
+            "effects": [0.3, 0.1, -0.3],
+            "margin": 0.6,
+            "designs": 7,
+            "trials": 200,
+            "training": 30,
+            "redraw": "harmful",
+        },
+        {
+            "effects": [0.6, 0.4, 0.2],
+            "margin": None,
+            "designs": 3,
+            "tau2": "known",
+        },
     ],
 )
