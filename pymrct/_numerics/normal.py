@@ -2,11 +2,7 @@
 
 from typing import Any
 
-import numpy as np
-from numpy.typing import ArrayLike
 from scipy.special import ndtr, ndtri, owens_t
-
-from pymrct._numerics.arrays import FloatArray
 
 TINY = 1e-100
 """Stands in for an exact 0 in a denominator, where every formula here is continuous."""
@@ -31,12 +27,3 @@ def owen(h: Any, k: Any, slope_h: Any, slope_k: Any) -> Any:
 def nonzero(value: Any) -> Any:
     """``value``, moved off an exact 0."""
     return value + TINY * (abs(value) < TINY) * 2
-
-
-def bivariate_normal(h: ArrayLike, k: ArrayLike, correlation: ArrayLike) -> FloatArray:
-    """P(X ≤ h, Y ≤ k) for standard normals with this correlation, to about 1e-15 absolute."""
-    x, y = (nonzero(np.clip(np.asarray(limit, dtype=float), -40, 40)) for limit in (h, k))
-    rho = np.clip(np.asarray(correlation, dtype=float), -1, 1)
-    spread = np.sqrt((1 - rho) * (1 + rho)) + TINY
-    joint = owen(x, y, (y - rho * x) / (x * spread), (x - rho * y) / (y * spread))
-    return np.asarray(np.clip(joint, 0, 1))

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pymrct._numerics.normal import bivariate_normal
+from pymrct._numerics.normal import nonzero, owen
 from pymrct._numerics.quadrature import integrate_panels
 from pymrct._numerics.rounding import round_up
 
@@ -13,7 +13,7 @@ LIMITS = st.just(0.0) | st.floats(-8, 8)
 
 @settings(max_examples=40)
 @given(LIMITS, LIMITS, st.floats(-0.999, 0.999))
-def test_bivariate_normal_against_placketts_integral(h, k, rho):
+def test_owens_form_against_placketts_integral(h, k, rho):
     def density(angle):
         return mpmath.exp(-(h * h + k * k - 2 * h * k * mpmath.sin(angle)) / (2 * mpmath.cos(angle) ** 2))
 
@@ -22,12 +22,9 @@ def test_bivariate_normal_against_placketts_integral(h, k, rho):
         expected = mpmath.ncdf(h) * mpmath.ncdf(k) + mpmath.quad(density, [0, mpmath.asin(rho)]) / (
             2 * mpmath.pi
         )
-    assert bivariate_normal(float(h), float(k), rho) == pytest.approx(float(expected), abs=1e-14)
-
-
-def test_perfect_correlation():
-    assert bivariate_normal([0, 1, 0, np.inf], [1, 0, 0, 0], 1) == pytest.approx(0.5)
-    assert bivariate_normal([0, np.inf], 0, -1) == pytest.approx([0, 0.5])
+    x, y, spread = nonzero(float(h)), nonzero(float(k)), np.sqrt((1 - rho) * (1 + rho))
+    found = owen(x, y, (y - rho * x) / (x * spread), (x - rho * y) / (y * spread))
+    assert found == pytest.approx(float(expected), abs=1e-14)
 
 
 def test_rounding_ignores_only_rounding_error():
