@@ -60,6 +60,8 @@ class Estimates(NamedTuple):
     """Infinite for a region that has no estimate yet."""
     lag: FloatArray
     """By how much a delayed effect still falls short of its final value."""
+    enrolled: FloatArray
+    """The share of a region's patients who are in the analysis."""
 
 
 class _Look(NamedTuple):
@@ -173,13 +175,16 @@ def _axes(total: FloatArray, importance: FloatArray) -> FloatArray:
     return np.asarray(axes @ np.linalg.eigh(axes.T @ importance @ axes)[1][:, ::-1])
 
 
-def _fit(procedure: Procedure, variance: FloatArray, residuals: FloatArray) -> _Look:
-    """As in a simulation, regions without an estimate are left out, and one alone has a z test."""
+def _fit(procedure: Procedure, variance: FloatArray, enrolled: FloatArray, residuals: FloatArray) -> _Look:
+    """As in a simulation, regions without an estimate are left out, and one alone has a z test.
+
+    Weights by patients go by those who have enrolled.
+    """
     regions = np.flatnonzero(np.isfinite(variance)).tolist()
     if len(regions) < len(variance):
         variance, residuals = variance[regions], residuals[regions]
-        sizes = procedure.sizes and tuple(procedure.sizes[region] for region in regions)
-        procedure = dataclasses.replace(procedure, sizes=sizes)
+    if procedure.sizes is not None:
+        procedure = dataclasses.replace(procedure, sizes=tuple((enrolled * procedure.sizes)[regions]))
     if len(regions) == 1:
         known = procedure.tau2 if isinstance(procedure.tau2, GivenTau2) else GivenTau2(0.0)
         procedure = dataclasses.replace(procedure, tau2=known, test=Z_TEST)
@@ -207,13 +212,14 @@ def _fitted(
     """``total`` is the variance of each final estimate, and ``offsets`` are the residuals' means by look."""
     regions, looks = len(total), list[_Look]()
     residuals, reached = _axes(total, importance) @ points[: regions - 1], estimates.variance[-1]
-    for back, (variance, offset) in enumerate(zip(estimates.variance[::-1], offsets[::-1], strict=True)):
+    by_look = list(zip(estimates.variance, estimates.enrolled, offsets, strict=True))
+    for back, (variance, enrolled, offset) in enumerate(reversed(by_look)):
         if back:
             # An earlier estimate is the later one plus independent noise.
             added = np.where(np.isfinite(variance), np.maximum(variance - reached, 0), 0)
             residuals = residuals + np.sqrt(added)[:, None] * points[back * regions - 1 :][:regions]
             reached = reached + added
-        looks.insert(0, _fit(procedure, variance, residuals + offset[:, None]))
+        looks.insert(0, _fit(procedure, variance, enrolled, residuals + offset[:, None]))
     signs = np.array([[1.0]] if offsets.any() else [[1.0], [-1.0]])
     return Integral(looks, procedure.criteria, float((1 / total).sum() ** -0.5), signs)
 

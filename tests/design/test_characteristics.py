@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy.special import ndtr
 
 import pymrct as mrct
 from pymrct.design.random import _characteristics
@@ -64,6 +65,20 @@ def test_with_looks_and_tau_known_the_plan_is_found_again(hazard_ratio):
         mrct.operating_characteristics(plan, critical_value=2)
     with pytest.raises(mrct.InputError, match="Calibration cannot allow for interim looks"):
         mrct.calibrate(plan, method="integration")
+
+
+def test_weights_by_patients_go_by_those_enrolled_at_a_look():
+    """Only the look can succeed, and its weighted mean is normal."""
+    calendar = mrct.Schedule(24, end=40, start=[0, 0, 16])
+    endpoint = mrct.HazardRatio(0.6, control_hazard=0.06, follow_up=calendar)
+    looks = mrct.Looks([0.17], efficacy=[1.5, 31])
+    plan = mrct.design_random_effects(endpoint, [0.15, 0.15, 0.7], tau=0.03, n_control=300, looks=looks)
+    patients, events = (
+        np.array([*getattr(plan.by_look[0], name).values()]) for name in ("patients", "events")
+    )
+    se = np.sqrt(patients**2 @ (0.03**2 + 4 / events)) / patients.sum()
+    found = mrct.operating_characteristics(plan, tau2="known", weights="patients")
+    assert found.power == pytest.approx(ndtr(-np.log(0.6) / se - 1.5), abs=3e-4)
 
 
 def test_a_design_does_not_integrate_until_it_is_asked(monkeypatch):

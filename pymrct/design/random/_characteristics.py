@@ -47,10 +47,10 @@ def _estimates(plan: Plan) -> Estimates:
     given = assumptions_of(plan)
     final = np.array([given.variances(*arms_of(plan))])
     if plan.looks is None:
-        return Estimates(final, np.zeros_like(final))
+        return Estimates(final, np.zeros_like(final), np.ones_like(final))
     course = course_of(given, [*plan.fractions.values()])
     with np.errstate(divide="ignore"):
-        return Estimates(final / course.progress, course.lag)
+        return Estimates(final / course.progress, course.lag, course.enrolled)
 
 
 def _rule(plan: Plan, procedure: Procedure) -> float | Bounds:
