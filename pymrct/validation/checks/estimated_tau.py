@@ -1,16 +1,16 @@
-"""A plan's power and consistency with τ² estimated, and calibration, both by integration."""
+"""A plan's power and consistency with τ² estimated, by integration."""
 
 from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
-from scipy.optimize import brentq
 
 import pymrct
+from pymrct.design.random._characteristics import error_rates, procedure_of
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
-from pymrct.validation.checks import Requirement, absolute, exact
-from pymrct.validation.references._estimated_tau import by_sobol, critical_value
+from pymrct.validation.checks import Requirement, absolute
+from pymrct.validation.references._estimated_tau import by_counting, by_sobol, critical_value
 from pymrct.validation.references._simulation import rejection_rate
 
 INTEGRALS = Requirement(
@@ -149,81 +149,131 @@ INTEGRALS.invariant(
     ],
 )
 
-CALIBRATION = Requirement(
-    "ET-02",
-    statement="Calibration by integration gives the smallest size and the critical value that have the "
-    "target power and hold alpha, up to tau_up_to. An allocation keeps its requirements, by either method.",
-    source="The definitions of power and level",
-    risk="High: a trial whose type I error is above what its protocol claims.",
-    covers=["pymrct.calibrate"],
-)
 
-
-def _calibrated(regions: int, tau: float, **options: Any) -> dict[str, Any]:
-    result = pymrct.calibrate(_plan([50] * regions, tau), method="integration", **options)
-    return {"size": result.n_control / regions, "critical_value": result.critical_value}
-
-
-def _calibrated_exactly(regions: int, tau: float, test: str, tau_up_to: float | None) -> dict[str, Any]:
-    """With equal regions the type I error never falls as τ grows."""
-
-    def excess(critical: float, size: int) -> float:
-        return rejection_rate(regions, 0, tau_up_to or tau, 2 / size, test, critical) - 0.025
-
-    for size in range(160 // regions, 200):
-        critical = brentq(excess, 1, 6, args=(size,), xtol=1e-6)
-        if rejection_rate(regions, _EFFECT, tau, 2 / size, test, critical) >= 0.8:
-            return {"size": size, "critical_value": critical}
-    return {}
-
-
-CALIBRATION.computed(
-    "equal-calibrated",
-    "independent",
-    ours=_calibrated,
-    reference=_calibrated_exactly,
-    against="Quadrature over the chi-squared spread of equal regions, at every size in turn",
-    tolerances={
-        "size": exact("A number of patients."),
-        "critical_value": absolute(1e-3, "It moves the type I error by under 1e-4."),
-    },
-    fixed=[
-        {"regions": 5, "tau": 0.16, "test": "z", "tau_up_to": None},
-        {"regions": 5, "tau": 0.16, "test": "z", "tau_up_to": 0.3},
-        {"regions": 8, "tau": 0.2, "test": "hartung_knapp", "tau_up_to": 0.4},
-    ],
-)
-
-
-def _allocation_holds(method: str) -> dict[str, Any]:
-    allocation: Any = pymrct.allocate(
-        pymrct.Normal(_EFFECT / 10, sd=1),
-        list("ABCD"),
-        tau=0.01,
-        min_raw_consistency={"A": 0.88},
-        min_patients={"B": 7000},
-        max_patients={"C": 3000},
+def _pooled(**options: Any) -> dict[str, Any]:
+    """A and D are alike. The counts are held by floors and caps."""
+    patients = {"A": 60, "B": 30, "C": 180, "D": 60}
+    plan: Any = pymrct.allocate(
+        pymrct.Normal(_EFFECT, sd=1),
+        list(patients),
+        tau=0.1,
+        min_patients=patients,
+        max_patients=patients,
+        pools={"P": ["B", "C"], "Q": ["A", "B"]},
     )
-    result = pymrct.calibrate(allocation, method=method, trials=40_000, seed=1)
-    sizes = np.array(list(result.plan.regional_control.values()))
-    options: dict[str, Any] = {"tau2": "dersimonian_laird", "test": "z", "retention": 0.5, "doublings": 15}
-    found = by_sobol(2 / sizes, [_EFFECT / 10] * 4, [0.01] * 4, critical=result.critical_value, **options)
-    # Simulation places the critical value and the size with Monte Carlo error.
-    noise = 1 if method == "integration" else 75
-    return {
-        "power": abs(found["power"] - 0.8) < 2e-4 * noise + 2e-4,
-        "type1_error": abs(found["type1_error"] - 0.025) < 4e-5 * noise,
-        "target": min(found["raw_consistency"][0] + 5e-4 * noise**0.5, result.plan.raw_consistency["A"])
-        >= 0.88,
-        "floor": 2 * sizes[1] >= 7000,
-        "cap": 2 * sizes[2] <= 3000,
+    found = pymrct.operating_characteristics(plan, **options)
+    fields, frame = found.to_dict(), found.to_frame()
+    groups = {
+        name: [*frame[name], *(pool[name] for pool in fields["pools"])]
+        for name in ("consistency", "raw_consistency")
+    }
+    ineffective = frame[["consistency_if_ineffective", "raw_consistency_if_ineffective"]].to_numpy()
+    plotted = error_rates(plan, procedure_of(found), found.tau, "plot")
+    return fields | groups | {"ineffective": ineffective, "plotted": plotted}
+
+
+def _pooled_by_sobol(tau: float, critical_value: float) -> dict[str, Any]:
+    options: dict[str, Any] = {"tau2": "dersimonian_laird", "test": "z", "retention": 0.5, "doublings": 14}
+    variances, options["critical"] = 4 / np.array([60, 30, 180, 60]), critical_value
+    found = by_sobol(variances, [_EFFECT] * 4, [tau] * 4, pools=[[1, 2], [0, 1]], **options)
+    without = (by_sobol(variances, _EFFECT * others, tau * others, **options) for others in 1 - np.eye(4))
+    return found | {
+        "ineffective": [
+            [own["consistency"][at], own["raw_consistency"][at]] for at, own in enumerate(without)
+        ],
+        "plotted": [found["power"], found["type1_error"]],
+        "critical_value": critical_value,
+        "tau": tau,
     }
 
 
-CALIBRATION.invariant(
-    "allocation",
-    ours=_allocation_holds,
-    reference=lambda **_case: dict.fromkeys(("power", "type1_error", "target", "floor", "cap"), True),
-    against="By separate integrals, the calibrated counts have the power, the level and the requirements",
-    fixed=[{"method": "integration"}, {"method": "simulation"}],
+INTEGRALS.computed(
+    "pools",
+    "independent",
+    ours=_pooled,
+    reference=_pooled_by_sobol,
+    against="Sobol points of the regions' differences, for an allocation with two pools",
+    tolerances=_PROMISED,
+    fixed=[{"tau": 0.2, "critical_value": 2.2}],
+)
+
+_BOUNDS = {"efficacy": [2.3, 2.1], "futility": [0.6]}
+
+
+def _survival(start: list[float], delay: float, end: float = 40, **options: Any) -> Any:
+    schedule = pymrct.Schedule(24, end=end, start=start)
+    ratio: Any = {"ratios": [1, 0.55], "breaks": [delay]} if delay else 0.7
+    endpoint = pymrct.HazardRatio(ratio, control_hazard=0.04, follow_up=schedule)
+    return pymrct.design_random_effects(endpoint, [0.2, 0.3, 0.5], tau=0.12, n_control=200, **options)
+
+
+def _looks(at: float) -> Any:
+    return pymrct.Looks([at], efficacy=_BOUNDS["efficacy"], futility=_BOUNDS["futility"])
+
+
+def _monitored(start: list[float], delay: float, at: float, **options: Any) -> dict[str, Any]:
+    found = pymrct.operating_characteristics(_survival(start, delay, looks=_looks(at)), **options)
+    names = (*_SIMULATED, "critical_value")
+    return {name: getattr(found, name) for name in names} | {
+        "ineffective": [
+            found.consistency_if_ineffective["Region 2"],
+            found.raw_consistency_if_ineffective["Region 2"],
+        ]
+    }
+
+
+def _monitored_by_counting(
+    start: list[float], delay: float, at: float, test: str, weights: str | None = None
+) -> dict[str, Any]:
+    """A look after enrolment has the estimates of a trial that ends there. Without a delay, use events."""
+    plan = _survival(start, delay, looks=_looks(at))
+    if delay:
+        plans = _survival(start, delay, plan.by_look[0].date), plan
+        means = np.array([[*own.effects.values()] for own in plans])
+        variances = np.array([[*own.omega.values()] for own in plans]) / [40, 60, 100]
+        means += plan.delta - means[-1]
+    else:
+        means = np.full((2, 3), plan.delta)
+        with np.errstate(divide="ignore"):
+            variances = 4 / np.array([[*look.events.values()] for look in plan.by_look])
+    (first, last), rest = (
+        _BOUNDS["efficacy"],
+        (test, weights and [[*look.patients.values()] for look in plan.by_look]),
+    )
+    bounds, others = [(*_BOUNDS["futility"], first), (last, last)], np.array([1, 0, 1])
+    without = by_counting(variances, means * others, plan.tau * others, bounds, *rest)
+    null = by_counting(variances, 0 * means, plan.tau, [(-np.inf, first), (last, last)], *rest)
+    return by_counting(variances, means, plan.tau, bounds, *rest) | {
+        "type1_error": null["power"],
+        "critical_value": last,
+        "ineffective": [without["consistency"][1], without["raw_consistency"][1]],
+    }
+
+
+INTEGRALS.invariant(
+    "looks",
+    ours=_monitored,
+    reference=_monitored_by_counting,
+    against="Trials analysed look by look at Sobol points, with the variances and effects that plans state",
+    tolerances={
+        "power": absolute(2e-3, "Counting on 65,536 points."),
+        "type1_error": absolute(1e-3, "Counting on 65,536 points."),
+        "*": absolute(4e-3, "Counting among the points with a success."),
+    },
+    fixed={
+        "a region opens after the look": {
+            "start": [22, 0, 12],
+            "delay": 0,
+            "at": 0.2,
+            "test": "z",
+            "weights": "patients",
+        },
+        "one region alone at the look": {
+            "start": [23, 23, 0],
+            "delay": 0,
+            "at": 0.25,
+            "test": "hartung_knapp",
+        },
+        "a delayed effect": {"start": [0, 0, 12], "delay": 4, "at": 0.6, "test": "hartung_knapp"},
+    },
 )

@@ -1,6 +1,7 @@
 """The random-effects design: sizes, consistency probabilities, their bounds, and sweeps."""
 
 import math
+import statistics
 from typing import Any
 
 import numpy as np
@@ -16,9 +17,11 @@ from pymrct.validation.references import _random_effects as reference
 WHOLE = exact("A number of patients is right or wrong.")
 CLOSED_FORM = absolute(1e-12, "Closed forms in double precision carry rounding error only.")
 TOLERANCES = {"n_control": WHOLE, "*": CLOSED_FORM}
+_USUAL = 0.025, 0.8, 0.5
+"""The default level, power and retention."""
 
 
-def _plan(effect: float, sd: list[float], **options: Any) -> "pymrct.RandomEffectsPlan":
+def _plan(effect: Any, sd: list[float], **options: Any) -> "pymrct.RandomEffectsPlan":
     return pymrct.design_random_effects(pymrct.Normal(effect, sd), **options)
 
 
@@ -108,6 +111,40 @@ SIZE.computed(
         }
     },
     cost=5,
+)
+
+
+def reported(effect: list[float], **tau: float) -> dict[str, Any]:
+    plan = _plan(effect, [1, 2, 1], fractions=[0.13, 0.31, 0.56], **tau)
+    return plan._fields() | {"frame": plan.to_frame(), "with_estimated_tau": plan.with_estimated_tau.tau}
+
+
+def reported_mp(effect: list[float], tau: float | None = None) -> dict[str, Any]:
+    delta, spread = statistics.mean(effect), statistics.stdev(effect) if tau is None else tau
+    fractions = np.array([0.13, 0.31, 0.56])
+    found = reference.design(delta, spread, [2, 8, 2], fractions.tolist(), *_USUAL)
+    counts = np.ceil(found["n_control"] * fractions).tolist()
+    achieved = reference.design(delta, spread, [2, 8, 2], counts, *_USUAL, n_control=1)
+    columns = {name: found.pop(name) for name in ("consistency", "raw_consistency", "own_weight")}
+    return found | {
+        "frame": columns | {"achieved_consistency": achieved["consistency"]},
+        "achieved_power": achieved["power"],
+        "size_given": False,
+        "delta": delta,
+        "tau2": spread**2,
+        "with_estimated_tau": spread,
+        "tau_source": "regional effects" if tau is None else "given",
+    }
+
+
+SIZE.computed(
+    "reported",
+    "high-precision",
+    ours=reported,
+    reference=reported_mp,
+    against="The same, for a plan's table and fields, with δ and τ from the regional effects",
+    tolerances=TOLERANCES,
+    fixed=[{"effect": [0.3, 0.5, 0.36]}, {"effect": [0.4] * 3, "tau": 0}],
 )
 SIZE.invariant(
     "order",
@@ -224,6 +261,39 @@ BOUNDS.computed(
     fixed=[{"effect": 1, "tau": tau, "alpha": 0.025, "power": 0.9, "retention": 0.5} for tau in (0.4, 0.6)],
     cost=3,
 )
+
+
+def attaining(tau: float, omega: float) -> dict[str, Any]:
+    """With the usual level, power and retention, which are left to their defaults."""
+    result = pymrct.consistency_bound(0.3, tau, omega=omega, fractions=[0.07, 2 / 3])
+    frame = result.to_frame()
+    equal = pymrct.equal_allocation_consistency(0.3, tau / 2, 2)
+    return result.to_dict() | {"frame": frame, "equal": equal}
+
+
+def attaining_mp(tau: float, omega: float) -> dict[str, Any]:
+    """The worst case is a region whose own data have the weight (τz/δ)²/2."""
+    found = reference.bound(0.3, tau, *_USUAL)
+    weight = (tau * (reference.quantile(0.975) + reference.quantile(0.8)) / 0.3) ** 2 / 2
+    sizes = (omega * weight / (1 - weight) / tau**2 / share for share in (1, 0.07, 2 / 3))
+    own, *overall = (int(mp.ceil(size)) if 0 < size <= 1e14 else None for size in sizes)
+    return found | {
+        "regional_control": own,
+        "n_control": overall,
+        "frame": {"fraction": [0.07, 2 / 3], "n_control": overall, "bound": [found["bound"]] * 2},
+        "equal": reference.design(0.3, tau / 2, [1, 1], [0.5, 0.5], *_USUAL)["consistency"][0],
+    }
+
+
+BOUNDS.computed(
+    "attaining",
+    "high-precision",
+    ours=attaining,
+    reference=attaining_mp,
+    against="mpmath: the size at which a region has the weight of the worst case",
+    tolerances=CLOSED_FORM,
+    fixed=[{"tau": 0.1, "omega": 3}, {"tau": 0.1, "omega": 1e11}, {"tau": 0.16, "omega": 3}],
+)
 BOUNDS.computed(
     "equal-allocation",
     "high-precision",
@@ -289,4 +359,56 @@ SWEEP.invariant(
         "*": CLOSED_FORM,
     },
     cases=cases.normal_designs(),
+)
+
+
+def _grid(count: int, beaten: float) -> dict[str, Any]:
+    """Each design has its own effect, shares and Ω. The first have no benefit, or need too many patients."""
+    first = np.linspace(0.1, 0.6, count)
+    effect = np.append([-0.3, 0, 1e-7, 1e-6, 30], np.linspace(0.5, 0.05, count - 5))
+    grid = {"effect": effect + beaten, "tau": np.where(effect > 0.01, 0.05, 0), "omega": 1 + first[:, None]}
+    return grid | {"fractions": np.column_stack([first, 1 - first])}
+
+
+def swept_rows(count: int, **options: Any) -> dict[str, Any]:
+    grid = pymrct.sweep(**_grid(count, options.get("superiority_margin", 0)), **options)
+    frame = grid.to_frame()
+    return {
+        "first": frame[:8],
+        "patients": frame["n_control"][5:].sum(),
+        "feasible": frame["feasible"].sum(),
+        "columns": len(frame.columns),
+        "last": [name for name in grid.to_dict() if name != "schema_version"][-1],
+    }
+
+
+def rows_by_formula(count: int, superiority_margin: float = 0) -> dict[str, Any]:
+    """For two regions eq. 4 is a quadratic in n₀."""
+    grid = _grid(count, superiority_margin)
+    distance, tau2 = grid["effect"] - superiority_margin, grid["tau"] ** 2
+    one, other = (grid["omega"] / grid["fractions"]).T
+    with np.errstate(all="ignore"):
+        needed = (float(reference.quantile(0.975) + reference.quantile(0.8)) / distance) ** 2
+        a, b, c = tau2 * (2 - needed * tau2), (one + other) * (1 - needed * tau2), needed * one * other
+        size = np.ceil(2 * c / (b + np.sqrt(b * b + 4 * a * c)))
+    feasible = (distance > 0) & (needed * tau2 < 2) & (size <= 1e14)
+    columns = {"feasible": feasible, "n_control": np.where(feasible, size, np.nan)}
+    columns |= {"fractions[Region 2]": grid["fractions"][:, 1], "omega[Region 1]": grid["omega"][:, 0]}
+    return {
+        "first": {name: values[:8] for name, values in columns.items()} | {"retention": [0.5] * 8},
+        "patients": size[5:][feasible[5:]].sum(),
+        "feasible": feasible.sum(),
+        "columns": 15 if superiority_margin else 14,
+        "last": "consistency",
+    }
+
+
+SWEEP.computed(
+    "rows",
+    "independent",
+    ours=swept_rows,
+    reference=rows_by_formula,
+    against="The closed form for two regions, in up to 20,000 designs with their own shares and variances",
+    tolerances=relative(1e-12, "Rounding error, in a size of 10¹³."),
+    fixed=[{"count": 20_000}, {"count": 9, "superiority_margin": 0.25}],
 )

@@ -1,0 +1,172 @@
+"""The numerical methods on which the designs rest, each on its own and at its extremes."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+from scipy import integrate, special
+
+from pymrct._numerics.lattice import normal_points
+from pymrct._numerics.quadrature import integrate_panels
+from pymrct.inference._criteria import Criteria, probabilities
+from pymrct.inference._success import Bounds
+from pymrct.validation.checks import Requirement, absolute, exact, relative
+
+NUMERICS = Requirement(
+    "NU-50",
+    statement="The lattice of normal points, the adaptive quadrature and the probability of Method 1 keep "
+    "their precision, also at extremes. A value on a threshold meets a criterion, but crosses no bound.",
+    source="Nuyens and Cools (2006); Ren and Xu, eq. 12",
+    risk="Medium: probabilities that are less precise than is promised.",
+    covers=["pymrct.inference._criteria.Criteria"],
+)
+
+
+def _criterion(steps: Any, count: int) -> Any:
+    """The weighted P₂ error of a lattice, from each dimension's steps."""
+    x = steps / count
+    return 1 + 0.05 * 2 * np.pi**2 * (x * x - x + 1 / 6)
+
+
+def lattice(count: int, dimensions: int) -> dict[str, Any]:
+    points = normal_points(count, dimensions)
+    places = special.ndtr(points) * count - 0.5
+    steps = np.round(places - places[:, :1]) % count
+    radii = np.linalg.norm(normal_points(count, dimensions, 2)[:2], axis=0)
+    by_radius = radii[np.argsort(np.linalg.norm(points[:2], axis=0))]
+    return {
+        "error": _criterion(steps, count).prod(axis=0).mean() - 1,
+        "off_quantiles": np.abs(np.sort(places) - np.arange(count)).max() / count,
+        "off_radii": np.abs(-np.expm1(-(by_radius**2) / 2) * count - 0.5 - np.arange(count)).max() > 4,
+        "mean_of_radii": np.mean(np.exp(-(radii**2) / 2)),
+    }
+
+
+def lattice_by_trial(count: int, dimensions: int) -> dict[str, Any]:
+    """Each multiplier in turn is the best of all."""
+    factors = _criterion(np.outer(np.arange(1, count // 2 + 1), np.arange(count)) % count, count)
+    product = factors[0]
+    for _ in range(dimensions - 1):
+        product = product * factors[np.argmin(factors @ product)]
+    return {"error": product.mean() - 1, "off_quantiles": 0, "off_radii": False, "mean_of_radii": 0.5}
+
+
+NUMERICS.computed(
+    "lattice",
+    "independent",
+    ours=lattice,
+    reference=lattice_by_trial,
+    against="A trial of every multiplier, and the normal and chi-squared quantiles",
+    tolerances=absolute(1e-12, "Rounding error."),
+    fixed=[{"count": 2039, "dimensions": 6}],
+)
+
+
+def panels(power: float) -> Any:
+    """Of x to this power and of a narrow peak, over two panels each, and of noise."""
+
+    def integrand(panel: Any, x: Any) -> Any:
+        return np.where(panel[:, None] < 2, x**power, 1e-20 / (1e-6 + (x - 0.3) ** 2))
+
+    def noise(panel: Any, x: Any) -> Any:
+        return np.where(panel[:, None] == 0, x, np.sin(1e9 * x) ** 2)
+
+    edges = np.array([[0, 0.4, 0, 0.5], [0.4, 3, 0.5, 1]])
+    found = integrate_panels(integrand, edges[0], edges[1], np.array([0, 0, 1, 1]), 2)
+    return [*found, *integrate_panels(noise, np.zeros(2), np.ones(2), np.arange(2), 2)]
+
+
+NUMERICS.computed(
+    "quadrature",
+    "independent",
+    ours=panels,
+    reference=lambda power: [
+        3 ** (power + 1) / (power + 1),
+        1e-17 * (math.atan(700) + math.atan(300)),
+        0.5,
+        math.nan,
+    ],
+    against="Closed forms. An integral that does not settle has no value",
+    tolerances=relative(1e-10, "Each panel is refined to 1e-11 of the whole."),
+    fixed=[{"power": 0.5}],
+)
+
+
+def method1(bend: float, retention: float, mean: float, lead: float, sd: float) -> dict[str, Any]:
+    criteria = Criteria(retention, bend=bend)
+    return {
+        "conditional": criteria.probability(sd * sd, 2.0, mean, lead),
+        "unconditional": criteria.probability(sd * sd, -np.inf, mean, lead),
+        "joint": [criteria.joint(mean, 1.5, mean + lead, 0.2, sd, *above) for above in ([2.0], [])],
+    }
+
+
+def method1_by_quadrature(bend: float, retention: float, mean: float, lead: float, sd: float) -> Any:
+    def both(spread: float, slope: float, above: float) -> float:
+        def density(z: float) -> float:
+            overall = mean + spread * z
+            least = math.log1p(retention * math.expm1(bend * overall)) / bend if bend else retention * overall
+            surplus = mean + lead + slope * spread * z - least
+            return math.exp(-z * z / 2) * math.erfc(-surplus / sd / math.sqrt(2)) / math.sqrt(8 * math.pi)
+
+        low = max((above - mean) / spread, -9)
+        return float(integrate.quad(density, low, max(low, 0) + 9, epsabs=0, epsrel=1e-11, limit=200)[0])
+
+    return {
+        "conditional": both(1, 1, 2) / special.ndtr(mean - 2),
+        "unconditional": both(1, 1, -math.inf),
+        "joint": [both(1.5, 0.2, above) for above in (2, -math.inf)],
+    }
+
+
+NUMERICS.computed(
+    "method1",
+    "independent",
+    ours=method1,
+    reference=method1_by_quadrature,
+    against="Adaptive quadrature over the overall estimate, on each scale of retention",
+    tolerances=absolute(1e-9, "Quadrature on both sides."),
+    fixed=[
+        {"bend": bend, "retention": retention, "mean": mean, "lead": lead, "sd": sd}
+        for bend, (retention, mean, lead, sd) in itertools.product(
+            (0.0, -0.3, 0.3),
+            [
+                (0.5, 2.0, -1.0, 1.0),
+                (0.5, 0.0, 0.0, 0.1),
+                (0.8, -2.0, 0.5, 3.0),
+                (0.3, 3.0, -3.0, 0.2),
+                (0.9, 12.0, -1.0, 0.5),
+                (0.0, 2.8, -2.0, 30.0),
+            ],
+        )
+    ],
+)
+
+
+def on_thresholds() -> dict[str, Any]:
+    criteria, bounds = Criteria(0.5, shift=1.0), Bounds((3.0, 2.0), (1.0, 2.0))
+    look, success = bounds.stops(np.array([[3.0, 3.1, 1.0, 0.9, np.nan], [2.0, 0.0, 2.1, 3.0, 2.1]]))
+    return {
+        "method1": criteria.method1(np.array([1.0, 0.99]), 3.0),
+        "method2": criteria.method2(np.array([-1.0, -1.01])),
+        "look": look,
+        "success": success,
+        "without_power": probabilities(1e-20, 0.4, 0.0),
+    }
+
+
+NUMERICS.invariant(
+    "thresholds",
+    ours=on_thresholds,
+    reference=lambda: {
+        "method1": [True, False],
+        "method2": [True, False],
+        "look": [1, 0, 1, 0, 1],
+        "success": [False, True, True, False, True],
+        "without_power": {"conditional": None, "joint": 0, "unconditional": 0.4},
+    },
+    against="Criteria include their thresholds, bounds must be passed, and no CP is given without power",
+    tolerances=exact("Verdicts."),
+    fixed=[{}],
+)
