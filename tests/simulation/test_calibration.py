@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import pymrct as mrct
+from pymrct.simulation.calibration._search import Point, Search
 
 FIFTHS = [0.2] * 5
 
@@ -177,3 +178,10 @@ def test_bad_input(three_regions):
         mrct.calibrate(three_regions, trials=999)
     with pytest.raises(mrct.InputError, match="a fixed-effects plan has no τ²"):
         mrct.calibrate(mrct.design_fixed_effects(mrct.Normal(1, sd=4), FIFTHS))
+
+
+def test_a_size_that_is_ruled_out_ends_the_narrowing_with_one_that_has_the_power(three_regions):
+    def evaluate(size):
+        return None if 100 < size < 142 else Point(size, three_regions, 2, size / 150)
+
+    assert Search(evaluate, 0.8, None).smallest(100).size == 142

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
+from scipy.special import ndtr, ndtri
 
 import pymrct
+from pymrct.design.allocation._result import problem_of
 from pymrct.errors import InfeasibleDesignError
 from pymrct.simulation.engine._parallel import Stream, Workers
 from pymrct.simulation.engine._rules import rule_for
@@ -200,6 +202,7 @@ def allocation_holds(tau: float, binding: list[str], trials: int | None = None, 
         "cap": patients[2] <= asked.get("max_patients", {"C": math.inf})["C"],
         "cost": plan.total_cost == (patients @ asked["cost"] if "cost" in asked else None),
         "pools": all(pool.patients == patients[:2].sum() for pool in plan.pools.values()),
+        "more_information": "power" not in binding or problem_of(plan).needed > problem_of(allocation).needed,
         "flags": not (plan.size_given or plan.proven_optimal),
     }
     return {"not_so": ", ".join(name for name, holds in claims.items() if not holds)}
@@ -289,10 +292,15 @@ CALIBRATION.invariant(
 
 
 def same_shares(trials: int, **asked: Any) -> bool:
-    allocation: Any = pymrct.allocate(_NORMAL, list("ABC"), tau=0.1, **asked)
+    allocation: Any = pymrct.allocate(_NORMAL, list("ABC"), tau=0.1, pools={"P": ["B"]}, **asked)
     plain = pymrct.design_random_effects(_NORMAL, allocation.fractions, tau=0.1)
     one, other = (pymrct.calibrate(plan, trials=trials, seed=1) for plan in (allocation, plain))
-    return one.plan.regional_control == other.plan.regional_control and one.searched == other.searched
+    pool = one.confirmation.pools["P"]
+    return (
+        one.plan.regional_control == other.plan.regional_control
+        and one.searched == other.searched
+        and math.isclose(pool.designed_consistency, one.plan.achieved_consistency["B"])
+    )
 
 
 CALIBRATION.invariant(
@@ -300,4 +308,36 @@ CALIBRATION.invariant(
     ours=same_shares,
     against="By simulation, an allocation keeps its shares wherever they still meet its requirements",
     fixed=[{"trials": 1000, "min_patients": {"A": 120}, "max_total": 600, "min_raw_consistency": {"B": 0.7}}],
+)
+
+
+def confirmed(**options: Any) -> dict[str, Any]:
+    result = pymrct.calibrate(_equal(3, 0.1), method="integration", tau2="known", **options)
+    fields, again = result.to_dict(), pymrct.operating_characteristics(result, tau=0)
+    return fields | {"with_no_tau": again.type1_error, "tau2": again.tau2}
+
+
+def confirmed_by_formula(trials: int = 100_000, seed: int = 0) -> dict[str, Any]:
+    """With τ known, the critical value is the normal quantile. It is too high if there is no τ."""
+    size = math.ceil(2 / (3 * (_EFFECT / (ndtri(0.975) + ndtri(0.8))) ** 2 - 0.01))
+    return {
+        "n_control": 3 * size,
+        "n_enrolled": 6 * size,
+        "critical_value": ndtri(0.975),
+        "with_estimated_tau": {"type1_error": 0.025},
+        "with_no_tau": ndtr(-ndtri(0.975) * math.sqrt(1 + 0.01 * size / 2)),
+        "tau2": 0.01,
+        "trials": trials,
+        "seed": seed,
+    }
+
+
+CALIBRATION.computed(
+    "tau-known",
+    "independent",
+    ours=confirmed,
+    reference=confirmed_by_formula,
+    against="The normal distribution, and the stated defaults of the confirmation",
+    tolerances=absolute(1e-7, "The root of the critical value."),
+    fixed=[{}, {"trials": 50, "seed": 7}],
 )

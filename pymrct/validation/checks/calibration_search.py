@@ -1,7 +1,9 @@
 """Calibration's search for a size, on power curves that are known at every size."""
 
+import dataclasses
 import itertools
 import math
+import re
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,7 @@ SEARCH = Requirement(
     "a peak of the power. It gives up only where no size has the power, or none can be expected to.",
     source="The definition of a sample size",
     risk="Medium: a larger trial than is needed, or a refusal of one that is possible.",
-    covers=["pymrct.design_random_effects"],
+    covers=["pymrct.simulation.calibration._search.Search"],
     excludes="Sizes beyond 1,000 times that of the formula.",
 )
 
@@ -40,16 +42,18 @@ def searched(curve: str, first: float, start: int, cap: float = math.inf, trials
 
     def evaluate(size: int) -> Point | None:
         asked.append(size)
-        return Point(size, plan, 2, float(_power(size, curve, first))) if size <= cap else None
+        own = dataclasses.replace(plan, n_control=size)
+        return Point(size, own, 2, float(_power(size, curve, first))) if size <= cap else None
 
     search = Search(evaluate, 0.8, trials)
     found = search.smallest(start)
     steps = 2 * abs(math.log2(first / start)) + (9 if curve == "smooth" and cap == math.inf else 45)
+    best, least, most = map(int, re.findall(r"(?:=|from|to) (\d+) (?!regions)", search.out_of_reach(None)))
     return {
         "size": found and found.size,
-        "best": max(search.tried, key=search.power),
+        "best": best,
         "few_steps": len(asked) <= steps,
-        "in_range": 1 <= min(asked) <= max(asked) <= 1000 * start,
+        "in_range": 1 <= min(asked) == least <= most <= max(asked) <= 1000 * start,
     }
 
 

@@ -9,7 +9,7 @@ import pymrct
 from pymrct.design.random._characteristics import error_rates, procedure_of
 from pymrct.inference._tau2 import ESTIMATORS
 from pymrct.inference._tests import TESTS
-from pymrct.validation.checks import Requirement, absolute
+from pymrct.validation.checks import Requirement, absolute, varying
 from pymrct.validation.references._estimated_tau import by_counting, by_sobol, critical_value
 from pymrct.validation.references._simulation import rejection_rate
 
@@ -123,6 +123,45 @@ INTEGRALS.computed(
     ],
 )
 
+
+def _many(regions: int) -> dict[str, Any]:
+    plan = _plan([180 // regions] * regions, 0.2)
+    found = pymrct.operating_characteristics(plan)
+    fields = found.to_dict()
+    plotted = error_rates(plan, procedure_of(found), found.tau, "plot")
+    return fields | fields["regions"][-1] | {"plotted": plotted, "has_pools": "pools" in fields}
+
+
+def _many_by_sobol(regions: int) -> dict[str, Any]:
+    """The regions are alike, so their CPs are averaged."""
+    options: dict[str, Any] = {"tau2": "dersimonian_laird", "test": "z", "retention": 0.5, "doublings": 15}
+    options |= {"variances": [2 / (180 // regions)] * regions, "critical": critical_value("z", regions)}
+    found, without = (
+        by_sobol(means=_EFFECT * own, spreads=0.2 * own, **options)
+        for own in (np.ones(regions), np.arange(regions) > 0)
+    )
+    for name in ("consistency", "raw_consistency"):
+        found |= {name: found[name].mean(), f"{name}_if_ineffective": without[name][0]}
+    return found | {"plotted": [found["power"], found["type1_error"]], "has_pools": False}
+
+
+INTEGRALS.computed(
+    "many",
+    "independent",
+    ours=_many,
+    reference=_many_by_sobol,
+    against="Sobol points for more regions, which take other lattices, and for the figures that a plot shows",
+    tolerances=_PROMISED
+    | {
+        "*": varying(
+            lambda at: 1e-3 if at.case["regions"] <= 10 else 0.01,
+            "0.001, but 0.01 for over ten regions",
+            "The promised precision.",
+        )
+    },
+    fixed=[{"regions": regions} for regions in (3, 6, 9, 12)],
+)
+
 _SIMULATED = ("power", "type1_error", "consistency", "raw_consistency", "all_consistent")
 
 
@@ -168,8 +207,7 @@ def _pooled(**options: Any) -> dict[str, Any]:
         for name in ("consistency", "raw_consistency")
     }
     ineffective = frame[["consistency_if_ineffective", "raw_consistency_if_ineffective"]].to_numpy()
-    plotted = error_rates(plan, procedure_of(found), found.tau, "plot")
-    return fields | groups | {"ineffective": ineffective, "plotted": plotted}
+    return fields | groups | {"ineffective": ineffective}
 
 
 def _pooled_by_sobol(tau: float, critical_value: float) -> dict[str, Any]:
@@ -181,7 +219,6 @@ def _pooled_by_sobol(tau: float, critical_value: float) -> dict[str, Any]:
         "ineffective": [
             [own["consistency"][at], own["raw_consistency"][at]] for at, own in enumerate(without)
         ],
-        "plotted": [found["power"], found["type1_error"]],
         "critical_value": critical_value,
         "tau": tau,
     }

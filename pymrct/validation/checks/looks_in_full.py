@@ -6,18 +6,20 @@ from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 import pymrct
 from pymrct.validation.checks import Requirement, absolute, exact, relative
-from pymrct.validation.references._looks import Monitored
+from pymrct.validation.references._looks import Monitored, spent
 
 _HAZARD, _ACCRUAL, _END = 0.05, 24, 36
 
 
-def _plan(effect: Any, looks: dict[str, Any], start: Any = None, events: Any = None, **options: Any) -> Any:
-    """Normal with an SD of 1. With a ``start`` for each region, or ``"fixed"`` follow-up, a hazard ratio."""
-    endpoint: Any = pymrct.Normal(effect, sd=1)
+def _plan(
+    effect: Any, looks: dict[str, Any], start: Any = None, events: Any = None, sd: float = 1, **options: Any
+) -> Any:
+    """A normal endpoint. With a ``start`` for each region, or ``"fixed"`` follow-up, a hazard ratio."""
+    endpoint: Any = pymrct.Normal(effect, sd=sd)
     if start is not None:
         follow_up: Any = (
             _END if start == "fixed" else pymrct.Schedule(_ACCRUAL, end=_END, start=start, events=events)
@@ -46,6 +48,7 @@ class _Trial:
     fractions: Any
     start: Any = None
     events: Any = None
+    sd: float = 1
     tau: float = 0.0
     margin: float = 0.0
     superiority_margin: float = 0.0
@@ -85,7 +88,7 @@ class _Trial:
 
     def monitored(self, arms: Any) -> Monitored:
         if self.start is None:
-            variances = np.outer(1 / self.at, (1 / arms).sum(axis=0))
+            variances = np.outer(1 / self.at, (self.sd**2 / arms).sum(axis=0))
         else:
             with np.errstate(divide="ignore"):
                 variances = arms.sum(axis=0) ** 2 / arms.prod(axis=0) / self.expected_events(arms)
@@ -240,7 +243,8 @@ FIGURES.computed(
             "looks": {"at": [0.2], "efficacy": "pocock", "futility": [-0.4]},
         },
         "a look for futility alone, and lenient bounds": {
-            "effect": [0.1, 0.3, 0.35],
+            "effect": [10, 30, 35],
+            "sd": 100,
             "fractions": _THREE,
             "looks": {"at": [0.5], "efficacy": [math.inf, 1.2], "futility": [-0.5]},
         },
@@ -267,6 +271,13 @@ FIGURES.computed(
             "retention_scale": "risk_reduction",
             "looks": {"at": [0.35, 0.7], "efficacy": "hwang_shih_decani", "gamma": 1, "futility": [0, 0.6]},
         },
+        "the shares of the information turn round": {
+            "effect": [0.6, 0.2],
+            "start": [0, 22],
+            "fractions": [0.1, 0.9],
+            "n_control": 300,
+            "looks": {"at": [0.13], "efficacy": [2.0, 2.2], "futility": [0.5]},
+        },
         "a fixed follow-up, and little power": {
             "effect": [0.5, 0.1],
             "start": "fixed",
@@ -277,4 +288,42 @@ FIGURES.computed(
             "looks": {"at": [0.6], "efficacy": [2.5, 2.0]},
         },
     },
+)
+
+
+def bounds(at: list[float], **spending: Any) -> list[float]:
+    plan = _plan(0.3, {"at": at, **spending}, fractions=_TWO, n_control=100)
+    return [look.efficacy_bound for look in plan.by_look]
+
+
+FIGURES.computed(
+    "next-to-no-alpha",
+    "independent",
+    ours=bounds,
+    reference=lambda at: -ndtri(spent("obrien_fleming", 0.025, np.array([*at, 1]))),
+    against="The normal quantile of the alpha spent, where each look spends vastly more than all before",
+    tolerances=absolute(1e-6, "The earlier looks are neglected."),
+    fixed=[{"at": [0.01, 0.02, 0.05, 0.12]}],
+)
+
+
+def _rmst(unit: float, **looks: Any) -> dict[str, Any]:
+    endpoint = pymrct.RMST(
+        treatment=pymrct.Exponential(0.05 / unit),
+        control=pymrct.Exponential(0.1 / unit),
+        horizon=8 * unit,
+        censoring=pymrct.Schedule(24 * unit, end=32 * unit, start=[0, 10 * unit]),
+    )
+    plan = pymrct.design_fixed_effects(endpoint, _TWO, n_control=100, looks=pymrct.Looks(**looks))
+    first: Any = plan.by_look[0]
+    return {"power": plan.power, "consistency": first.consistency, "date": first.date / unit}
+
+
+FIGURES.invariant(
+    "time-unit",
+    ours=lambda **looks: _rmst(1e-3, **looks),
+    reference=lambda **looks: _rmst(1, **looks),
+    against="The unit of time changes no probability of an RMST trial with looks",
+    tolerances=relative(1e-7, "Quadrature and roots."),
+    fixed=[{"at": [0.6]}],
 )

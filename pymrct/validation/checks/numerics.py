@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import integrate, special
 
-from pymrct._numerics.lattice import normal_points
+from pymrct._numerics.lattice import _PRIMITIVE_ROOTS, normal_points
 from pymrct._numerics.quadrature import integrate_panels
 from pymrct.inference._criteria import Criteria, probabilities
 from pymrct.inference._success import Bounds
@@ -60,6 +60,16 @@ NUMERICS.computed(
     against="A trial of every multiplier, and the normal and chi-squared quantiles",
     tolerances=absolute(1e-12, "Rounding error."),
     fixed=[{"count": 2039, "dimensions": 6}],
+)
+NUMERICS.invariant(
+    "primitive-roots",
+    ours=lambda count: all(
+        pow(_PRIMITIVE_ROOTS[count], order, count) != 1
+        for order in range(1, count - 1)
+        if (count - 1) % order == 0
+    ),
+    against="The powers of each lattice's root run through every multiplier",
+    fixed=[{"count": count} for count in _PRIMITIVE_ROOTS],
 )
 
 

@@ -265,7 +265,8 @@ BOUNDS.computed(
 
 def attaining(tau: float, omega: float) -> dict[str, Any]:
     """With the usual level, power and retention, which are left to their defaults."""
-    result = pymrct.consistency_bound(0.3, tau, omega=omega, fractions=[0.07, 2 / 3])
+    shares: Any = {"small": 0.07, "large": "2/3"}
+    result = pymrct.consistency_bound(0.3, tau, omega=omega, fractions=shares)
     frame = result.to_frame()
     equal = pymrct.equal_allocation_consistency(0.3, tau / 2, 2)
     return result.to_dict() | {"frame": frame, "equal": equal}
@@ -411,4 +412,31 @@ SWEEP.computed(
     against="The closed form for two regions, in up to 20,000 designs with their own shares and variances",
     tolerances=relative(1e-12, "Rounding error, in a size of 10¹³."),
     fixed=[{"count": 20_000}, {"count": 9, "superiority_margin": 0.25}],
+)
+
+_RATES: dict[str, Any] = {"alpha": [[0.01], [0.05]], "power": [0.7, 0.8, 0.9], "retention": [[0.3], [0.8]]}
+
+
+def _by_rates() -> dict[str, Any]:
+    grid = pymrct.sweep(0.3, 0.08, {"B": 8, "A": 2}, {"A": 0.3, "B": 0.7}, **_RATES)
+    return {
+        name: getattr(grid, name).reshape(6, -1) for name in ("n_control", "consistency", "raw_consistency")
+    }
+
+
+def _each_rate() -> dict[str, Any]:
+    rows = [
+        design(effect=0.3, sd=[1, 2], tau=0.08, fractions=[0.3, 0.7], **dict(zip(_RATES, rates, strict=True)))
+        for rates in np.broadcast(*_RATES.values())
+    ]
+    return {name: [row[name] for row in rows] for name in ("n_control", "consistency", "raw_consistency")}
+
+
+SWEEP.invariant(
+    "rates",
+    ours=_by_rates,
+    reference=_each_rate,
+    against="The same over levels, powers and retentions, with Ω by name",
+    tolerances=TOLERANCES,
+    fixed=[{}],
 )

@@ -279,3 +279,20 @@ LIMITS.computed(
     tolerances=absolute(5e-4, "Printed to three decimals."),
     fixed=[{"tau": tau} for tau in (0.21, 0.5, 142.7, 142.85)],
 )
+
+
+def named_look(futility: list[float] | None) -> list[str]:
+    try:
+        _design(looks=pymrct.Looks([0.3, 0.6], futility=futility)) if futility else _rmst_look(0.3)
+    except InputError as error:
+        return re.findall(r"[Ll]ook (\d+)", str(error))
+    return []
+
+
+LIMITS.invariant(
+    "named-look",
+    ours=named_look,
+    reference=lambda futility: str(futility.index(9) + 1 if futility else 1),
+    against="A refusal counts the looks from 1",
+    fixed=[{"futility": futility} for futility in ([9, 0], [0, 9], None)],
+)
