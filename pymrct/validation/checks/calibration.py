@@ -295,11 +295,11 @@ def same_shares(trials: int, **asked: Any) -> bool:
     allocation: Any = pymrct.allocate(_NORMAL, list("ABC"), tau=0.1, pools={"P": ["B"]}, **asked)
     plain = pymrct.design_random_effects(_NORMAL, allocation.fractions, tau=0.1)
     one, other = (pymrct.calibrate(plan, trials=trials, seed=1) for plan in (allocation, plain))
-    pool = one.confirmation.pools["P"]
+    pools: Any = one.confirmation.pools
     return (
         one.plan.regional_control == other.plan.regional_control
         and one.searched == other.searched
-        and math.isclose(pool.designed_consistency, one.plan.achieved_consistency["B"])
+        and math.isclose(pools["P"].designed_consistency, one.plan.achieved_consistency["B"])
     )
 
 

@@ -128,8 +128,9 @@ def _many(regions: int) -> dict[str, Any]:
     plan = _plan([180 // regions] * regions, 0.2)
     found = pymrct.operating_characteristics(plan)
     fields = found.to_dict()
+    last: dict[str, Any] = fields["regions"][-1]
     plotted = error_rates(plan, procedure_of(found), found.tau, "plot")
-    return fields | fields["regions"][-1] | {"plotted": plotted, "has_pools": "pools" in fields}
+    return fields | last | {"plotted": plotted, "has_pools": "pools" in fields}
 
 
 def _many_by_sobol(regions: int) -> dict[str, Any]:
