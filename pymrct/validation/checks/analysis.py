@@ -200,6 +200,15 @@ _TWO_PEAKS: dict[str, dict[str, Any]] = {
         "tau2": "reml",
     },
 }
+_NEAR_ZERO: dict[str, dict[str, Any]] = {
+    label: {"estimate": estimate, "se": se, "tau2": "reml"}
+    for label, (estimate, se) in {
+        "a peak just above 0": ([0, 1.42], [1, 1]),
+        "a peak that rounding hides": ([0, 1.41421357], [1, 1]),
+        "0 just above a later peak": ([0, 0, 2.63, -2.63], [0.05, 0.05, 1, 1]),
+        "0 just below a later peak": ([0, 0, 2.64, -2.64], [0.05, 0.05, 1, 1]),
+    }.items()
+}
 _NEGATIVE_MOMENT: dict[str, Any] = {
     "estimate": [0.1, 0.12, 0.11],
     "se": [math.sqrt(v) for v in (0.04, 0.05, 0.06)],
@@ -243,7 +252,7 @@ RANDOM_EFFECTS.computed(
     against="mpmath with 80 digits; REML and Paule–Mandel from all the roots of their polynomials",
     tolerances=_tolerances(1e-10, "Rounding error, with variances that differ by up to 12 powers of 10."),
     cases=_with_method(_estimates(most=6, decades=3, units=60)),
-    fixed=_TWO_PEAKS,
+    fixed=_TWO_PEAKS | _NEAR_ZERO,
 )
 
 

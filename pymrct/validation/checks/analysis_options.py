@@ -41,14 +41,18 @@ def _analyses(draw: st.DrawFn) -> dict[str, Any]:
     }
 
 
-def analyze_summaries(estimate: list[float], se: list[float], level: float, **options: Any) -> Any:
+def _analysis(estimate: list[float], se: list[float], level: float, **options: Any) -> pymrct.Analysis:
     """Ratios are given as a paper prints them, with their limits, but unrounded."""
     table = pd.DataFrame({"region": [f"Country {number}" for number in range(len(se))]})
     if options["endpoint"] is None:
-        return vars(pymrct.analyze(table.assign(estimate=estimate, se=se), **options))
+        return pymrct.analyze(table.assign(estimate=estimate, se=se), **options)
     ratio, reach = np.exp(estimate), np.exp(stats.norm.ppf(0.5 + level / 2) * np.array(se))
     columns = {_HEADERS[options["endpoint"]]: ratio, "lower": ratio / reach, "upper": ratio * reach}
-    return vars(pymrct.analyze(table.assign(**columns), level=level, **options))
+    return pymrct.analyze(table.assign(**columns), level=level, **options)
+
+
+def analyze_summaries(**case: Any) -> dict[str, Any]:
+    return vars(_analysis(**case))
 
 
 def _between(y: Any, v: Any, method: str | float) -> float:
@@ -66,7 +70,8 @@ def _between(y: Any, v: Any, method: str | float) -> float:
     return float(excess(0) / ((1 / v).sum() - (v**-2).sum() / (1 / v).sum()))
 
 
-def _claims(regional: Any, mean: float, se: float, law: Any, critical: float, case: Any) -> dict[str, Any]:
+def _nulls(case: Any) -> dict[str, float]:
+    """Each claim's null hypothesis. The last is the one that counts."""
     nulls = {"superiority": 0.0}
     for name, claim, side in (
         ("margin", "non_inferiority", -1),
@@ -74,7 +79,12 @@ def _claims(regional: Any, mean: float, se: float, law: Any, critical: float, ca
     ):
         if name in case:
             nulls[claim] = side * (abs(math.log(case[name])) if case["endpoint"] else case[name])
-    return {"estimate": mean, "se": se, "lower": mean - critical * se, "upper": mean + critical * se} | {
+    return nulls
+
+
+def _claims(regional: Any, mean: float, se: float, law: Any, critical: float, case: Any) -> dict[str, Any]:
+    limits = {"estimate": mean, "se": se, "lower": mean - critical * se, "upper": mean + critical * se}
+    return {**limits, "non_inferiority": None, "superiority_by_margin": None} | {
         claim: {
             "statistic": (mean - null) / se,
             "p_value": law.sf((mean - null) / se),
@@ -82,7 +92,7 @@ def _claims(regional: Any, mean: float, se: float, law: Any, critical: float, ca
             "method1": regional - null >= case["retention"] * (mean - null),
             "method2": regional >= null,
         }
-        for claim, null in nulls.items()
+        for claim, null in _nulls(case).items()
     }
 
 
@@ -96,11 +106,72 @@ def analyze_by_hand(**case: Any) -> dict[str, Any]:
     shrunk, critical = mean + tau2 / (tau2 + v) * (y - mean), case["critical_value"] or law.isf(case["alpha"])
     common = np.average(y, weights=1 / v), (1 / v).sum() ** -0.5
     return {
+        **{name: case.get(name) for name in ("margin", "superiority_margin", "critical_value")},
         "estimate": y,
+        "weight_share": 1 / (v + tau2) / (1 / (v + tau2)).sum(),
+        "fixed_weight_share": 1 / v / (1 / v).sum(),
+        "interaction_p": stats.chi2.sf(((y - common[0]) ** 2 / v).sum(), len(y) - 1),
         "tau2": tau2,
         "shrunk": shrunk,
         "overall": _claims(shrunk, mean, math.sqrt(variance), law, critical, case),
         "fixed": _claims(y, *common, normal, normal.isf(case["alpha"]), case),
+    }
+
+
+def tables(**case: Any) -> dict[str, Any]:
+    result = _analysis(**case)
+    return result.to_dict() | {"frame": result.to_frame(), "limits": result.intervals()}
+
+
+def tables_by_hand(**case: Any) -> dict[str, Any]:
+    found, sign = analyze_by_hand(**case), 1 if case["higher_is_better"] else -1
+    y, v, tau2, share = found["estimate"], np.square(case["se"]), found["tau2"], found["weight_share"]
+    (*_, (claim, null)), overall, fixed = _nulls(case).items(), found["overall"], found["fixed"]
+    names, own = np.array([f"Country {number}" for number in range(len(y))]), tau2 / (tau2 + v)
+    z = stats.norm.isf(case["alpha"])
+    t = z if case["test"] == "z" else stats.t.isf(case["alpha"], len(y) - 1)
+
+    def natural(name: str, centre: Any, reach: Any) -> dict[str, Any]:
+        values = sign * centre + np.multiply.outer([0, -1, 1], reach)
+        values = np.exp(values) if case["endpoint"] else values
+        return dict(zip((name, f"{name}_lower", f"{name}_upper"), values, strict=True))
+
+    def reversed_from(null: float) -> dict[str, Any]:
+        return {"regions": names[(y - null) * (fixed["estimate"] - null) < 0]}
+
+    marginal = own**2 * (tau2 + v) + (1 - own**2) * overall["se"] ** 2
+    error = own * v + (1 - own) ** 2 * overall["se"] ** 2
+    rows = [
+        natural("observed", y, z * np.sqrt(v)),
+        natural("shrunken", found["shrunk"], t * np.sqrt(marginal)),
+        natural("true", found["shrunk"], t * np.sqrt(error)),
+    ]
+    whole = [natural("", one["estimate"], one["upper"] - one["estimate"]) for one in (fixed, overall)]
+    limits = np.hstack(
+        [
+            np.stack([list(row.values()) for row in rows], axis=-1).reshape(3, -1),
+            np.transpose([list(one.values()) for one in whole]),
+        ]
+    )
+    unaided = y - null >= case["retention"] * (overall["estimate"] - null)
+    return {
+        "frame": rows[0]
+        | rows[1]
+        | {
+            "estimate": y,
+            "weight_share": share,
+            "consistent": overall[claim]["method1"],
+            "consistent_method2": overall[claim]["method2"],
+            "fixed_consistent": fixed[claim]["method1"],
+            "fixed_consistent_method2": fixed[claim]["method2"],
+        },
+        "limits": dict(zip(("estimate", "lower", "upper"), limits, strict=True)),
+        "assessed": overall[claim]["shown"],
+        "by_shrinkage_alone": names[overall[claim]["method1"] & ~unaided],
+        "odd_regions": {
+            "reversals": reversed_from(0),
+            "margin_reversals": reversed_from(null) if null else None,
+        },
     }
 
 
@@ -122,4 +193,29 @@ TOGETHER.computed(
     tolerances=relative(1e-8, "Rounding error, and a root found to 1e-15.", floor=1e-10),
     cases=_analyses(),
     cost=0.5,
+)
+_PLAIN = {
+    "endpoint": None,
+    "higher_is_better": True,
+    "level": 0.95,
+    "tau2": 0.02,
+    "test": "z",
+    "alpha": 0.025,
+}
+TOGETHER.computed(
+    "tables",
+    "independent",
+    ours=tables,
+    reference=tables_by_hand,
+    against="The formulas, written out, for the result's tables, its limits and the regions that it names",
+    tolerances=relative(1e-8, "Rounding error, and a root found to 1e-15.", floor=1e-10),
+    cases=_analyses(),
+    fixed=[
+        _PLAIN
+        | {"estimate": [side * one for one in (0.7, 0.5, 0, -0.1, -0.4)], "se": [0.2, 0.3, 0.3, 0.4, 0.5]}
+        | {"critical_value": None, "retention": 0.5, **margin}
+        for side in (1, -1)
+        for margin in ({}, {"margin": 0.25}, {"superiority_margin": 0.6})
+    ],
+    cost=4,
 )

@@ -33,7 +33,7 @@ def _chance(log_odds: Any) -> Any:
     return odds / (1 + odds)
 
 
-def _logistic(x: Any, label: Any, rows: Any) -> Any:
+def logistic_fit(x: Any, label: Any, rows: Any) -> Any:
     """At most 25 reweighted fits from chances of 1/4 and 3/4, with no step that worsens the deviance."""
     x, y = x[:, _basis(x[rows])], label[rows]
     log_odds, beta, before = np.where(y, 1, -1) * np.log(3), np.zeros(x.shape[1]), np.inf
@@ -64,7 +64,7 @@ def _variance_ratio(x: Any, y: Any, fitted: Any, d: Any, arm: Any, method: Any) 
 def _effect(dat: pd.DataFrame, d: Any, given: dict[str, Any]) -> tuple[float, float, list[float]]:
     x, y, t = _design(dat), dat["y"].to_numpy(float), (dat["trt"] == 1).to_numpy()
     pi, p1, p0 = (
-        _logistic(x, label, rows) if given.get(name) is None else np.asarray(given[name])
+        logistic_fit(x, label, rows) if given.get(name) is None else np.asarray(given[name])
         for name, label, rows in (("pi", d, d | ~d), ("p1", t, d), ("p0", t, ~d))
     )
     terms = np.zeros(len(y))
