@@ -178,3 +178,14 @@ def test_a_sound_answer_of_the_old_version_is_silent(name, call):
 def test_errors_use_the_names_of_r(function, call, message):
     with pytest.raises(mrct.InputError, match=message):
         function(**call)
+
+
+def test_a_vector_of_one_element_comes_back_as_a_number():
+    found = ssmrct.CPlbd(0.025, 0.2, tau_delta_r=0.4, delta=0.25, sigma0r=1, sigma1r=1, fr=0.1)
+    assert [type(found[name]) for name in ("n0r", "n1r", "nr")] == [int] * 3
+
+
+def test_method_2_is_certain_for_one_region_and_never_above_1():
+    assert ssmrct.conProbII(**TRIAL, rF=1)["CP"] == 1
+    powers = np.linspace(0.5, 0.99, 8)
+    assert max(ssmrct.conProbII(1e-30, power, [1 / 3] * 3, d=1, sigmaTrt=1)["CP"] for power in powers) <= 1

@@ -49,6 +49,10 @@ def _weights() -> Rules:
         "over 5 points more": (_weighted([75, 925], [20, 980]), accepted("Japan has 2.0%", own)),
         "under 5 points more": (_weighted([65, 935], [20, 980]), none),
         "under half the share": (_weighted([140, 860], [300, 700]), accepted("Japan has 30.0%", own)),
+        "the same in a large region": (
+            _weighted([190, 200, 610], [100, 450, 450]),
+            accepted("Brazil has 45.0%"),
+        ),
         "over half the share": (_weighted([160, 840], [300, 700]), none),
         "over 5 points less": (_weighted([25, 975], [80, 920]), accepted("Japan has 8.0%", own)),
         "under 5 points less": (_weighted([35, 965], [80, 920]), none),
@@ -124,6 +128,10 @@ def _extremes() -> Rules:
     far = refused("out of all proportion")
     return {
         "a prior just wide enough": (_prior(3e-31, se=0.2), accepted()),
+        "a prior of which the data say nothing": (
+            _prior(1e-6, apart=0),
+            accepted(answer={"bayes": {"tau": {"median": 1e-6 * ndtri(0.75)}}}),
+        ),
         "a prior too narrow": (_prior(1.9e-31, se=0.2), far),
         "a prior just narrow enough": (_prior(1.9e29, se=0.2), accepted()),
         "a prior too wide": (_prior(2.1e29, se=0.2), far),
@@ -175,7 +183,7 @@ def _merged() -> Rules:
     }
 
 
-def _trial(endpoint: str, sizes: Sequence[int] = (9, 12, 10, 8), **options: Any) -> Case:
+def _trial(endpoint: str, sizes: Sequence[int] = (9, 12, 10, 8), **options: Any) -> dict[str, Any]:
     data = _models.trial(np.random.default_rng(3), endpoint, list(sizes))
     return {"data": data, "endpoint": endpoint, "control": 0, **options}
 

@@ -13,7 +13,7 @@ from pymrct.inference._mantel_haenszel import common_risk_difference
 from pymrct.inference._tau2 import tau2_source
 from pymrct.inference._weighting import covariances, shares
 from pymrct.validation.cases import _models
-from pymrct.validation.checks import Requirement, absolute, relative
+from pymrct.validation.checks import Requirement, relative
 from pymrct.validation.checks._rules import Rules, accepted, check_rules
 from pymrct.validation.references._analysis import precise_tau2
 from pymrct.validation.references._posterior_grid import on_a_grid
@@ -83,19 +83,20 @@ def _methods() -> Rules:
     terms, region = ", adjusted for age (linear), stage (3 categories)", ", stratified by region"
     adjusted = {"endpoint": "normal", "covariates": ["age", "stage"], "categorical": "stage"}
     longest = "; the horizon was the longest that follow-up in every region allowed"
+    stated: dict[str, tuple[Any, str, str]] = {
+        "plain": ({"endpoint": "normal"}, "", region),
+        "adjusted": (adjusted, terms, terms + region),
+        "stratified": (
+            adjusted | {"strata": "sex"},
+            f"{terms}, stratified by sex",
+            f"{terms}{region}, sex",
+        ),
+        "a given horizon": ({"endpoint": "rmst", "horizon": 5}, "", region),
+        "the longest horizon": ({"endpoint": "rmst"}, longest, region),
+    }
     return {
         label: (call, accepted(answer={"method": own, "primary_method": primary}))
-        for label, (call, own, primary) in {
-            "plain": ({"endpoint": "normal"}, "", region),
-            "adjusted": (adjusted, terms, terms + region),
-            "stratified": (
-                adjusted | {"strata": "sex"},
-                f"{terms}, stratified by sex",
-                f"{terms}{region}, sex",
-            ),
-            "a given horizon": ({"endpoint": "rmst", "horizon": 5}, "", region),
-            "the longest horizon": ({"endpoint": "rmst"}, longest, region),
-        }.items()
+        for label, (call, own, primary) in stated.items()
     }
 
 
@@ -111,6 +112,10 @@ def _two_regions() -> Rules:
 
     return {
         "an estimated τ²": ({"data": data, "test": "hartung_knapp", "critical_value": 5}, left(0)),
+        "a common effect of 0, which counts as a benefit": (
+            {"data": data.assign(estimate=[0.5, -0.5], se=1)},
+            accepted(answer={"odd_regions": {"reversals": {"regions": ["B"], "gail_simon_q": 0.25}}}),
+        ),
         "a given τ²": ({"data": data, "tau2": 0.2}, left(0.2)),
     }
 
@@ -162,14 +167,15 @@ PRIORS.computed(
     ours=under_each_prior,
     reference=_each_prior_on_a_grid,
     against="Gauss's rule on a fixed grid of τ and the mean",
-    tolerances={
-        "probability_of_retention": absolute(
-            1e-6, "Near τ = 0 the integrand is a step, which the grid blurs."
-        ),
-        "*": relative(1e-7, "Both sides integrate numerically."),
-    },
+    tolerances=relative(1e-7, "Both sides integrate numerically."),
     fixed=[
-        {"estimate": [0.4, -0.1, 0.3], "se": [0.12, 0.2, 0.3], "margin": 1.2, "tau_prior": 0.2, "alpha": 0.05}
+        {
+            "estimate": [0.4, -0.1, 0.3],
+            "se": [0.12, 0.2, 0.3],
+            "margin": 1.2,
+            "tau_prior": 0.2,
+            "alpha": 0.05,
+        },
     ],
 )
 

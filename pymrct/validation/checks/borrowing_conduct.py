@@ -162,7 +162,7 @@ check_rules(CONDUCT, "table", lambda **call: borrow(**call).to_frame(), _tables)
 check_rules(CONDUCT, "drop-in", regATE_dr, _drop_in)
 
 
-def _small_trials() -> list[Case]:
+def _small_trials() -> list[dict[str, Any]]:
     given = {"p1": 0.4, "p0": 0.6, "pi": 0.3, "v1": "log_linear", "region_wise": True}
     frames = [_patients(*sizes) for sizes in ((2, 2, 3, 2), (1, 2, 3, 3), (3, 3, 1, 3), (2, 4, 2, 3))]
     frames += [_patients(2, 2, 1, 2).assign(x=1.0), frames[-1].assign(y=1e-15 * frames[-1].y)]

@@ -47,7 +47,7 @@ _USUAL: dict[str, dict[str, Any]] = {
 }
 
 
-def _call(function: str, old: bool = False, **changes: Any) -> dict[str, Any]:
+def _call(function: str, old: bool = False, /, **changes: Any) -> dict[str, Any]:
     return {"function": function, "old": old, **_USUAL[function], **changes}
 
 

@@ -56,6 +56,11 @@ def _cox() -> Rules:
             accepted(answer={"coefficients": math.log(2), "se": 1.5**0.5}),
         ),
         "two categories": (given({"arm": list("abaabb")}), accepted(answer={"terms": ["arm: b"]})),
+        "one time for 2,000 patients": (
+            {"time": np.ones(2000), "event": np.repeat([1, 0, 1, 0], [400, 600, 200, 800]), "ties": "breslow"}
+            | {"covariates": 1e9 + np.repeat([1, 0], 1000)},
+            accepted(answer={"coefficients": math.log(2), "se": math.sqrt(1 / 400 + 1 / 200)}),
+        ),
         "a vector": (usual, accepted(answer={"terms": ["x"]})),
         "a matrix": (given(np.column_stack([arm, age])), accepted(answer={"terms": ["x1", "x2"]})),
         "no vector": (given(3), refused("a row for each patient")),

@@ -42,15 +42,16 @@ def on_a_grid(
     def effect(centre: Any, spread: Any) -> dict[str, float]:
         return limits(lambda at: mass @ ndtr((at - centre) / np.sqrt(spread)), -100, 100)
 
-    z, chance = _panels(np.linspace(-7, 7, 57))
-    chance = chance * np.exp(-(z**2) / 2) / np.sqrt(2 * np.pi)
-    mu = mean + np.sqrt(variance) * z[:, None]
+    # As τ falls to 0, retention becomes a step at μ = null. The panels close in on it.
+    away = np.geomspace(1e-5, 30, 22)
+    mu, step = (one[:, None] for one in _panels(null + np.r_[-away[::-1], away]))
+    chance = step * np.exp(-((mu - mean) ** 2) / (2 * variance)) / np.sqrt(2 * np.pi * variance)
     least = null - np.log(0.5 + 0.5 * np.exp(null - mu))
     rows = []
     for own_y, own_v in zip(y, v, strict=True):
         own = tau**2 / (tau**2 + own_v)
         centre, spread = own * own_y + (1 - own) * mean, own * own_v + (1 - own) ** 2 * variance
-        retains = chance @ ndtr((own * own_y + (1 - own) * mu - least) / np.sqrt(own * own_v))
+        retains = (chance * ndtr((own * own_y + (1 - own) * mu - least) / np.sqrt(own * own_v))).sum(axis=0)
         rows.append(
             effect(centre, spread)
             | {"probability_of_benefit": mass @ ndtr(centre / np.sqrt(spread))}
