@@ -53,7 +53,7 @@ class Models:
     def __getitem__(self, rows: BoolArray) -> Models:
         """The models for part of the trial. Membership of the target is relative to who else is there."""
         return Models(
-            self.membership if rows.all() else None,
+            None,
             None if self.treated_in_target is None else self.treated_in_target[rows],
             None if self.treated_in_sources is None else self.treated_in_sources[rows],
             self.variance_ratio_treatment,
