@@ -67,7 +67,7 @@ _STEPS = [{"ratios": [1.3, 0.4, 0.7], "breaks": [0.5, 11]}, 0.6, {"ratios": [0.5
 _RMST = {
     "type": "rmst",
     "control": [
-        {"type": "weibull", "shape": 2, "scale": 9},
+        {"type": "weibull", "shape": 2, "scale": 2.4},
         {"type": "piecewise_exponential", "hazards": [0.2, 0, 0.1], "breaks": [0.5, 4]},
         {"type": "exponential", "hazard": 0.15},
     ],
@@ -136,9 +136,8 @@ def _misses_by_quadrature(endpoint: dict[str, Any], n_control: int) -> dict[str,
     def ended(date: float) -> float:
         """The count of events is normal, with a correction for continuity."""
         chances = trial.chances(date)
-        return float(
-            ndtr(((arms * chances).sum() - events + 0.5) / math.sqrt((arms * chances * (1 - chances)).sum()))
-        )
+        variance = max((arms * chances * (1 - chances)).sum(), 1e-9)
+        return float(ndtr(((arms * chances).sum() - events + 0.5) / math.sqrt(variance)))
 
     def date_by(share: float) -> float:
         return float(brentq(lambda date: ended(date) - share, 1, 900, xtol=1e-4))
@@ -190,7 +189,7 @@ HORIZON.computed(
             ({"censoring": {"type": "none"}}, 10),
             ({"censoring": {"type": "uniform", "low": 0, "high": 26}}, 100),
             ({"schedule": {"accrual": 12, "end": 28, "start": [0, 6, 0], "dropout": [0, 0.04, 0.01]}}, 60),
-            ({"schedule": {"accrual": 12, "events": 395, "dropout": 0.01}}, 170),
+            ({"schedule": {"accrual": 12, "events": 425}}, 170),
             ({"schedule": {"accrual": 6, "events": 95, "dropout": 0.02}}, 40),
         )
     ],

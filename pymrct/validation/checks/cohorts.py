@@ -24,7 +24,8 @@ def _plan(endpoint: dict[str, Any], cohort: dict[str, Any], **options: Any) -> A
 def figures(**case: Any) -> dict[str, Any]:
     plan = _plan(**case)
     curve = consistency_by_size(assumptions_of(plan), arms_of(plan), plan.extension, [0])
-    return {**vars(plan._fields()["cohort"]), "without": curve[0]}
+    fields = plan._fields()
+    return {**vars(fields["cohort"]), "without": curve[0], "global_controls": fields["n_control"]}
 
 
 def _method1(trial: Trial, n_control: int, added: Any, cohort: dict[str, Any]) -> dict[str, float]:
@@ -57,7 +58,9 @@ def _figures_directly(cohort: dict[str, Any], n_control: int, **case: Any) -> di
         events = added @ [late.chance(arm, date or 0) for arm in (0, 1)]
         found |= {"events": events, "regional_events": events + own @ trial.chances(date or 0)[:, _AT]}
     without = _method1(trial, n_control, (0, 0), cohort)["consistency"]
-    return found | _method1(trial, n_control, added, cohort) | {"without": without}
+    return (
+        found | _method1(trial, n_control, added, cohort) | {"without": without, "global_controls": n_control}
+    )
 
 
 COHORTS = Requirement(

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 import pymrct
 from pymrct import RMST, Binary, Exponential, Extension, HazardRatio, Normal, Schedule, design_two_trials
 from pymrct.errors import InputError
@@ -45,7 +47,7 @@ def _rmst(censoring: Any = None) -> RMST:
 def _outrun(curve: Any, dropout: float) -> Any:
     censoring = pymrct.ExponentialCensoring(dropout)
     return _design(
-        RMST(treatment=curve, control=curve, horizon=1, censoring=censoring), margin=0.5, n_control=9
+        RMST(treatment=curve, control=curve, horizon=2, censoring=censoring), margin=0.5, n_control=9
     )
 
 
@@ -55,6 +57,12 @@ def _given(names: str) -> HazardRatio:
 
 def _extended(accrual: float | None, end: float | None, closes: float = 12) -> Any:
     return _scheduled(closes, end=30, extension=Extension("Region 1", patients=20, accrual=accrual, end=end))
+
+
+def _stratified(outcomes: list[int]) -> Any:
+    patients = {"arm": [0, 1] * 6, "outcome": outcomes * 2, "sex": [*"FFMMMM"] * 2}
+    data = pd.DataFrame({"region": [*"AAAAAABBBBBB"], **patients})
+    return pymrct.analyze(data, endpoint="binary", control=0, strata=["sex"])
 
 
 def _paired(change: dict[str, Any]) -> Any:
@@ -118,6 +126,13 @@ _DESIGNS = {
         ),
         [0.55, 0.75],
         [0.3],
+        "endpoint.treatment_rate",
+        _INFEASIBLE,
+    ),
+    "an overall rate that a plain mean cannot give": _Limit(
+        lambda own: _design(Binary(treatment_rate={"overall": 0.9, "Region 1": own}, control_rate=0.02)),
+        [0.79],
+        [0.01],
         "endpoint.treatment_rate",
         _INFEASIBLE,
     ),
@@ -190,10 +205,10 @@ _SURVIVAL = {
     "the range of censoring": _Limit(lambda high: pymrct.UniformCensoring(5, high), [5], [4.9], "high"),
     # Survival underflows at a cumulative hazard of 700, and dropout's must stay 100 below it from there on.
     "dropout beside a rising hazard": _Limit(
-        lambda rate: _outrun(pymrct.Weibull(2, 0.025), rate), [907], [907.3], "endpoint"
+        lambda rate: _outrun(pymrct.Weibull(2, 0.05), rate), [453.5], [453.7], "endpoint"
     ),
     "dropout beside a falling hazard": _Limit(
-        lambda rate: _outrun(pymrct.Weibull(0.5, 1e-6), rate), [899.5], [900.5], "endpoint"
+        lambda rate: _outrun(pymrct.Weibull(0.5, 2e-6), rate), [449.8], [450.2], "endpoint"
     ),
     "follow-up to the horizon": _Limit(
         lambda high: _design(_rmst(pymrct.UniformCensoring(2, high))), [10], [9.9], "endpoint.horizon"
@@ -318,6 +333,15 @@ _PAIRS = {
         ],
         "control_means",
     ),
+    "a pair beside an overall rate": _Limit(
+        lambda target: design_two_trials(
+            _design(Binary(treatment_rate={"overall": 0.6, "Region 1": 0.48}, control_rate=0.4))
+        ).smallest_pair("Region 1", target, equal=True),
+        [0.3],
+        [0.9],
+        "target",
+        _INFEASIBLE,
+    ),
     "a floor below 1": _Limit(
         lambda floor: design_two_trials(_design()).smallest_pair("Region 1", at_least=floor, equal=True),
         [0.99],
@@ -331,6 +355,9 @@ _ESTIMATORS = {
     ),
     "an event in each arm": _Limit(
         lambda count: pymrct.rate_ratio([0, count, 1, 2], _ARMS), [1], [0], None, _NO_ESTIMATE
+    ),
+    "variation within a stratum": _Limit(
+        lambda last: _stratified([0, 0, 1, 1, 1, last]), [0], [1], None, _NO_ESTIMATE
     ),
     "whole counts": _Limit(lambda count: pymrct.rate_ratio([1, count, 1, 2], _ARMS), [3], [0.5], "outcome"),
     "time at risk": _Limit(

@@ -162,7 +162,12 @@ def remarks(endpoint: str, outcomes: list[int], **options: Any) -> dict[str, Any
     x = np.tile([3, 1, 4, 1, 5, 9, 2, 6, 5, 3, 5, 8], 2)
     values = np.array([*outcomes, 0, 0, 9, 1, 0, 7, 8, 0, 0, 12, 0, 1])
     data = pd.DataFrame({"region": np.repeat(["A", "B"], 12), "arm": np.tile([0, 1], 12), "x": x})
-    data = data.assign(twice=2 * x, site=[0] * 12 + [0, 1, 1] * 4, frail=np.tile([1, 1] + [0] * 10, 2))
+    data = data.assign(
+        twice=2 * x,
+        stage=[*"aaabbbcccabc"] * 2,
+        site=[0] * 12 + [0, 1, 1] * 4,
+        frail=np.tile([1, 1] + [0] * 10, 2),
+    )
     if endpoint == "hazard_ratio":
         data = data.assign(time=np.arange(24) * 7 % 11 + 1, event=np.minimum(values, 1))
     else:
@@ -174,7 +179,7 @@ def remarks(endpoint: str, outcomes: list[int], **options: Any) -> dict[str, Any
 _STEADY = [2, 3, 2, 2, 3, 3, 2, 3, 2, 2, 3, 2]
 _REMARKED: dict[str, tuple[dict[str, Any], dict[str, str]]] = {
     "idle covariates": (
-        {"endpoint": "normal", "outcomes": _STEADY, "covariates": ["x", "twice", "site"]},
+        {"endpoint": "normal", "outcomes": _STEADY, "covariates": ["x", "twice", "site", "stage"]},
         {"does not vary": "A, site", "follows from the other terms": "A, B, twice"},
     ),
     "an empty cell": ({"endpoint": "odds_ratio", "outcomes": [1, 1, 0, 1] * 3}, {"½ was added": "A"}),

@@ -164,14 +164,14 @@ MOMENTS.computed(
     tolerances={"mean": relative(1e-12, "A closed form."), "variance": QUADRATURE},
     cases=cases.rmst_arms(),
     fixed=[
-        # Events so rare that a series gives the area, and so early that survival underflows.
+        # Events so rare that a series gives the area, so early that survival underflows, and all at once.
         *(
             {
                 "curve": {"type": "weibull", "shape": shape, "scale": 80 / total ** (1 / shape)},
                 "horizon": 80,
                 "censoring": {"type": "exponential", "rate": rate},
             }
-            for shape, total, rate in ((0.5, 9e-9, 0.01), (0.1, 9e-7, 0), (2, 1600, 5))
+            for shape, total, rate in ((0.5, 9e-9, 0.01), (0.1, 9e-7, 0), (2, 1600, 5), (50, 2, 0))
         ),
         {
             "curve": {"type": "weibull", "shape": 0.2, "scale": 30},

@@ -82,6 +82,7 @@ _PLANS: dict[str, Any] = {
     "a date and the required events": _scheduled(_HAZARDS, {"end": 30, "events": "required"}),
     "a date and given events": _scheduled(_HAZARDS, {"end": 30, "events": 250}, ratio=1.5),
     "patients and the required events": _scheduled(_HAZARDS, {"events": "required"}, n_control=140),
+    "few patients and given events": _scheduled(_HAZARDS, {"events": 19}, n_control=15, target=0.9),
     "more power than required": _scheduled(_HAZARDS, {"events": "required"}, n_control=900),
     "everyone enrolled at once": _scheduled(_HAZARDS, {"accrual": 0, "start": 0, "events": 9}, n_control=900),
     "a delayed effect": _scheduled(

@@ -346,6 +346,7 @@ PAIR.computed(
     tolerances=absolute(1e-6, "The search for the pair."),
     fixed={
         "one plan twice": {"trials": [_ALIKE]},
+        "regions that differ": {"trials": [_ALIKE | {"endpoint": _STATED | {"effect": [0.9, 1.1]}}]},
         "an overall effect, a given size and another order": {
             "trials": [_ALIKE, _TURNED | {"endpoint": _STATED, "n_control": 150, "ratio": 2}]
         },
