@@ -18,6 +18,8 @@ _NEARLY_MET = 1e-3
 _PENALTY = 100
 """What a shortfall counts against the logarithm of the cost, which is well above what it can save."""
 _RESTARTS = 3
+_GAIN = 1e-5
+"""The least fall in the logarithm of the cost that is worth going on for."""
 _PATIENCE = 40
 """Evaluations without a better point, after which the real-valued optimiser is stopped."""
 
@@ -36,19 +38,23 @@ class _Descent:
     """SLSQP, keeping the best point that it visits.
 
     Where many requirements bind, it can reach the optimum and then drift off it until it runs out of steps.
+    Between regions of nearly the same value for money it creeps on just outside the requirements, so in a
+    restart a falling cost counts as progress too.
     """
 
     def __init__(self, problem: Problem, low: FloatArray, high: FloatArray) -> None:
         self.problem, self.low, self.high = problem, low, high
         self.best: FloatArray | None = None
-        self.merit = math.inf
+        self.merit = self.lowest = math.inf
         self.evaluations = self.improved_at = 0
 
-    def _visit(self, sizes: FloatArray) -> FloatArray:
+    def _visit(self, sizes: FloatArray, patient: bool) -> FloatArray:
         slack: FloatArray = self.problem.slack(sizes[None])[0]
         self.evaluations += 1
-        shortfall = -slack.min(initial=0)
-        merit = math.log(sizes @ self.problem.costs) + _PENALTY * shortfall
+        shortfall, spent = -slack.min(initial=0), math.log(sizes @ self.problem.costs)
+        merit = spent + _PENALTY * shortfall
+        if patient and shortfall < _NEARLY_MET and spent < self.lowest - _GAIN:
+            self.lowest, self.improved_at = spent, self.evaluations
         if merit < self.merit:
             self.best, self.merit, self.improved_at = sizes, merit, self.evaluations
         if self.evaluations > self.improved_at + _PATIENCE:
@@ -71,7 +77,10 @@ class _Descent:
             self.evaluations += 1
             return _linearise(self.problem, sizes(logs))[1] * np.exp(logs) / sizes(logs)
 
-        constraints: Any = {"type": "ineq", "fun": lambda logs: self._visit(sizes(logs)), "jac": slopes}
+        def slack(logs: FloatArray) -> FloatArray:
+            return self._visit(sizes(logs), patient=offset > 0)
+
+        constraints: Any = {"type": "ineq", "fun": slack, "jac": slopes}
         with warnings.catch_warnings(), np.errstate(all="ignore"), suppress(_StalledError):
             warnings.filterwarnings("ignore", "Values in x were outside bounds")
             minimize(
@@ -103,7 +112,7 @@ def relax(
         before = descent.merit
         if descent.best is not None:
             descent.run(descent.best, float(descent.best.sum()))
-        if not descent.merit < before - 1e-5:
+        if not descent.merit < before - _GAIN:
             break
     if descent.best is None or problem.slack(descent.best[None]).min() < -_NEARLY_MET:
         return None, descent.evaluations
