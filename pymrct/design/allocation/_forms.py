@@ -25,11 +25,11 @@ class _Regardless(SuccessRule):
 
 
 def _most_power(model: Model, box: Box) -> FloatArray:
-    effects, variance = model.true_effects()
+    effects = model.true_effects()[0]
     if np.ptp(effects) == 0:
         mean = model.noncentrality(box.high)
     else:
-        least, most = (corner / (variance * corner + model.omega) for corner in (box.low, box.high))
+        least, most = box.low / model.omega, box.high / model.omega
         mean = np.maximum(effects * least, effects * most).sum(-1)
         mean /= np.sqrt(np.where(mean > 0, least.sum(-1), most.sum(-1)))
     return np.asarray(ndtr(mean - model.success.critical()))

@@ -194,7 +194,7 @@ class UnequalModel(Model):
         )
 
 
-def single_analysis_model(assumptions: Assumptions, block: int = 1) -> Model:
+def single_analysis_model(assumptions: Assumptions, block: int) -> Model:
     """The assumptions' model, with any looks left aside. A unit of size is ``block`` controls."""
     common = np.array(assumptions.omegas()) / block, assumptions.success, assumptions.retention
     if assumptions.random is not None:

@@ -62,7 +62,7 @@ class MonitoredModel(_Wrapped):
             found[at] = self.trial.consistency(box.low[at] / self.omega, members, raw)
         return found
 
-    def near(self, sizes: FloatArray, caution: float = 0.0) -> "Corrected":
+    def near(self, sizes: FloatArray, caution: float) -> "Corrected":
         """A fast model that agrees with this one at ``sizes``, but for falling short by ``caution``."""
         return Corrected(self.omega, self.success, self.retention, self.single, self, sizes, caution)
 
