@@ -12,8 +12,11 @@ from scipy.special import ndtr, ndtri
 import pymrct
 from pymrct.errors import InputError
 from pymrct.validation.cases import _designs as cases
+from pymrct.validation.cases._allocations import TIED, trial
 from pymrct.validation.checks import Cell, Requirement, absolute, exact
+from pymrct.validation.checks._allocating import allocate, control_of
 from pymrct.validation.references._allocation import CRITICAL, Trials, every_allocation, meeting
+from pymrct.validation.references._staged_trials import cheapest, costs_of, trials_of
 
 QUADRATURE = absolute(1e-8, "The reference integrates with 120 Gauss nodes.")
 COUNT = exact("A number of patients or events is right or wrong.")
@@ -189,7 +192,7 @@ LEAST = Requirement(
     source="Ikeda and Bretz (2010)",
     risk="High: a region asked for too few patients, or for many more than it needs.",
     covers=["pymrct.allocate", "pymrct.design_fixed_effects"],
-    excludes="That no smaller number or nearer allocation exists, beyond three regions.",
+    excludes="That no smaller number or nearer allocation exists, beyond four regions that differ.",
 )
 LEAST.published(
     "ikeda-bretz",
@@ -208,8 +211,8 @@ LEAST.computed(
     against="Every allocation of three regions, each judged by numerical integration",
     tolerances=COUNT,
     cases=st.builds(
-        lambda trial, tau, kind, target: (
-            trial
+        lambda given, tau, kind, target: (
+            given
             | {"tau": tau, "model": "random" if tau else "fixed", f"min_{kind}consistency": {"A": target}}
             | {"regions": list("ABC"), "ratio": 1, "power": 0.8, "max_total": 110}
         ),
@@ -235,4 +238,67 @@ LEAST.computed(
     tolerances={"distance": absolute(1e-9, "Rounding error."), "least_by_design": COUNT},
     cases=st.fixed_dictionaries({"fractions": cases.shares(3), "target": st.floats(0.7, 0.9)}),
     cost=25,
+)
+
+
+def _distance(control: Any, fractions: list[float]) -> Any:
+    wanted = np.array(fractions) / sum(fractions)
+    return ((control / control.sum(1, keepdims=True) - wanted) ** 2 / wanted).sum(1)
+
+
+def among_equals(**case: Any) -> dict[str, Any]:
+    plan = allocate(**case)
+    return {
+        "cost": costs_of(case, control_of(plan)),
+        "distance": _distance(control_of(plan), case.get("fractions", [1] * len(case["sd"]))),
+        "least": sorted(plan.to_dict()["least_patients"].items()),
+    }
+
+
+def among_equals_exhaustively(**case: Any) -> dict[str, Any]:
+    best = cheapest(case)
+    asked = sorted({name for kind in case if kind.startswith("min_") for name in case[kind]})
+    return {
+        "cost": costs_of(case, best)[0],
+        "least": [(name, trials_of(case, best).value("patients", name).min()) for name in asked],
+    } | ({"distance": _distance(best, case["fractions"]).min()} if "fractions" in case else {})
+
+
+def among_many(effect: float, fractions: list[float], min_consistency: Any, **case: Any) -> dict[str, Any]:
+    """With equal SDs the total is known, and a region's CP depends on its own count alone."""
+    size = math.ceil(2 * (CRITICAL + ndtri(0.8)) ** 2 / effect**2)
+    own = np.arange(1.0, size)
+    chance = Trials(trial(effect, [1, 1]), np.column_stack([own, size - own])).value("consistency", "A")
+    least = {name: own[chance >= target][0] for name, target in min_consistency.items()}
+    control = np.array([least.get(name, 1.0) for name in case["regions"]])
+    while control.sum() < size:  # The distance is a sum of convex terms, so each block goes where it is best.
+        control[np.argmin((2 * control + 1) / fractions)] += 1
+    return {
+        "cost": 2 * size,
+        "distance": _distance(control[None], fractions),
+        "least": [(name, 2 * count) for name, count in least.items()],
+    }
+
+
+_TIES = {"distance": absolute(1e-9, "Rounding error."), "*": COUNT}
+LEAST.computed(
+    "equals",
+    "independent",
+    ours=among_equals,
+    reference=among_equals_exhaustively,
+    against="Every allocation of the least cost, with pools, costs or a look",
+    tolerances=_TIES,
+    fixed=TIED,
+)
+LEAST.computed(
+    "many",
+    "independent",
+    ours=among_equals,
+    reference=among_many,
+    against="In eight like regions, each one's least count on its own, and the rest a block at a time",
+    tolerances=_TIES,
+    fixed=[
+        trial(0.15, [1] * 8, min_consistency={"A": 0.75, "B": 0.7, "H": 0.65})
+        | {"fractions": [0.02, 0.05, 0.08, 0.4, 0.1, 0.1, 0.05, 0.2]}
+    ],
 )

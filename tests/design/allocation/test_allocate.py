@@ -209,3 +209,7 @@ def test_the_search_leaves_the_local_optimum_next_to_equal_shares():
     limits = {"min_raw_consistency": targets, "max_share": 0.27, "min_own_weight": {"F": 0.15}}
     plan = mrct.allocate(endpoint, list(shares), cost=cost, **limits, **options)
     assert plan.total_cost <= 3 * known @ cost
+
+
+def test_equal_requests_give_equal_allocations():
+    assert allocate(min_share=0.1) == allocate(min_share=0.1)

@@ -65,3 +65,26 @@ def test_bad_input_is_named():
     )
     with pytest.raises(mrct.InputError, match="Leave exact out"):
         mrct.fraction_curve(exact, "Region 1")
+
+
+def test_the_summary_shows_round_fractions_and_what_applies():
+    summary = curve(min_consistency=0.97)._summary()
+    (table,) = summary.tables
+    assert [row[0] for row in table.rows] == [
+        "0.01",
+        "0.05",
+        "0.1",
+        "0.15",
+        *(f"0.{k}" for k in range(2, 10)),
+    ]
+    assert (table.rows[2][1], len(table.columns)) == (str(2 * 946), 5)
+    assert ("Requirement", "Region 1: CP at least 97%") in summary.inputs
+    assert [name for name, _ in summary.findings] == ["Fractions that qualify"]
+    assert "meet the requirements (Region 1: CP at least 97%) are" in summary.methods
+    assert summary.notes[0].endswith("is solved anew for the power.")
+
+    plan = mrct.design_fixed_effects(mrct.Normal(0.25, sd=1), [0.5, 0.5], n_control=100)
+    summary = mrct.fraction_curve(plan, "Region 1")._summary()
+    assert summary.tables[0].columns == ["Fraction", "Total size", "CP"]
+    assert not summary.findings
+    assert summary.methods.endswith("the total size is fixed.")

@@ -1,0 +1,98 @@
+"""How the search spends its work, which an answer alone does not show."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from pymrct.design.allocation import _guesses, _search
+from pymrct.validation.cases._allocations import LINEAR, LOOK, SMALL, trial
+from pymrct.validation.checks._allocating import allocate, everything, posed
+from pymrct.validation.checks.allocation_guesses import by_linear_programme
+from pymrct.validation.references._staged_trials import cheapest, costs_of
+
+
+def test_two_regions_of_nearly_equal_value_do_not_stall_the_search():
+    assert allocate(**LINEAR[1]).total_cost == pytest.approx(
+        by_linear_programme(**LINEAR[1])["cost"], rel=1e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("widths", "first_only", "boxes"),
+    [
+        ([10**6] * 4, False, 1_500_000),
+        ([10**6] * 4, True, 50_000),
+        ([1000, 1000, 1000, 100, 100], False, 1_500_000),
+        ([1000, 1000, 1000, 100, 101], False, 4000),
+        ([2] * 7, False, 1_500_000),
+        ([2] * 8, False, 4000),
+    ],
+)
+def test_only_small_problems_get_the_long_search(monkeypatch, widths, first_only, boxes):
+    low, limits = np.full(len(widths), 50.0), []
+    monkeypatch.setattr(_search._Search, "refine", lambda *_: (low, low + widths - 1))
+    monkeypatch.setattr(_search._Search, "branch", lambda *given: limits.append(given[-1]))
+    _search.search(posed(**trial(0.3, [1.0] * len(widths))), first_only)
+    assert limits == [boxes]
+
+
+@pytest.mark.parametrize(("spent", "refined"), [(1499, True), (1500, False)])
+def test_a_better_allocation_found_by_branching_is_a_new_start_while_work_is_left(
+    monkeypatch, spent, refined
+):
+    problem, starts = posed(**SMALL["raw targets and costs"]), []
+    state = _search._Search(problem, first_only=False)
+    state.evaluations = spent
+    monkeypatch.setattr(state, "refine", lambda shares, _box: starts.append((shares, state.best)))
+    assert state.branch(*everything(problem), 10**5)
+    assert bool(starts) == refined
+    assert len({best.tobytes() for _, best in starts}) == len(starts)
+    for shares, best in starts:
+        assert shares == pytest.approx(best / best.sum())
+
+
+@pytest.mark.parametrize(
+    ("shift", "new"), [([0.29, 0], False), ([0.5, 0], True), ([0, 1.2], False), ([0, 1.5], True)]
+)
+def test_a_real_answer_is_rounded_only_once(monkeypatch, shift, new):
+    problem, centre = posed(**trial(0.3, [1.0, 1.0])), np.array([10.0, 1000.0])
+    state = _search._Search(problem, first_only=True)
+    state.centres.append(centre)
+    monkeypatch.setattr(_guesses, "relax", lambda *_: (centre + shift, 0))
+    state.refine(centre / centre.sum(), everything(problem))
+    assert (state.best is not None) == new
+
+
+def test_rounding_together_takes_over_where_scattering_finds_nothing(monkeypatch):
+    case = SMALL["shares and irrational costs"]
+    state = _search._Search(problem := posed(**case), first_only=False)
+    monkeypatch.setattr(_guesses, "scatter", lambda *_: np.ones((1, 3)))
+    state.refine(np.full(3, 1 / 3), everything(problem))
+    assert state.best.tolist() == cheapest(case)[0].tolist()
+
+
+def test_with_looks_the_cheaper_neighbours_of_the_settled_answer_are_tried(monkeypatch):
+    case = trial(0.8, [1.6, 1.3], **LOOK, min_consistency={"A": 0.8}, max_total=150)
+    best = cheapest(case)[0]
+    monkeypatch.setattr(_search.MonitoredModel, "settle", lambda *_: best + 2)
+    assert 2 * _search.search(posed(**case)).sizes.sum() == costs_of(case, best[None])[0]
+
+
+def test_the_descent_starts_at_the_least_size_that_has_the_power_and_meets_the_targets(monkeypatch):
+    starts, shares = [], np.array([0.25, 0.75])
+    monkeypatch.setattr(_guesses._Descent, "run", lambda _self, start, _offset: starts.append(start))
+    for weight in (0.01, 0.8):
+        problem = posed(**trial(0.5, [1.0, 1.0], 0.1, min_own_weight={"A": weight}, max_share={"B": 0.5}))
+        assert _guesses.relax(problem, shares, *everything(problem))[0] is None
+        unlimited = dataclasses.replace(problem, requirements=problem.requirements[:1])
+        assert [unlimited.slack(starts[-1][None] / step).min() >= 0 for step in (1, 1.42)] == [True, False]
+
+
+def test_a_descent_that_makes_no_progress_is_stopped():
+    problem = posed(**trial(0.5, [1.0, 1.0]))
+    descent, sizes = _guesses._Descent(problem, *everything(problem)), np.array([50.0, 50.0])
+    for _ in range(1 + _guesses._PATIENCE):
+        descent._visit(sizes, patient=True)
+    with pytest.raises(_guesses._StalledError):
+        descent._visit(sizes, patient=True)
