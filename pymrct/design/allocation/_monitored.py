@@ -35,7 +35,7 @@ class _Wrapped(Model):
         return self.single.true_effects()
 
     def own_weight(self, box: Box, members: FloatArray) -> FloatArray:
-        return self.single.own_weight(box, members)
+        return dataclasses.replace(self.single, omega=self.omega).own_weight(box, members)
 
 
 @dataclass(frozen=True)

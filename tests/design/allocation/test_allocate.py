@@ -7,6 +7,7 @@ from scipy import integrate, optimize
 from scipy.stats import norm
 
 import pymrct as mrct
+from pymrct.design.allocation._groups import remeasure
 
 REGIONS = ["China", "Japan", "EU", "US"]
 NORMAL = mrct.Normal(0.25, sd=1)
@@ -213,3 +214,10 @@ def test_the_search_leaves_the_local_optimum_next_to_equal_shares():
 
 def test_equal_requests_give_equal_allocations():
     assert allocate(min_share=0.1) == allocate(min_share=0.1)
+
+
+def test_with_looks_a_region_measured_again_has_the_own_weight_of_its_counts():
+    plan = allocate(regions=2, tau=0.05, looks=mrct.Looks([0.5]))
+    variance = 2 / plan.regional_control["Region 1"]
+    (group,) = remeasure(plan, {"Region 1": ("Region 1",)}).values()
+    assert group.own_weight == pytest.approx(0.05**2 / (0.05**2 + variance))
