@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from pymrct.design.allocation._groups import remeasure
 from pymrct.errors import InfeasibleDesignError
 from pymrct.validation.cases._allocations import SMALL, STAGED, TWO, problems
 from pymrct.validation.checks import Requirement, exact, relative
@@ -34,7 +35,8 @@ def meets_requirements(**case: Any) -> bool:
     trials = trials_of(case, control_of(plan))
     reported = [(plan.power, trials.power), (plan.n_total, trials.patients.sum(1))]
     reported += [(value, trials.value("consistency", name)) for name, value in plan.consistency.items()]
-    for name, pool in plan.pools.items():
+    again = remeasure(plan, {name: pool.members for name, pool in plan.pools.items()})
+    for name, pool in [*plan.pools.items(), *again.items()]:
         quantities = ("consistency", "raw_consistency", "own_weight", "share", "patients")
         reported += [(getattr(pool, quantity), trials.value(quantity, name)) for quantity in quantities]
     for row in plan._requirement_rows():  # noqa: SLF001

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from pymrct.design.allocation._models import Box
-from pymrct.design.allocation._search import starting_at
+from pymrct.design.allocation._monitored import MonitoredModel
+from pymrct.design.allocation._search import search, starting_at
 from pymrct.validation.cases._allocations import LOOK, POOL, RISK_REDUCTION, trial
 from pymrct.validation.checks import Requirement, absolute, relative
 from pymrct.validation.checks._allocating import posed
-from pymrct.validation.references._staged_trials import Staged
+from pymrct.validation.references._staged_trials import Staged, cheapest, costs_of
 
 CORRECTIONS = Requirement(
     "AL-64",
@@ -141,4 +142,29 @@ CORRECTIONS.computed(
         | {"expected": [None, [5000, 5000, 0], "no looks"]},
         "nothing at a given start": {"answers": [None], "start": [7, 8], "expected": [None, [7, 8, 0]]},
     },
+)
+
+
+class _Overshooting(MonitoredModel):
+    """Settles on more than is needed."""
+
+    def settle(self, *arguments: Any, **options: Any) -> Any:
+        found: Any = super().settle(*arguments, **options)
+        return found + 2
+
+
+def after_overshooting(**case: Any) -> Any:
+    problem = posed(**case)
+    found: Any = search(dataclasses.replace(problem, model=_Overshooting(**vars(problem.model)))).sizes
+    return found @ problem.costs * problem.block
+
+
+CORRECTIONS.computed(
+    "neighbours",
+    "independent",
+    ours=after_overshooting,
+    reference=lambda **case: costs_of(case, cheapest(case))[0],
+    against="Every allocation. From two blocks too many in each region, cheaper neighbours lead to the least",
+    tolerances=relative(1e-12, "Rounding error."),
+    fixed=[trial(0.8, [1.6, 1.3], **LOOK, min_consistency={"A": 0.8}, max_total=130)],
 )

@@ -177,5 +177,7 @@ GUESSES.computed(
     against="Every allocation. The guesses must reach the cheapest without the branch and bound, and so "
     "must rounding from beside it. Of equally cheap candidates the nearest to a given point is kept",
     tolerances=_COST,
-    fixed=DIPS | {name: SMALL[name] for name in ("raw targets and costs", *UNIQUE)},
+    fixed=DIPS
+    | {"many equals": trial(0.9, [1.0] * 3, max_total=50)}
+    | {name: SMALL[name] for name in ("raw targets and costs", *UNIQUE)},
 )

@@ -151,10 +151,10 @@ PROOFS.computed(
     against="Each step on each of 70 boxes, by trying its allocations or by a general linear programme",
     tolerances=_WHOLE,
     fixed=[
-        trial(0.7, sd, min_share={"A": 0.3}, max_share={"B": 0.25}, cost=cost, centre=centre, budget=budget)
-        for sd, cost, centre, budget in (
-            ([1.2, 0.8, 1], [3, 1, 2], [10, 8, 14], 70),
-            ([1.1, 0.7, 0.9], [1.5, 4, 2.5], [11, 5, 12], 66),
+        trial(0.7, sd, min_share={"A": 0.3}, max_share={"B": cap}, cost=cost, centre=centre, budget=budget)
+        for sd, cap, cost, centre, budget in (
+            ([1.2, 0.8, 1], 0.25, [3, 1, 2], [10, 8, 14], 70),
+            ([1.1, 0.7, 0.9], 0.5, [1.5, 4, 2.5], [7, 7, 10], 66),
         )
     ],
 )

@@ -54,7 +54,7 @@ REFUSALS.computed(
     against="Conflicts that are built so that one smallest set causes each. The power takes 126 patients",
     tolerances=_VERDICT,
     fixed={
-        "just enough patients": {"max_total": 126, "cost": [1, 2, 3], "expected": "accepted"},
+        "just enough patients": {"max_total": 126, "expected": "accepted"},
         "just one block": {"max_patients": {"A": 2}, "expected": "accepted"},
         "a floor for every region, and none for a pool": {**POOL, "min_share": [0.1, 0.1, 0.5]}
         | {"max_share": 0.5, "expected": "accepted"},

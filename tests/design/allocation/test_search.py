@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 from pymrct.design.allocation import _guesses, _search
-from pymrct.validation.cases._allocations import LINEAR, LOOK, SMALL, trial
+from pymrct.validation.cases._allocations import LINEAR, SMALL, trial
 from pymrct.validation.checks._allocating import allocate, everything, posed
 from pymrct.validation.checks.allocation_guesses import by_linear_programme
-from pymrct.validation.references._staged_trials import cheapest, costs_of
+from pymrct.validation.references._staged_trials import cheapest
 
 
 def test_two_regions_of_nearly_equal_value_do_not_stall_the_search():
@@ -70,13 +70,6 @@ def test_rounding_together_takes_over_where_scattering_finds_nothing(monkeypatch
     monkeypatch.setattr(_guesses, "scatter", lambda *_: np.ones((1, 3)))
     state.refine(np.full(3, 1 / 3), everything(problem))
     assert state.best.tolist() == cheapest(case)[0].tolist()
-
-
-def test_with_looks_the_cheaper_neighbours_of_the_settled_answer_are_tried(monkeypatch):
-    case = trial(0.8, [1.6, 1.3], **LOOK, min_consistency={"A": 0.8}, max_total=150)
-    best = cheapest(case)[0]
-    monkeypatch.setattr(_search.MonitoredModel, "settle", lambda *_: best + 2)
-    assert 2 * _search.search(posed(**case)).sizes.sum() == costs_of(case, best[None])[0]
 
 
 def test_the_descent_starts_at_the_least_size_that_has_the_power_and_meets_the_targets(monkeypatch):
