@@ -185,3 +185,12 @@ def test_a_size_that_is_ruled_out_ends_the_narrowing_with_one_that_has_the_power
         return None if 100 < size < 142 else Point(size, three_regions, 2, size / 150)
 
     assert Search(evaluate, 0.8, None).smallest(100).size == 142
+
+
+def test_a_joint_target_beyond_a_cap_leaves_the_trial_that_has_the_power():
+    limits = {"min_joint_consistency": {"A": 0.82}, "min_share": 0.3, "max_total": 346}
+    allocation = mrct.allocate(mrct.Normal(0.4, sd=1), list("ABC"), tau=0.1, **limits)
+    result = mrct.calibrate(allocation, trials=2000, seed=1)
+    assert result.n_total <= 346
+    assert result.searched[result.n_control] >= 0.8
+    assert "hold only by the formulas" in " ".join(result._summary().notes)

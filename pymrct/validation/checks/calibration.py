@@ -189,6 +189,7 @@ def allocation_holds(tau: float, binding: list[str], trials: int | None = None, 
     spare = {kind: found[kind] - bound for kind, bound in targets.items()} | {"power": found["power"] - 0.8}
     patients = 2 * np.array([*plan.regional_control.values()])
     rows = plan._fields()["requirements"]
+    floors = [*asked["min_share"].values()] if isinstance(asked["min_share"], dict) else asked["min_share"]
     claims = {
         "type1_error": abs(found["type1_error"] - 0.025) < 1e-4 + 0.16 * noise,
         "power": spare["power"] > -2e-4 - 0.5 * noise,
@@ -198,7 +199,7 @@ def allocation_holds(tau: float, binding: list[str], trials: int | None = None, 
             (row["achieved"] - row["bound"]) * (-1 if "max" in row["requirement"] else 1) >= 0 for row in rows
         ),
         "bounds": [row["bound"] for row in rows] == [row["bound"] for row in allocation._requirement_rows()],  # noqa: SLF001
-        "shares": patients.min() >= asked["min_share"] * patients.sum(),
+        "shares": all(patients >= np.multiply(floors, patients.sum())),
         "cap": patients[2] <= asked.get("max_patients", {"C": math.inf})["C"],
         "cost": plan.total_cost == (patients @ asked["cost"] if "cost" in asked else None),
         "pools": all(pool.patients == patients[:2].sum() for pool in plan.pools.values()),
@@ -240,6 +241,12 @@ CALIBRATION.invariant(
             "min_share": 0.1,
             "binding": ["power"],
             "trials": 4000,
+        },
+        "a share that rounding would break, by simulation": {
+            "tau": 0.1,
+            "min_share": {"A": 0.5, "B": 0.1, "C": 0.1},
+            "binding": ["power"],
+            "trials": 1000,
         },
         "a joint target, by simulation": {
             "tau": 0.1,

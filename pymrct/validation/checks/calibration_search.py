@@ -48,11 +48,13 @@ def searched(curve: str, first: float, start: int, cap: float = math.inf, trials
     search = Search(evaluate, 0.8, trials)
     found = search.smallest(start)
     steps = 2 * abs(math.log2(first / start)) + (9 if curve == "smooth" and cap == math.inf else 45)
+    stops_growing = curve in ("peak", "too low") or max(asked) <= max(start, 1.5 * first)
+    needlessly_fine = np.diff(sorted(asked)).min(initial=start) < int(5e-4 * first)
     best, least, most = map(int, re.findall(r"(?:=|from|to) (\d+) (?!regions)", search.out_of_reach(None)))
     return {
         "size": found and found.size,
         "best": best,
-        "few_steps": len(asked) <= steps,
+        "few_steps": len(asked) <= steps and stops_growing and not (trials and needlessly_fine),
         "in_range": 1 <= min(asked) == least <= most <= max(asked) <= 1000 * start,
     }
 

@@ -220,13 +220,14 @@ FIGURES.computed(
     tolerances={
         "n_control": exact("A number of patients."),
         "at_events": exact("A number of events."),
+        "power": relative(1e-7, "Quadrature on both sides, however small the power is."),
         "method2": _METHOD2,
         "method2_without_effect": _METHOD2,
         "*": relative(1e-7, "Quadrature on both sides.", floor=1e-7),
     },
     fixed={
         "a margin, and futility at one look of two": {
-            "effect": [-0.1, 0.15],
+            "effect": [-0.6, 0.15],
             "margin": 0.2,
             "fractions": _TWO,
             "ratio": 2,
@@ -256,7 +257,7 @@ FIGURES.computed(
         },
         "event-driven, with a region that opens after the look": {
             "effect": [0.2, 0.3, 0.4],
-            "start": [19, 0, 4],
+            "start": [23, 0, 4],
             "events": "required",
             "fractions": _THREE,
             "looks": {"at": [0.33], "efficacy": "pocock", "futility": [0.2]},
@@ -277,6 +278,12 @@ FIGURES.computed(
             "fractions": [0.1, 0.9],
             "n_control": 300,
             "looks": {"at": [0.13], "efficacy": [2.0, 2.2], "futility": [0.5]},
+        },
+        "bounds that are out of reach": {
+            "effect": 0.1,
+            "fractions": _TWO,
+            "n_control": 100,
+            "looks": {"at": [0.2], "efficacy": [10, 8]},
         },
         "a fixed follow-up, and little power": {
             "effect": [0.5, 0.1],

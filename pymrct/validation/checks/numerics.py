@@ -103,7 +103,9 @@ NUMERICS.computed(
 )
 
 
+@np.errstate(divide="raise", over="raise", invalid="raise")
 def method1(bend: float, retention: float, mean: float, lead: float, sd: float) -> dict[str, Any]:
+    """No numerical warning may reach the user."""
     criteria = Criteria(retention, bend=bend)
     return {
         "conditional": criteria.probability(sd * sd, 2.0, mean, lead),
@@ -147,7 +149,7 @@ NUMERICS.computed(
                 (0.8, -2.0, 0.5, 3.0),
                 (0.3, 3.0, -3.0, 0.2),
                 (0.9, 12.0, -1.0, 0.5),
-                (0.0, 2.8, -2.0, 30.0),
+                (0.0, 2.8, -2.0, 1000.0),
             ],
         )
     ],
