@@ -67,6 +67,7 @@ def lines_on_import() -> dict[str, frozenset[int]]:
 
 def trace(check_id: str, folder: Path) -> None:
     """Store the check's reach, its drawn cases and its reference's answers."""
+    from pymrct.validation.engine._judge import reference_answer
     from pymrct.validation.engine._registry import registry
     from tools.trials import drawn_cases, trials
 
@@ -74,6 +75,8 @@ def trace(check_id: str, folder: Path) -> None:
     home = next(name for name, item in _loaded("pymrct.validation.checks.") if item is check.requirement)
     drawn, answers = drawn_cases(check), dict[int, Any]()
     every = trials(check, drawn, answers)
+    if check.reference and check.kind != "invariant":  # These answers are kept, so their time must not count.
+        answers.update(enumerate(reference_answer(check, trial.case) for trial in every))
     for name, item in _loaded("pymrct."):
         if hasattr(item, "cache_clear") and not name.startswith("pymrct.validation"):
             item.cache_clear()
