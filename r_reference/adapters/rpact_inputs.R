@@ -17,8 +17,9 @@ sizes <- function(control_median, treatment_median, share, by, arms, rates, brea
   sized <- do.call(rpact::getSampleSizeSurvival, c(common, enrolment_of(rates, breaks, accrual), list(
     alpha = 0.025, sided = 1, beta = 1 - power, followUpTime = end - accrual
   )))
+  # The power depends on the events alone, but rpact wants enough patients for them, however many drop out.
   given <- do.call(rpact::getPowerSurvival, c(common, list(
-    alpha = 0.025, sided = 1, directionUpper = FALSE, maxNumberOfEvents = events, maxNumberOfSubjects = 4 * events
+    alpha = 0.025, sided = 1, directionUpper = FALSE, maxNumberOfEvents = events, maxNumberOfSubjects = 40 * events
   )))
   list(n_control = ceiling(sized$nFixed2), events = ceiling(sized$eventsFixed),
        power_alone = given$overallReject, power_scheduled = given$overallReject)

@@ -92,6 +92,10 @@ SURVIVAL.against_r(
     packages=["rpact"],
     tolerances={"n_control": COUNT, "events": COUNT, "power*": absolute(1e-7, "rpact's bound has 8 digits.")},
     cases=_protocols(by_region=False),
+    fixed={
+        "most drop out": {"control_median": 40, "treatment_median": 52, "share": 0.3, "by": 6, "arms": [1, 1]}
+        | {"rates": [41, 3], "breaks": [10], "accrual": 30, "end": 60, "power": 0.8, "events": 312}
+    },
     recorded=20,
     cost=60,
 )
