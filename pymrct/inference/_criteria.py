@@ -118,7 +118,8 @@ class Criteria:
             # The 1 keeps the quadrature from chasing the digits of a negligible probability.
             return np.exp(-0.5 * z * z) / np.sqrt(2 * np.pi) * (1 + ndtr(surplus / rest))
 
-        total = integrate_panels(integrand, edges[:, :-1].ravel(), edges[:, 1:].ravel(), owner, len(edges))
+        starts, stops = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+        total = integrate_panels(integrand, starts, stops, owner, len(edges), closed=True)
         return np.clip(total - ndtr(-low[:, 0]), 0.0, 1.0).reshape(arrays[0].shape)
 
     def method2(self, regional: FloatArray) -> BoolArray:

@@ -176,6 +176,8 @@ PRIORS.computed(
             "tau_prior": 0.2,
             "alpha": 0.05,
         },
+        # Where τ is far below the standard errors, the chance of retention is nearly a step.
+        {"estimate": [0.1] * 3, "se": [1, 2, 3], "margin": 1.2, "tau_prior": 0.05, "alpha": 0.05},
     ],
 )
 
