@@ -1,4 +1,4 @@
-"""Rounding patient counts."""
+"""Allowing for rounding error."""
 
 import math
 
@@ -18,3 +18,8 @@ def round_up(count: float) -> int:
 def round_up_all(counts: FloatArray) -> FloatArray:
     """:func:`round_up` for an array, in which NaN stays NaN."""
     return np.ceil(counts - counts * _NOISE)
+
+
+def is_rounding(spread: float, size: float) -> bool:
+    """Whether values of this size can vary so much by rounding alone, as 5.3 − 5 and 140.3 − 140 do."""
+    return spread <= 1e-12 * size

@@ -11,6 +11,7 @@ import numpy as np
 
 from pymrct import _checks
 from pymrct._numerics.arrays import BoolArray
+from pymrct._numerics.rounding import is_rounding
 from pymrct._result import Result, Summary
 from pymrct.endpoints._definition import definition_named, scale_named
 from pymrct.endpoints._sample import Estimate
@@ -92,6 +93,7 @@ def arm_size(arm: BoolArray) -> int:
 
 def as_estimate(contrast: Contrast) -> Estimate:
     """A region's estimate, which needs a variance."""
-    if contrast.se == 0:
+    is_ratio = definition_named(contrast.endpoint).is_ratio
+    if is_rounding(contrast.se, 1 if is_ratio else max(abs(contrast.treatment), abs(contrast.control))):
         raise NoEstimateError(NO_VARIANCE)
     return Estimate(contrast.estimate, contrast.se, contrast.method)

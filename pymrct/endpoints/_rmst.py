@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from pymrct import _checks
 from pymrct._checks import quoted
 from pymrct._numerics.arrays import BoolArray
+from pymrct._numerics.rounding import is_rounding
 from pymrct._options import option
 from pymrct._regional import Regional, check_fields
 from pymrct.endpoints import _phrases as words
@@ -195,7 +196,7 @@ class RMSTDefinition(SurvivalDefinition[RMST]):
 
     @classmethod
     def estimate(cls, sample: Sample, options: Mapping[str, Any], notes: list[str]) -> Estimate:
-        if not (found := _difference(sample, options, notes)).se:
+        if is_rounding((found := _difference(sample, options, notes)).se, options["horizon"]):
             raise NoEstimateError(NO_VARIANCE)
         return found
 

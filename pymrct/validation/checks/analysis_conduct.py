@@ -237,11 +237,33 @@ def _patients() -> Rules:
     }
 
 
+def _equal_but_for(gap: float) -> dict[str, Case]:
+    """Japan's four patients differ by this share of their outcome alone."""
+    values = np.array([1, 1 + gap, 1, 1, 0.2, 0.9, 0.5, 1.4, 0.7, 1.1])
+    data = pd.DataFrame({"region": ["Japan"] * 4 + ["EU"] * 6, "arm": [0, 1] * 5, "age": np.arange(10) ** 2})
+    cases = {
+        "normal": {"data": data.assign(outcome=30 * values)},
+        "normal, adjusted": {"data": data.assign(outcome=30 * values), "covariates": "age"},
+        "rate_ratio": {"data": data.assign(count=2, exposure=values)},
+        "rmst": {"data": data.assign(time=np.where(values == 1, 40, 30 / values), event=1), "horizon": 30},
+    }
+    return {name: case | {"endpoint": name.split(",")[0], "control": 0} for name, case in cases.items()}
+
+
+def _rounding() -> Rules:
+    outcomes = {1e-13: refused("'Japan'", "the variance is 0"), 1e-10: accepted("of the weight")}
+    return {
+        f"{name}, {gap}": (case, outcome)
+        for gap, outcome in outcomes.items()
+        for name, case in _equal_but_for(gap).items()
+    }
+
+
 LIMITS = Requirement(
     "MA-31",
     statement="Pooled estimates add their information, and patients and events are counted by arm. An "
     "analysis is refused if fewer than two regions have an estimate, if a region lacks an arm unless it may "
-    "be NE, and where floats cannot hold the result.",
+    "be NE, if its outcomes vary by rounding alone, and where floats cannot hold the result.",
     source="docs/analysis.md and docs/tables.md",
     risk="High: a result from data that do not determine one.",
     covers=["pymrct.analyze"],
@@ -249,6 +271,7 @@ LIMITS = Requirement(
 check_rules(LIMITS, "extremes", pymrct.analyze, _extremes)
 check_rules(LIMITS, "merged", pymrct.analyze, _merged)
 check_rules(LIMITS, "patients", pymrct.analyze, _patients)
+check_rules(LIMITS, "rounding", pymrct.analyze, _rounding)
 
 
 def _limits(first: Sequence[float], header: str = "estimate", **options: Any) -> Case:
