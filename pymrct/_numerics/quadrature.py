@@ -14,7 +14,7 @@ _SPLIT = np.linspace(0, 1, 5)
 
 def _lobatto(count: int) -> tuple[FloatArray, FloatArray]:
     polynomial = Legendre.basis(count - 1)
-    nodes = np.concatenate([[-1], polynomial.deriv().roots(), [1]])
+    nodes = np.concatenate([[-1], polynomial.deriv().roots().real, [1]])
     return nodes, 2 / (count * (count - 1) * polynomial(nodes) ** 2)
 
 
