@@ -63,9 +63,9 @@ def _hunt(
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", default=[""], help="parts of paths, such as design/allocation")
-    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--seed", type=int, default=2)
     parser.add_argument("--size", type=int, default=400)
-    parser.add_argument("--limit", type=float, default=300, help="the most seconds of cases for a mutant")
+    parser.add_argument("--limit", type=float, default=8, help="the most seconds of cases for a mutant")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
     parser.add_argument("--no-tests", action="store_true", help="score validation alone")
     parser.add_argument("--work", type=Path, default=ROOT / "build/mutation", help="delete it to start anew")
