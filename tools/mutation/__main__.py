@@ -6,6 +6,7 @@ Kills are kept in the work folder, so an interrupted run goes on where it stoppe
 
 import argparse
 import json
+import math
 import os
 import sys
 import tomllib
@@ -21,7 +22,7 @@ from tools.mutation.cases import check_ids, lines_on_import, stored, trace
 from tools.mutation.mutants import Mutant, sample
 from tools.mutation.reach import COMPILED, Traces
 from tools.mutation.scope import ROOT
-from tools.mutation.trees import PROCESSES, Kill, killed_by_cases, killed_by_tests
+from tools.mutation.trees import PROCESSES, Kill, killed_by_cases, killed_by_tests, undone
 
 GOALS = {"Validation": 0.90, "With the tests": 0.98}
 _COMPILING = 30
@@ -86,6 +87,9 @@ def main() -> int:
     def by_tests(mutant: Mutant) -> Kill | None:
         return killed_by_tests(mutant, work, files) if (files := traces.tests(mutant)) else None
 
+    every = [(check, index) for check, reach in traces.reach.items() for index in range(len(reach.seconds))]
+    if failure := killed_by_cases(undone(drawn[0]), work, every, math.inf):
+        sys.exit(f"A case fails without a mutant. Trace its check anew with --again. {failure[1]}")
     counted = [mutant for mutant in drawn if mutant.name not in harmless]
     kills = _hunt(counted, by_cases, work / "validation.json", options.jobs)
     scores = {"Validation": len(kills) / len(counted)}

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -23,7 +24,7 @@ PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(
     ["__main__", "scipy.stats", "scipy.integrate", "pandas", "numba", "hypothesis", "mpmath", "joblib"]
 )
-_PARTS = ("pymrct", "tests", "r_reference", "examples", "docs", "pyproject.toml", "README.md")
+_LEFT_OUT = shutil.ignore_patterns(".*", "build")
 
 
 @contextmanager
@@ -31,16 +32,17 @@ def _tree(mutant: Mutant, work: Path) -> Iterator[Path]:
     """Hard links keep the copy quick, and Python's and numba's caches valid."""
     with tempfile.TemporaryDirectory(dir=work) as name:
         tree = Path(name)
-        for part in _PARTS:
-            if (ROOT / part).is_dir():
-                shutil.copytree(ROOT / part, tree / part, copy_function=os.link)
-            else:
-                os.link(ROOT / part, tree / part)
+        shutil.copytree(ROOT, tree, ignore=_LEFT_OUT, copy_function=os.link, dirs_exist_ok=True)
         (tree / mutant.file).unlink()
         (tree / mutant.file).write_text(mutant.source, "utf-8")
         if mutant.file.startswith(COMPILED):
             shutil.rmtree(tree / COMPILED / "__pycache__", ignore_errors=True)
         yield tree
+
+
+def undone(mutant: Mutant) -> Mutant:
+    """The control: a kill counts only if the same steps pass with the file as it was."""
+    return mutant._replace(source=(ROOT / mutant.file).read_text("utf-8"))
 
 
 def killed_by_cases(
@@ -53,16 +55,20 @@ def killed_by_cases(
             return "crash", "The process died, or a case did not end."
 
 
-def killed_by_tests(mutant: Mutant, work: Path, files: Sequence[str]) -> Kill | None:
+def _first_failed_test(mutant: Mutant, work: Path, tests: Sequence[str]) -> str | None:
     with _tree(mutant, work) as tree:
-        command = [sys.executable, "-m", "pytest", "-x", "-q", "-rfE", "--tb=no", *files]
+        command = [sys.executable, "-m", "pytest", "-x", "-q", "-rfE", "--tb=no", *tests]
         environment = os.environ | {"PYTHONPATH": str(tree)}
-        try:
-            done = subprocess.run(command, cwd=tree, env=environment, capture_output=True, timeout=900)
-        except subprocess.TimeoutExpired:
-            return "test", "The tests did not end."
-    lines = done.stdout.decode(errors="replace").splitlines()
-    failed = [line for line in lines if line.startswith(("FAILED", "ERROR"))]
-    if done.returncode > 0 and not failed:
-        raise RuntimeError(f"pytest did not run: {done.stderr.decode(errors='replace')}")
-    return ("test", failed[0] if failed else "The process died.") if done.returncode else None
+        done = subprocess.run(command, cwd=tree, env=environment, capture_output=True, timeout=900)
+    failed = re.search(r"^(?:FAILED|ERROR) ([^\s\[]+)", done.stdout.decode(errors="replace"), re.MULTILINE)
+    if done.returncode and not failed:
+        raise RuntimeError(f"pytest broke off on {mutant.name}: {done.stderr.decode(errors='replace')}")
+    return failed[1] if failed else None
+
+
+def killed_by_tests(mutant: Mutant, work: Path, files: Sequence[str]) -> Kill | None:
+    if (test := _first_failed_test(mutant, work, files)) is None:
+        return None
+    if _first_failed_test(undone(mutant), work, [test]):
+        raise RuntimeError(f"{test} fails without a mutant.")
+    return "test", test
