@@ -7,12 +7,14 @@ import time
 
 import joblib
 import numba
+import numpy as np
 import pytest
 
 import pymrct as mrct
 from pymrct.simulation.compiled import _kernels
 from pymrct.simulation.engine import _scenario
-from pymrct.simulation.engine._parallel import Workers, onlooker
+from pymrct.simulation.engine._parallel import Workers, generator, onlooker
+from pymrct.simulation.engine._rules import rule_for
 
 TRIALS = 10_000
 """Several chunks of the event-driven plan."""
@@ -141,3 +143,20 @@ def test_kernels_compile_outside_the_thread_that_receives_ctrl_c(monkeypatch, ev
     assert mrct.simulate(event_driven, trials=5, seed=1, jobs=1) == expected
     assert calls == [(False, 0), (True, 5), (True, 5)]
     assert len(kernel.signatures) == 1
+
+
+def survival_estimates(plan, *batches):
+    """Of trials drawn from one stream, in batches of these sizes."""
+    sampler, rng = _scenario.scenarios(plan, rule_for(plan))[0].sampler, generator(1)
+    effects = [*plan.effects.values()]
+    return np.vstack([sampler.draw(rng, np.tile(effects, (size, 1))).estimate for size in batches]).tolist()
+
+
+def test_the_kernels_leave_the_stream_where_they_stopped(event_driven):
+    assert survival_estimates(event_driven, 1, 2) == survival_estimates(event_driven, 3)
+
+
+def test_compiling_uses_up_no_random_numbers(event_driven, monkeypatch):
+    compiled = survival_estimates(event_driven, 2)
+    monkeypatch.setattr(_kernels, "_ready", threading.Event())
+    assert survival_estimates(event_driven, 2) == compiled

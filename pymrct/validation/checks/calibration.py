@@ -38,10 +38,16 @@ def _equal(regions: int, tau: float, endpoint: Any = _NORMAL, **options: Any) ->
     return pymrct.design_random_effects(endpoint, [1 / regions] * regions, tau=tau, **options)
 
 
-def calibrated(regions: int, tau: float, events: bool = False, **options: Any) -> dict[str, Any]:
+def calibrated(
+    regions: int, tau: float, events: bool = False, alpha: float = 0.025, **options: Any
+) -> dict[str, Any]:
     schedule = pymrct.Schedule(24, end=36, events="required")
     survival = pymrct.HazardRatio(math.exp(-_EFFECT), control_hazard=0.1, follow_up=schedule)
-    plan = _equal(regions, tau, survival) if events else _equal(regions, tau, n_control=50 * regions)
+    plan = (
+        _equal(regions, tau, survival)
+        if events
+        else _equal(regions, tau, n_control=50 * regions, alpha=alpha)
+    )
     result = pymrct.calibrate(plan, method="integration", **options)
     return {
         "size": result.n_control / regions,
@@ -53,23 +59,32 @@ def calibrated(regions: int, tau: float, events: bool = False, **options: Any) -
 
 
 @cache
-def _exactly(regions: int, tau: float, variance: float, test: str, worst: float) -> tuple[float, float]:
+def _exactly(
+    regions: int, tau: float, variance: float, test: str, worst: float, alpha: float = 0.025
+) -> tuple[float, float]:
     """The critical value that holds alpha at the ``worst`` τ, and the power with it."""
-    critical = brentq(lambda c: rejection_rate(regions, 0, worst, variance, test, c) - 0.025, 1, 6, xtol=1e-6)
+    critical = brentq(
+        lambda c: rejection_rate(regions, 0, worst, variance, test, c) - alpha, 0.1, 6, xtol=1e-6
+    )
     return critical, rejection_rate(regions, _EFFECT, tau, variance, test, critical)
 
 
 def calibrated_exactly(
-    regions: int, tau: float, test: str, tau_up_to: float | None = None, events: bool = False
+    regions: int,
+    tau: float,
+    test: str,
+    tau_up_to: float | None = None,
+    events: bool = False,
+    alpha: float = 0.025,
 ) -> dict[str, Any]:
     """With equal regions the type I error never falls as τ grows."""
     hazards = 0.1 * np.exp([0, -_EFFECT])
     per_pair = (1 - (np.exp(-12 * hazards) - np.exp(-36 * hazards)) / (24 * hazards)).sum()
     before = math.nan
-    for size in range(160 // regions, 200):
+    for size in range(int(4 / alpha) // regions, 200):
         total = math.ceil(regions * size * per_pair) if events else None
         variance = 4 * regions / total if total else 2 / size
-        critical, power = _exactly(regions, tau, variance, test, tau_up_to or tau)
+        critical, power = _exactly(regions, tau, variance, test, tau_up_to or tau, alpha)
         if power >= 0.8:
             break
         before = power
@@ -93,6 +108,7 @@ CALIBRATION.computed(
         {"regions": 5, "tau": 0.16, "test": "z", "tau_up_to": 0.3},
         {"regions": 8, "tau": 0.2, "test": "hartung_knapp", "tau_up_to": 0.4},
         {"regions": 4, "tau": 0.12, "test": "z", "events": True},
+        {"regions": 3, "tau": 0.05, "test": "z", "alpha": 0.2},
     ],
 )
 
