@@ -203,6 +203,12 @@ STAND_INS.invariant(
             "looks": plans.looks(0.35, 0.7),
             "strength": 0.5,
         },
+        "a delayed effect under random effects": {
+            "endpoint": plans.hazards({"ratios": [1, 0.5], "breaks": [0.3]}, 0.6, follow_up=2),
+            **_LARGE,
+            "tau": 0.1,
+            "trials": 8000,
+        },
         "RMST": {"endpoint": plans.rmst(*_CURVES, 1.5), **_LARGE, **_HALFWAY, "strength": 0.5},
         "RMST, where less is better": {
             "endpoint": plans.rmst(*_CURVES[::-1], 6, higher_is_better=False),
