@@ -241,7 +241,7 @@ def _equal_but_for(gap: float) -> dict[str, Case]:
     """Japan's four patients differ by this share of their outcome alone."""
     values = np.array([1, 1 + gap, 1, 1, 0.2, 0.9, 0.5, 1.4, 0.7, 1.1])
     data = pd.DataFrame({"region": ["Japan"] * 4 + ["EU"] * 6, "arm": [0, 1] * 5, "age": np.arange(10) ** 2})
-    cases = {
+    cases: dict[str, dict[str, Any]] = {
         "normal": {"data": data.assign(outcome=30 * values)},
         "normal, adjusted": {"data": data.assign(outcome=30 * values), "covariates": "age"},
         "rate_ratio": {"data": data.assign(count=2, exposure=values)},
