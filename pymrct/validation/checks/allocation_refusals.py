@@ -1,13 +1,15 @@
 """What an allocation refuses, and which requirements it blames."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import pymrct
-from pymrct.errors import InfeasibleDesignError, InputError
+from pymrct.errors import InfeasibleDesignError
 from pymrct.validation.cases._allocations import LOOK, POOL, trial
 from pymrct.validation.checks import Requirement, exact
 from pymrct.validation.checks._allocating import allocate
+from pymrct.validation.checks._rules import Limit, check_limits
 
 REFUSALS = Requirement(
     "AL-62",
@@ -86,64 +88,45 @@ def _survival(**schedule: Any) -> Any:
     return pymrct.HazardRatio(0.5, control_hazard=0.1, follow_up=pymrct.Schedule(12, **schedule))
 
 
-def refused_field(
-    expected: Any,  # noqa: ARG001
-    schedule: Any = None,
-    population: Any = None,
-    **change: Any,
-) -> str | None:
-    given = {"endpoint": _survival(**schedule) if schedule else pymrct.Normal(1, 1), "model": "fixed"}
-    task: Any = pymrct.allocate if population is None else pymrct.compare_allocations
-    if population is None:
-        given |= {"regions": list("ABC")}
-    else:
-        given |= {"population": population, "minimum": 2, "focus": []}
-    try:
-        task(**given | change)
-    except InputError as error:
-        return f"{error.field} cannot be met" if isinstance(error, InfeasibleDesignError) else error.field
-    return "accepted"
+def _allocated(change: dict[str, Any]) -> Any:
+    return pymrct.allocate(**{"endpoint": _NORMAL, "model": "fixed", "regions": list("ABC"), **change})
 
 
-_NAMES = [f"R{number}" for number in range(61)]
-_LIMITS: dict[str, list[dict[str, Any]]] = {
-    "accepted": [
-        {"regions": 2},
-        {"regions": ("A", "B")},
-        {"population": [1] * 60},
-        {"population": dict.fromkeys(_NAMES[:60], 1)},
-        {"ratio": "19/20"},
-        {"pools": {"P": ["A"], "Q": ("A", "B")}},
-        {"min_share": 0, "max_share": 1, "min_patients": 0},
-        {"min_share": {"A": "1/3"}, "min_patients": 1},
-        {"schedule": {"end": 30, "events": "required"}},
-        {"schedule": {"end": 30}, "model": "random", "tau": 0.1},
-    ],
-    "regions": [
-        {"regions": regions}
-        for regions in (1, 61, ["A"], _NAMES, "AB", {"A": 1, "B": 1}, ["A", 2], ["A", "A"])
-    ],
-    "ratio": [{"ratio": "20/21"}, {"ratio": 1 + 1e-12}],
-    "tau": [{"tau": 0.1}],
-    "pools": [
-        {"pools": pools}
-        for pools in (["A"], {"P": "A"}, {"A": ["B"]}, {"P": ()}, {"P": ["A", "A"]}, {"P": list("ABC")})
-    ],
-    "min_share": [{"min_share": -0.1}],
-    "max_share": [{"max_share": 0}, {"max_share": 1.5}],
-    "min_consistency": [{"min_consistency": 1}],
-    "min_patients": [{"min_patients": -1}],
-    "max_patients": [{"max_patients": 0}],
-    "min_share cannot be met": [{"min_share": {"A": 1}}],
-    "population": [{"population": 3}],
-    "endpoint.schedule.end": [{"schedule": {"events": 90}}, {"schedule": {"end": 30, "events": 90}}],
+def _given(name: str, within: Sequence[Any], beyond: Sequence[Any]) -> Limit:
+    return Limit(lambda value: _allocated({name: value}), within, beyond, name)
+
+
+def _compared(population: Any) -> Any:
+    return pymrct.compare_allocations(_NORMAL, population=population, model="fixed", minimum=2, focus=[])
+
+
+_NORMAL, _NAMES = pymrct.Normal(1, 1), [f"R{number}" for number in range(61)]
+_LIMITS = {
+    "regions": _given(
+        "regions", [2, ("A", "B")], [1, 61, ["A"], _NAMES, "AB", {"A": 1, "B": 1}, ["A", 2], ["A", "A"]]
+    ),
+    "the population": Limit(_compared, [[1] * 60, dict.fromkeys(_NAMES[:60], 1)], [3], "population"),
+    "the randomisation ratio": _given("ratio", ["19/20"], ["20/21", 1 + 1e-12]),
+    "τ with fixed effects": _given("tau", [], [0.1]),
+    "pools": _given(
+        "pools",
+        [{"P": ["A"], "Q": ("A", "B")}],
+        [["A"], {"P": "A"}, {"A": ["B"]}, {"P": ()}, {"P": ["A", "A"]}, {"P": list("ABC")}],
+    ),
+    "a floor on shares": _given("min_share", [0, {"A": "1/3"}], [-0.1]),
+    "a cap on shares": _given("max_share", [1], [0, 1.5]),
+    "a target": _given("min_consistency", [], [1]),
+    "a floor on patients": _given("min_patients", [0, 1], [-1]),
+    "a cap on patients": _given("max_patients", [], [0]),
+    "every patient for one region": _given("min_share", [], [{"A": 1}])._replace(error=InfeasibleDesignError),
+    "an end to the study": Limit(
+        _allocated,
+        [
+            {"endpoint": _survival(end=30, events="required")},
+            {"endpoint": _survival(end=30), "model": "random", "tau": 0.1},
+        ],
+        [{"endpoint": _survival(events=90)}, {"endpoint": _survival(end=30, events=90)}],
+        "endpoint.schedule.end",
+    ),
 }
-REFUSALS.computed(
-    "limits",
-    "independent",
-    ours=refused_field,
-    reference=_constructed,
-    against="Inputs on each side of each stated limit, with the field that a refusal must name",
-    tolerances=_VERDICT,
-    fixed=[case | {"expected": expected} for expected, group in _LIMITS.items() for case in group],
-)
+check_limits(REFUSALS, "limits", _LIMITS)

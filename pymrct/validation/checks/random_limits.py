@@ -2,8 +2,6 @@
 
 import math
 import re
-import warnings
-from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
@@ -12,8 +10,9 @@ import pandas as pd
 from scipy.special import ndtr, ndtri
 
 import pymrct
-from pymrct.errors import InputError
+from pymrct.errors import InfeasibleDesignError, InputError, PymrctWarning
 from pymrct.validation.checks import Requirement, absolute
+from pymrct.validation.checks._rules import Limit, check_limits
 
 LIMITS = Requirement(
     "RE-50",
@@ -81,178 +80,164 @@ def _ratio(value: float) -> Any:
     return pymrct.HazardRatio(value)
 
 
-_WARNS = "a warning"
-_LIMITS: dict[str, tuple[Callable[[Any], Any], list[Any], list[Any], str | None]] = {
-    # The call, the values that it accepts, those that it does not, and the argument that it then names.
-    "τ against the power": (
+_LIMITS = {
+    "τ against the power": Limit(
         lambda share: _design(tau=share * 0.4 * 2**0.5 / _Z),
         [0.9999],
         [1.0001],
         "power",
+        InfeasibleDesignError,
     ),
-    "the largest trial": (
+    "the largest trial": Limit(
         lambda size: _design(_Z * (2 / size) ** 0.5, 0),
         [0.01, 0.99e14],
         [1.01e14],
         "endpoint",
+        InfeasibleDesignError,
     ),
-    "τ from equal effects": (lambda gap: _design([4, 4 + gap], None), [1e-11], [0, 4e-12], "tau"),
-    "the largest trial with looks": (
+    "τ from equal effects": Limit(lambda gap: _design([4, 4 + gap], None), [1e-11], [0, 4e-12], "tau"),
+    "the largest trial with looks": Limit(
         lambda effect: _monitored(effect, 0),
         [5e-7, 1e9],
         [3e-7, 1e-101],
         "looks",
+        InfeasibleDesignError,
     ),
-    "τ against the bounds": (lambda last: _monitored(tau=0.19, efficacy=[9, last]), [2.1], [2.2], "looks"),
-    "τ against the power, with looks": (lambda tau: _monitored(tau=tau), [0.19], [0.21], "power"),
-    "futility below efficacy": (
+    "τ against the bounds": Limit(
+        lambda last: _monitored(tau=0.19, efficacy=[9, last]), [2.1], [2.2], "looks", InfeasibleDesignError
+    ),
+    "τ against the power, with looks": Limit(
+        lambda tau: _monitored(tau=tau), [0.19], [0.21], "power", InfeasibleDesignError
+    ),
+    "futility below efficacy": Limit(
         lambda bound: _monitored(efficacy=[2.5, 2], futility=bound),
         [2.49, None, [None], -math.inf, np.array([0.5])],
         [2.5, 2.6],
         "looks.futility",
+        InfeasibleDesignError,
     ),
-    "a look before any estimate": (_rmst_look, [0.8], [0.3], "looks.at"),
-    "looks as such": (lambda looks: _design(looks=looks), [None], [[0.5]], "looks"),
-    "the number of looks": (
+    "a look before any estimate": Limit(_rmst_look, [0.8], [0.3], "looks.at", InfeasibleDesignError),
+    "looks as such": Limit(lambda looks: _design(looks=looks), [None], [[0.5]], "looks"),
+    "the number of looks": Limit(
         lambda count: pymrct.Looks([(look + 1) / 25 for look in range(count)]),
         [1, 19],
         [0, 20],
         "at",
     ),
-    "the order of looks": (pymrct.Looks, [0.999, (0.4, "1/2")], [1, 1.5, [0.5, 0.5], [0.6, 0.5]], "at"),
-    "efficacy bounds": (
+    "the order of looks": Limit(pymrct.Looks, [0.999, (0.4, "1/2")], [1, 1.5, [0.5, 0.5], [0.6, 0.5]], "at"),
+    "efficacy bounds": Limit(
         lambda bounds: pymrct.Looks(0.5, efficacy=bounds),
         [[0.5, 0.5], [None, 2], [math.inf, 2]],
         [[2, 0.49], [0.49, 2], [2, math.inf], [2], [3, 3, 2], [-math.inf, 2], [math.nan, 2], "haybittle"],
         "efficacy",
     ),
-    "futility bounds": (
+    "futility bounds": Limit(
         lambda bounds: pymrct.Looks([0.3, 0.6], futility=bounds),
         [[0, 0]],
         [0, [0, 0, 0], [0, math.inf]],
         "futility",
     ),
-    "gamma": (
+    "gamma": Limit(
         lambda gamma: pymrct.Looks(0.5, efficacy="hwang_shih_decani", gamma=gamma),
         [-40, 0, 40],
         [-40.1, 40.1],
         "gamma",
     ),
-    "gamma without its function": (lambda gamma: pymrct.Looks(0.5, gamma=gamma), [None], [-4], "gamma"),
-    "a bound's fractions": (
+    "gamma without its function": Limit(lambda gamma: pymrct.Looks(0.5, gamma=gamma), [None], [-4], "gamma"),
+    "a bound's fractions": Limit(
         lambda share: pymrct.consistency_bound(1, 0.1, omega=2, fractions=share),
         [0.99, [0.6, 0.6]],
         [1, 0],
         "fractions",
     ),
-    "a bound's Ω": (
+    "a bound's Ω": Limit(
         lambda omega: pymrct.consistency_bound(1, 0.1, omega=omega, fractions=0.5),
         [0.1],
         [None, 0],
         "omega",
     ),
-    "equal regions": (lambda count: pymrct.equal_allocation_consistency(1, 0.1, count), [2], [1], "regions"),
-    "a sweep's shares": (
+    "equal regions": Limit(
+        lambda count: pymrct.equal_allocation_consistency(1, 0.1, count), [2], [1], "regions"
+    ),
+    "a sweep's shares": Limit(
         lambda shares: _sweep(fractions=shares),
         [[_HALVES, [0.3, 0.7 + 5e-10]], [[0.2, 0.3, 0.5]], {"A": 0.5, "B": 0.5}, ["1/3", "2/3"]],
         [[_HALVES, [0.3, 0.7 + 2e-9]], [_HALVES, [0.3, 0.6]], [[1.0], [1.0]], [_HALVES, [0, 1]]],
         "fractions",
     ),
-    "a sweep's Ω": (
+    "a sweep's Ω": Limit(
         lambda omega: _sweep(omega=omega, fractions={"A": 0.2, "B": 0.3, "C": 0.5}),
         [[2], [1, 2, 3], [[1], [2]], {"B": 1, "A": 2, "C": 2}, pd.DataFrame([[1, 2, 3]] * 2)],
         [[1, 2], [[1, 2]] * 3, [1, 0, 2], {"A": 1}, pd.Series({"A": 1, "B": 1, "D": 1})],
         "omega",
     ),
-    "a sweep's τ": (
+    "a sweep's τ": Limit(
         lambda tau: _sweep(tau=tau),
         [[0, 1], []],
         [[1, -1], [1, math.inf], ["1"], [True]],
         "tau",
     ),
-    "a sweep's power": (lambda power: _sweep(power=power), [[0.026, 0.9]], [[0.9, 0.025], [0.01]], "power"),
-    "a sweep's shapes": (lambda tau: _sweep(effect=[1, 2], tau=tau), [[0, 0]], [[0, 0, 0]], None),
-    "an earlier analysis": (
+    "a sweep's power": Limit(
+        lambda power: _sweep(power=power), [[0.026, 0.9]], [[0.9, 0.025], [0.01]], "power"
+    ),
+    "a sweep's shapes": Limit(lambda tau: _sweep(effect=[1, 2], tau=tau), [[0, 0]], [[0, 0, 0]], None),
+    "an earlier analysis": Limit(
         lambda earlier: pymrct.design_from_analysis(earlier, _NORMAL, _HALVES),
         [],
         [1],
         "earlier",
     ),
-    "an earlier effect": (
+    "an earlier effect": Limit(
         _borrowed,
         [lambda effect: pymrct.Normal(effect, sd=1), _ratio(0.7)],
         [_ratio],
         "earlier",
     ),
-    "an earlier endpoint": (lambda name: _borrowed(endpoint=name), ["normal"], ["rmst"], "endpoint"),
-    "an earlier τ² of 0": (lambda tau2: _borrowed(tau2=tau2), [1e-9], [0], _WARNS),
-    "an earlier horizon": (lambda horizon: _borrowed(_rmst(), horizon=horizon), [12, None], [11], _WARNS),
-    "a horizon that is not used": (lambda horizon: _borrowed(horizon=horizon), [11], [], None),
-    "a true τ": (lambda tau: _integrated(tau=tau), [0, 399_999.9], [-1, 400_000.1], "tau"),
-    "a critical value": (lambda value: _integrated(critical_value=value), [0.1], [0], "critical_value"),
-    "a critical value with looks": (
+    "an earlier endpoint": Limit(lambda name: _borrowed(endpoint=name), ["normal"], ["rmst"], "endpoint"),
+    "an earlier τ² of 0": Limit(lambda tau2: _borrowed(tau2=tau2), [1e-9], [0], None, PymrctWarning),
+    "an earlier horizon": Limit(
+        lambda horizon: _borrowed(_rmst(), horizon=horizon), [12, None], [11], None, PymrctWarning
+    ),
+    "a horizon that is not used": Limit(lambda horizon: _borrowed(horizon=horizon), [11], [], None),
+    "a true τ": Limit(lambda tau: _integrated(tau=tau), [0, 399_999.9], [-1, 400_000.1], "tau"),
+    "a critical value": Limit(lambda value: _integrated(critical_value=value), [0.1], [0], "critical_value"),
+    "a critical value with looks": Limit(
         lambda value: _integrated(_monitored(), critical_value=value),
         [None],
         [2],
         "critical_value",
     ),
-    "a calibration's critical value": (
+    "a calibration's critical value": Limit(
         lambda value: _repeating(critical_value=value),
         [None, True],
         [2],
         "critical_value",
     ),
-    "a calibration's analysis": (lambda test: _repeating(test=test), ["z"], ["hartung_knapp"], "test"),
-    "a plan without τ": (
+    "a calibration's analysis": Limit(lambda test: _repeating(test=test), ["z"], ["hartung_knapp"], "test"),
+    "a plan without τ": Limit(
         lambda task: task(pymrct.design_fixed_effects(_NORMAL, _HALVES)),
         [],
         [pymrct.calibrate, pymrct.operating_characteristics],
         "plan",
     ),
-    "the largest τ": (lambda tau: _calibrated(tau_up_to=tau), [0.02 - 1e-12], [0.02 - 1e-10], "tau_up_to"),
-    "the largest τ by simulation": (
+    "the largest τ": Limit(
+        lambda tau: _calibrated(tau_up_to=tau), [0.02 - 1e-12], [0.02 - 1e-10], "tau_up_to"
+    ),
+    "the largest τ by simulation": Limit(
         lambda tau: _calibrated(method="simulation", tau_up_to=tau),
         [],
         [1],
         "tau_up_to",
     ),
-    "trials to calibrate": (
+    "trials to calibrate": Limit(
         lambda trials: _calibrated(method="simulation", trials=trials, seed=1),
         [1000],
         [999],
         "trials",
     ),
-    "trials to confirm": (lambda trials: _calibrated(trials=trials), [1], [0], "trials"),
+    "trials to confirm": Limit(lambda trials: _calibrated(trials=trials), [1], [0], "trials"),
 }
-
-
-def _outcome(call: Callable[[Any], Any], value: Any) -> str | None:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", pymrct.PymrctWarning)
-        try:
-            call(value)
-        except InputError as error:
-            return error.field
-    return _WARNS if caught else "accepted"
-
-
-def outcomes(limit: str) -> list[str | None]:
-    call, inside, beyond, _ = _LIMITS[limit]
-    return [_outcome(call, value) for value in (*inside, *beyond)]
-
-
-def stated(limit: str) -> list[str | None]:
-    _, inside, beyond, outcome = _LIMITS[limit]
-    return [*["accepted"] * len(inside), *[outcome] * len(beyond)]
-
-
-LIMITS.invariant(
-    "limits",
-    ours=outcomes,
-    reference=stated,
-    against="Values on each side of a limit are accepted and refused as stated",
-    fixed={limit: {"limit": limit} for limit in _LIMITS},
-)
+check_limits(LIMITS, "limits", _LIMITS)
 
 
 def advice(tau: float) -> dict[str, Any]:

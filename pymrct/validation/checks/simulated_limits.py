@@ -1,7 +1,6 @@
 """Simulation at its limits: tiny arms, effects that an endpoint cannot have, and refusals."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any
 
@@ -15,8 +14,9 @@ from pymrct.simulation.engine._rules import rule_for
 from pymrct.simulation.engine._scenario import check_trials, scenarios
 from pymrct.simulation.samplers._tuning import tuning
 from pymrct.validation.cases import _plans as plans
-from pymrct.validation.checks import Requirement, absolute, exact, relative
+from pymrct.validation.checks import Requirement, absolute, relative
 from pymrct.validation.checks._planned_trial import Planned, curve_of, varied
+from pymrct.validation.checks._rules import Limit, check_limits
 from pymrct.validation.references import _drawn_trials as plain
 
 LIMITS = Requirement(
@@ -234,71 +234,52 @@ def _study(design: Any = None, **options: Any) -> Any:
     return pymrct.three_step_study(plan, redraw="wrong", **options)  # type: ignore[arg-type]
 
 
-def _prepared(purpose: Any, endpoint: dict[str, Any], n_control: int, cohort: int = 0) -> Any:
+def _prepared(endpoint: dict[str, Any], n_control: int, purpose: Any = "simulation", cohort: int = 0) -> Any:
     more: Any = {"extension": {"region": "Region 1", "patients": cohort}} if cohort else {}
     plan = plans.plan_of(endpoint, n_control=n_control, **more)
     return scenarios(plan, rule_for(plan), purpose)
 
 
-def _run(function: Callable[..., Any], tau: float | None = None, **options: Any) -> Any:
-    return function(plans.plan_of(_NORMAL, tau, n_control=16, looks=plans.looks(0.5)), **options)
+def _monitored(tau: float | None = None) -> Any:
+    return plans.plan_of(_NORMAL, tau, n_control=16, looks=plans.looks(0.5))
 
 
-_CALLS: dict[str, Callable[..., Any]] = {
-    "simulate": partial(_run, pymrct.simulate, trials=1),
-    "virtual_trial": partial(_run, pymrct.virtual_trial),
-    "study": _study,
-    "prepare": _prepared,
-    "trials": check_trials,
-    "workers": partial(Workers.checked, progress=False),
-}
+def _simulated(tau: float | None = None, **options: Any) -> Any:
+    return pymrct.simulate(_monitored(tau), trials=1, **options)
 
 
-def refused_field(call: str, arguments: dict[str, Any], field: str | None) -> str | None:  # noqa: ARG001
-    try:
-        _CALLS[call](**arguments)
-    except pymrct.InputError as error:
-        return error.field
-    return None
-
-
-def _sized(purpose: str, endpoint: dict[str, Any], n_control: int, **rest: int) -> dict[str, Any]:
-    return {"purpose": purpose, "endpoint": endpoint, "n_control": n_control, **rest}
-
-
-_REFUSALS: list[tuple[str, dict[str, Any], str | None]] = [
-    *(("simulate", {"seed": seed}, field) for seed, field in ((0, None), (-1, "seed"))),
-    *(("simulate", {"test": test}, field) for test, field in (("primary", None), ("hartung_knapp", "test"))),
-    ("simulate", {"tau": 0.1, "test": "primary"}, "test"),
-    ("simulate", {"tau2": "reml"}, "tau2"),
-    ("simulate", {"test": "primary", "weights": "patients"}, "weights"),
-    *(("virtual_trial", {"look": look}, field) for look, field in ((2, None), (3, "look"))),
-    *(("trials", {"trials": 10**10 + more}, field) for more, field in ((0, None), (1, "trials"))),
-    *(("workers", {"jobs": jobs}, None) for jobs in (-1, 1, 1024)),
-    *(("workers", {"jobs": jobs}, "jobs") for jobs in (-2, 0, 1025)),
-    *(("study", {"training": size}, "redraw") for size in (2, 2_500_000)),
-    ("study", {"training": 1}, "training"),
-    ("study", {"training": 2_500_001}, "designs"),
-    *(("study", {"designs": 100_000 + more}, field) for more, field in ((0, "redraw"), (1, "designs"))),
-    *(("study", {"design": design}, "plan") for design in ({"tau": 0.1}, {"n_control": 100})),
-    ("prepare", _sized("simulation", _COUNTS, 5_000_000), None),
-    ("prepare", _sized("simulation", _COUNTS, 5_000_001), "plan"),
-    ("prepare", _sized("simulation", _NORMAL, 5_000_001), None),
-    ("prepare", _sized("patients", _NORMAL, 5_000_001), "plan"),
-    ("prepare", _sized("simulation", _COUNTS, 4_999_992, cohort=16), None),
-    ("prepare", _sized("simulation", _COUNTS, 4_999_992, cohort=18), "extension"),
-    (
-        "prepare",
-        _sized("simulation", plans.hazards({"ratios": [3, 0.45], "breaks": [0.5]}, 0.2, follow_up=9), 8),
-        "endpoint.hazard_ratio",
+_CROSSING = plans.hazards({"ratios": [3, 0.45], "breaks": [0.5]}, 0.2, follow_up=9)
+_REFUSALS = {
+    "the seed": Limit(lambda seed: _simulated(seed=seed), [0], [-1], "seed"),
+    "a test of fixed effects": Limit(
+        lambda test: _simulated(test=test), ["primary"], ["hartung_knapp"], "test"
     ),
-]
-LIMITS.computed(
-    "refusals",
-    "independent",
-    ours=refused_field,
-    reference=lambda field, **_call: field,
-    against="The stated limits, from either side",
-    tolerances=exact("The argument that is refused, if any."),
-    fixed=[{"call": call, "arguments": arguments, "field": field} for call, arguments, field in _REFUSALS],
-)
+    "a test of random effects": Limit(lambda test: _simulated(0.1, test=test), [], ["primary"], "test"),
+    "τ² without τ": Limit(lambda tau2: _simulated(tau2=tau2), [], ["reml"], "tau2"),
+    "weights": Limit(
+        lambda weights: _simulated(test="primary", weights=weights), [], ["patients"], "weights"
+    ),
+    "the look": Limit(lambda look: pymrct.virtual_trial(_monitored(), look=look), [2], [3], "look"),
+    "trials": Limit(check_trials, [10**10], [10**10 + 1], "trials"),
+    "workers": Limit(partial(Workers.checked, progress=False), [-1, 1, 1024], [-2, 0, 1025], "jobs"),
+    "a study within its limits": Limit(
+        lambda sizes: _study(**sizes),
+        [],
+        [{"training": 2}, {"training": 2_500_000}, {"designs": 100_000}],
+        "redraw",
+    ),
+    "a study's training set": Limit(lambda size: _study(training=size), [], [1], "training"),
+    "a study's size": Limit(
+        lambda sizes: _study(**sizes), [], [{"training": 2_500_001}, {"designs": 100_001}], "designs"
+    ),
+    "a study's plan": Limit(_study, [], [{"tau": 0.1}, {"n_control": 100}], "plan"),
+    "patients with counts": Limit(partial(_prepared, _COUNTS), [5_000_000], [5_000_001], "plan"),
+    "patients that are drawn one by one": Limit(
+        partial(_prepared, _NORMAL, 5_000_001), ["simulation"], ["patients"], "plan"
+    ),
+    "patients of a cohort": Limit(
+        lambda size: _prepared(_COUNTS, 4_999_992, cohort=size), [16], [18], "extension"
+    ),
+    "curves that cross": Limit(partial(_prepared, _CROSSING), [], [8], "endpoint.hazard_ratio"),
+}
+check_limits(LIMITS, "refusals", _REFUSALS)

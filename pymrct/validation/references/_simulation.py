@@ -6,6 +6,14 @@ from typing import Any
 import numpy as np
 from scipy import integrate, special
 
+ERRORS = 5
+"""Monte Carlo standard errors that chance exceeds less than once in a million comparisons."""
+
+
+def chance(probability: float, trials: float) -> float:
+    """Monte Carlo error, with room for the skew of a rare event's count."""
+    return ERRORS * math.sqrt(probability * (1 - probability) / trials) + ERRORS / trials
+
 
 def rejection_rate(
     regions: int, mean: float, tau: float, variance: float, test: str, critical: float
