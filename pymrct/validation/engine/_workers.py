@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import os
 import signal
 import warnings
@@ -23,6 +24,8 @@ _FEW = 8
 """So few tasks are done sooner than a worker starts."""
 _IDLE_SECONDS = 60
 """A worker whose parent has been killed ends after this long."""
+_GROWTH = 2 * 10**9
+"""The bytes by which a worker may grow before it is replaced. R and numba alone exceed loky's limit."""
 
 
 class Task(NamedTuple):
@@ -62,8 +65,7 @@ class Workers:
         pool = ProcessPoolExecutor(
             max(1, min(self.jobs, len(tasks))),
             timeout=_IDLE_SECONDS,
-            initializer=signal.signal,
-            initargs=(signal.SIGINT, signal.SIG_IGN),
+            initializer=_start,
             env=self._variables(),
         )
         finished = False
@@ -91,6 +93,13 @@ class Workers:
             pool.shutdown(kill_workers=not finished)
 
 
+def _start() -> None:
+    from joblib.externals.loky import process_executor
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    vars(process_executor)["_MAX_MEMORY_LEAK_SIZE"] = _GROWTH
+
+
 @cache
 def _runs_by_id() -> dict[str, Run]:
     return {run.id: run for run in runs(registry().checks)}
@@ -99,4 +108,7 @@ def _runs_by_id() -> dict[str, Run]:
 def _execute(run_id: str, options: Options, batch: Batch | None) -> dict[str, Any]:
     """A worker's task. A check cannot travel between processes, so its id comes and the findings return."""
     outcome = execute(_runs_by_id()[run_id], options, batch)
+    # The pool collects garbage every second. What outlives a task, mostly modules, needs no second search.
+    gc.collect()
+    gc.freeze()
     return {name: value for name, value in vars(outcome).items() if name != "run"}

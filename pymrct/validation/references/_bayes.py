@@ -44,7 +44,7 @@ class _Model:
         self.total = mp.fsum(self.mass(*panel) for panel in self.panels)
         self.panels = sorted(panel for panel in self.panels if self.mass(*panel) > 1e-13 * self.total)
         self.nodes = [
-            (weight * self.given(at)[0] / self.total, *self.given(at)[1:])
+            (float(weight * self.given(at)[0] / self.total), *self.given(at)[1:])
             for panel in self.panels
             for at, weight in self._rule(*panel)
         ]
@@ -81,7 +81,9 @@ class _Model:
         for mass, tau2, mean, variance in self.nodes:
             within = 1 / (precision + 1 / tau2)
             slope = within / tau2 - less
-            rows.append((mass, within * precision * y + slope * mean, mp.sqrt(within + slope**2 * variance)))
+            rows.append(
+                (mass, within * precision * y + slope * mean, math.sqrt(within + slope**2 * variance))
+            )
         return rows
 
 
@@ -94,7 +96,10 @@ def _root(excess: Callable[[Any], Any], low: Any, high: Any) -> Any:
 
 
 def _below(normals: Sequence[tuple[Any, Any, Any]], limit: Any) -> Any:
-    return mp.fsum(mass * math.erfc((mean - limit) / sd / math.sqrt(2)) / 2 for mass, mean, sd in normals)
+    """Only the difference needs many digits."""
+    return math.fsum(
+        mass * math.erfc(float(mean - limit) / sd / math.sqrt(2)) / 2 for mass, mean, sd in normals
+    )
 
 
 def _limits(normals: Sequence[tuple[Any, Any, Any]], shares: dict[str, float]) -> dict[str, float]:
@@ -131,7 +136,7 @@ def precise_bayes(
                 "probability_beyond_margin": float(1 - _below(effect, -shift)) if shift else None,
             }
 
-        overall = [(mass, mean, mp.sqrt(variance)) for mass, _, mean, variance in model.nodes]
+        overall = [(mass, mean, math.sqrt(variance)) for mass, _, mean, variance in model.nodes]
         return {
             "tau": {name: float(model.tau(share)) for name, share in shares.items()},
             "overall": _limits(overall, shares),

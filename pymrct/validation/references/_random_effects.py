@@ -51,7 +51,9 @@ def conditional_probability(excess: Any, retention: float, critical: Any, mean: 
         *(x for x in (mean, critical + 1 / slope, critical + 9 / slope) if critical < x < last),
     ]
     with mp.workdps(18):
-        failing = mp.quad(lambda x: mp.ncdf(-slope * x) * mp.npdf(x - mean), sorted(points))
+        failing = mp.quad(
+            lambda x: mp.ncdf(-slope * x) * mp.npdf(x - mean), sorted(points), method="gauss-legendre"
+        )
         return float(1 - failing / mp.ncdf(mean - critical))
 
 
