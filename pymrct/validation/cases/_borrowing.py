@@ -28,13 +28,13 @@ def _covariate(kind: str, region: IntArray, rng: np.random.Generator) -> FloatAr
 
 
 @st.composite
-def trials(draw: st.DrawFn, awkward: bool, most_regions: int = 5) -> pd.DataFrame:
+def trials(draw: st.DrawFn, awkward: bool, regions: tuple[int, int] = (2, 5)) -> pd.DataFrame:
     """Regions 1, 2, ... in shuffled rows, which differ in spread, and some in mean or in effect.
 
     Awkward trials add tiny regions, binary outcomes, and covariates that are collinear or separate the arms.
     """
     per_arm = st.integers(1 if awkward else 12, 24)
-    sizes = draw(st.lists(st.tuples(per_arm, per_arm), min_size=2, max_size=most_regions))
+    sizes = draw(st.lists(st.tuples(per_arm, per_arm), min_size=regions[0], max_size=regions[1]))
     kinds = draw(st.lists(st.sampled_from(_SMOOTH + _AWKWARD * awkward), min_size=1, max_size=3))
     rng = np.random.default_rng(draw(_SEEDS))
     region, treated = np.divmod(rng.permutation(np.repeat(np.arange(2 * len(sizes)), np.ravel(sizes))), 2)
@@ -74,11 +74,11 @@ def drop_in_calls(draw: st.DrawFn) -> dict[str, Any]:
     return draw(st.fixed_dictionaries(required, optional=optional))
 
 
-def native_calls(most_regions: int = 5) -> st.SearchStrategy[dict[str, Any]]:
+def native_calls(regions: tuple[int, int] = (2, 5)) -> st.SearchStrategy[dict[str, Any]]:
     """Trials in which every model can be fitted, with the statistical options of ``regional_effect_dr``."""
     return st.fixed_dictionaries(
         {
-            "data": trials(awkward=False, most_regions=most_regions),
+            "data": trials(awkward=False, regions=regions),
             "target": st.integers(1, 2),
             "screening_level": st.floats(0.001, 0.5),
             "ratio": st.none() | st.floats(0.25, 4),

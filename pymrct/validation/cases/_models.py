@@ -118,16 +118,28 @@ def counts(draw: st.DrawFn) -> Case:
 
 
 @st.composite
+def restricted_means_of_countries(draw: st.DrawFn) -> Case:
+    """Adjusted, in 40 countries. One has five patients, who do not reach the horizon."""
+    random = _generator(draw)
+    sizes = random.integers(10, 15, 80).tolist()
+    sizes[6:8] = 2, 3
+    return _to_horizon(draw, trial(random, "rmst", sizes), _ADJUSTMENTS[1])
+
+
+@st.composite
 def restricted_means(draw: st.DrawFn) -> Case:
     """Three regions that reach the horizon, and perhaps one that does not, or that has one arm."""
     sizes = [
         *draw(st.lists(st.integers(20, 35), min_size=6, max_size=6)),
         *draw(st.sampled_from([(), (3, 0), (2, 3)])),
     ]
-    data = trial(_generator(draw), "rmst", sizes)
+    return _to_horizon(draw, trial(_generator(draw), "rmst", sizes), draw(st.sampled_from(_ADJUSTMENTS[:2])))
+
+
+def _to_horizon(draw: st.DrawFn, data: pd.DataFrame, adjustment: Case) -> Case:
     data.loc[data.groupby(["region", "arm"]).head(2).index, "time"] = 12.0
     data.loc[data["region"] == "R3", ["time", "event"]] = 2.0, 0
-    case = {"horizon": draw(st.sampled_from([8.2, 10.7])), **draw(st.sampled_from(_ADJUSTMENTS[:2]))}
+    case = {"horizon": draw(st.sampled_from([8.2, 10.7])), **adjustment}
     if draw(st.booleans()):
         case["strata"] = ["sex"]
     return case | {"data": _used(data, case)}

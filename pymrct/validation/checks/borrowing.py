@@ -78,21 +78,22 @@ ESTIMATE.computed(
     reference=_borrowing.regional_effect,
     against="mpmath, 30 digits, by normal equations and the Chow test",
     tolerances=_ROUNDING,
-    cases=native_calls(most_regions=3),
+    cases=native_calls(regions=(2, 3)),
     cost=12,
 )
-ESTIMATE.against_r(
-    "native",
-    ours=_native,
-    r="ssMRCT::regATE_dr",
-    version="0.2.0",
-    tolerances=_LIKE_R,
-    cases=native_calls().map(_standard_outcome),
-    to_r=_to_r,
-    from_r=_from_r,
-    recorded=15,
-    cost=2,
-)
+for _name, _regions, _recorded, _cost in (("native", (2, 5), 15, 2), ("countries", (40, 40), 3, 50)):
+    ESTIMATE.against_r(
+        _name,
+        ours=_native,
+        r="ssMRCT::regATE_dr",
+        version="0.2.0",
+        tolerances=_LIKE_R,
+        cases=native_calls(_regions).map(_standard_outcome),
+        to_r=_to_r,
+        from_r=_from_r,
+        recorded=_recorded,
+        cost=_cost,
+    )
 ESTIMATE.invariant(
     "units",
     ours=_native,

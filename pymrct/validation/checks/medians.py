@@ -6,6 +6,7 @@ import pandas as pd
 from hypothesis import strategies as st
 
 import pymrct
+from pymrct.validation.cases import _countries
 from pymrct.validation.cases import _estimators as cases
 from pymrct.validation.checks import Requirement, relative
 from pymrct.validation.strategies import survival_data
@@ -54,15 +55,17 @@ MEDIANS.against_r(
         for transform in ("log", "log_log")
     },
 )
-MEDIANS.against_r(
-    "by-region",
-    ours=regional_medians,
-    r="medians.R::by_region",
-    packages=["survival"],
-    tolerances=_SAME,
-    cases=st.fixed_dictionaries(
-        {"data": survival_data(regions=3, max_per_arm=20), "alpha": st.sampled_from([0.025, 0.1])}
-    ),
-    recorded=10,
-    cost=5,
-)
+for _name, _data, _recorded, _cost in (
+    ("by-region", survival_data(regions=3, max_per_arm=20), 10, 5),
+    ("countries", st.builds(_countries.estimable, _countries.SEEDS, st.just("hazard_ratio")), 3, 25),
+):
+    MEDIANS.against_r(
+        _name,
+        ours=regional_medians,
+        r="medians.R::by_region",
+        packages=["survival"],
+        tolerances=_SAME,
+        cases=st.fixed_dictionaries({"data": _data, "alpha": st.sampled_from([0.025, 0.1])}),
+        recorded=_recorded,
+        cost=_cost,
+    )

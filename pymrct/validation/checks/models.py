@@ -74,16 +74,20 @@ def analyze_restricted_means(data: pd.DataFrame, **options: Any) -> dict[str, An
     return analyze_patients(data, endpoint="rmst", **options)
 
 
-PRIMARY.against_r(
-    "rmst2",
-    ours=analyze_restricted_means,
-    r="models.R::restricted_means",
-    packages=["survRM2"],
-    tolerances=_FITTED,
-    cases=cases.restricted_means(),
-    recorded=12,
-    cost=4,
-)
+for _name, _cases, _recorded, _cost in (
+    ("rmst2", cases.restricted_means(), 12, 4),
+    ("rmst2-countries", cases.restricted_means_of_countries(), 3, 50),
+):
+    PRIMARY.against_r(
+        _name,
+        ours=analyze_restricted_means,
+        r="models.R::restricted_means",
+        packages=["survRM2"],
+        tolerances=_FITTED,
+        cases=_cases,
+        recorded=_recorded,
+        cost=_cost,
+    )
 
 WEIGHTS = Requirement(
     "PM-02",
