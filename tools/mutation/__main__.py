@@ -46,6 +46,17 @@ def _traces(work: Path, again: Sequence[str], jobs: int) -> Traces:
     return Traces(folder, checks, imported)
 
 
+def _control(mutant: Mutant, work: Path, traces: Traces) -> None:
+    """Each check must pass in a copy without a mutant, once after it has been traced."""
+    marks = {check: stored(work / "checks", check, "passed") for check in traces.reach}
+    due = [check for check, mark in marks.items() if not mark.exists()]
+    cases = [(check, index) for check in due for index in range(len(traces.reach[check].seconds))]
+    if failure := killed_by_cases(undone(mutant), work, cases, math.inf):
+        sys.exit(f"A case fails without a mutant. Trace its check anew with --again. {failure[1]}")
+    for check in due:
+        marks[check].touch()
+
+
 def _hunt(
     mutants: list[Mutant], kill: Callable[[Mutant], Kill | None], log: Path, jobs: int
 ) -> dict[Mutant, Kill]:
@@ -64,7 +75,7 @@ def _hunt(
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", default=[""], help="parts of paths, such as design/allocation")
-    parser.add_argument("--seed", type=int, default=2)
+    parser.add_argument("--seed", type=int, default=3)
     parser.add_argument("--size", type=int, default=400)
     parser.add_argument("--limit", type=float, default=8, help="the most seconds of cases for a mutant")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())
@@ -87,9 +98,7 @@ def main() -> int:
     def by_tests(mutant: Mutant) -> Kill | None:
         return killed_by_tests(mutant, work, files) if (files := traces.tests(mutant)) else None
 
-    every = [(check, index) for check, reach in traces.reach.items() for index in range(len(reach.seconds))]
-    if failure := killed_by_cases(undone(drawn[0]), work, every, math.inf):
-        sys.exit(f"A case fails without a mutant. Trace its check anew with --again. {failure[1]}")
+    _control(drawn[0], work, traces)
     counted = [mutant for mutant in drawn if mutant.name not in harmless]
     kills = _hunt(counted, by_cases, work / "validation.json", options.jobs)
     scores = {"Validation": len(kills) / len(counted)}

@@ -93,6 +93,7 @@ def trace(check_id: str, folder: Path) -> None:
     for index in range(len(every)):
         data.set_query_context(str(index))
         reach.lines.append(_lines_run(data))
+    stored(folder, check_id, "passed").unlink(missing_ok=True)
     stored(folder, check_id, "cases").write_bytes(pickle.dumps((home, drawn, answers)))
     stored(folder, check_id, "reach").write_bytes(pickle.dumps(reach))
 
