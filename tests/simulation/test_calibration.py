@@ -5,7 +5,6 @@ import numpy as np
 import pytest
 
 import pymrct as mrct
-from pymrct.simulation.calibration._search import Point, Search
 
 FIFTHS = [0.2] * 5
 
@@ -135,7 +134,9 @@ def test_a_cap_that_leaves_too_little_power_is_named():
 
 
 def test_integration_gives_the_same_keys_and_the_same_result_on_every_run(calibration):
-    one, two = (mrct.calibrate(calibration.original, method="integration", trials=2000) for _ in range(2))
+    one, two = (
+        mrct.calibrate(calibration.original, method="integration", trials=2000, jobs=jobs) for jobs in (1, 2)
+    )
     assert one == two == pickle.loads(pickle.dumps(one))
     assert one.to_dict() == two.to_dict()
     assert one.to_dict().keys() == calibration.to_dict().keys()
@@ -178,13 +179,6 @@ def test_bad_input(three_regions):
         mrct.calibrate(three_regions, trials=999)
     with pytest.raises(mrct.InputError, match="a fixed-effects plan has no τ²"):
         mrct.calibrate(mrct.design_fixed_effects(mrct.Normal(1, sd=4), FIFTHS))
-
-
-def test_a_size_that_is_ruled_out_ends_the_narrowing_with_one_that_has_the_power(three_regions):
-    def evaluate(size):
-        return None if 100 < size < 142 else Point(size, three_regions, 2, size / 150)
-
-    assert Search(evaluate, 0.8, None).smallest(100).size == 142
 
 
 def test_a_joint_target_beyond_a_cap_leaves_the_trial_that_has_the_power():

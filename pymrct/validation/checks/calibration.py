@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 import pymrct
 from pymrct.design.allocation._result import problem_of
 from pymrct.errors import InfeasibleDesignError
+from pymrct.simulation.calibration._critical import by_integration
 from pymrct.simulation.engine._parallel import Stream, Workers
 from pymrct.simulation.engine._rules import rule_for
 from pymrct.simulation.engine._scenario import run, scenarios
@@ -180,6 +181,22 @@ CALIBRATION.invariant(
 )
 
 
+def at_every_tau(taus: list[float]) -> tuple[float, float]:
+    plan = _equal(5, 0.16, n_control=170)
+    return by_integration(plan, rule_for(plan).procedure, taus)
+
+
+CALIBRATION.computed(
+    "several-taus",
+    "independent",
+    ours=at_every_tau,
+    reference=lambda taus: _exactly(5, 0.16, 2 / 34, "z", max(0.16, *taus)),
+    against="Quadrature for equal regions, whose highest type I error is that at the largest τ",
+    tolerances=absolute(1e-3, "It moves the type I error by under 1e-4."),
+    fixed=[{"taus": [0.05, 0.3, 0.2]}, {"taus": [0.1]}],
+)
+
+
 def _achieved(result: Any) -> dict[str, float]:
     """What the counts give region A, or the pool of A and B where there is one."""
     plan = result.plan
@@ -204,7 +221,7 @@ def allocation_holds(tau: float, binding: list[str], trials: int | None = None, 
     targets = {kind: max(asked[kind].values()) for kind in asked if kind.endswith("consistency")}
     spare = {kind: found[kind] - bound for kind, bound in targets.items()} | {"power": found["power"] - 0.8}
     patients = 2 * np.array([*plan.regional_control.values()])
-    rows = plan._fields()["requirements"]
+    rows = plan._requirement_rows()  # noqa: SLF001
     floors = [*asked["min_share"].values()] if isinstance(asked["min_share"], dict) else asked["min_share"]
     claims = {
         "type1_error": abs(found["type1_error"] - 0.025) < 1e-4 + 0.16 * noise,

@@ -29,7 +29,7 @@ def _power(size: Any, curve: str, first: float) -> Any:
     curves = {
         "smooth": 1 - 0.2**x,
         "step": np.where(x < 1, 0.7999, 0.99),
-        "plateau": np.where(x < 1, 0.1, 0.8),
+        "plateau": np.where(x < 1, 0, 0.8),
         "peak": 0.8 + (x - 1) * (1.03 - x) / (2 + 2 * x * x),
         "too low": 0.79 - (x - 1) ** 2 / (2 + 2 * x * x),
     }
@@ -104,6 +104,24 @@ SEARCH.computed(
             for curve, first in itertools.product(("smooth", "step", "plateau"), (60.5, 150.5, 20_000.5))
         ),
     ],
+)
+
+
+def around_a_gap(low: int, high: int) -> bool:
+    plan = pymrct.design_random_effects(pymrct.Normal(1, sd=1), [0.5, 0.5], tau=0)
+
+    def evaluate(size: int) -> Point | None:
+        return None if low <= size <= high else Point(size, plan, 2, size / 150)
+
+    found = Search(evaluate, 0.8, None).smallest(100)
+    return found is not None and high < found.size <= 142
+
+
+SEARCH.invariant(
+    "gap",
+    ours=around_a_gap,
+    against="Where the sizes around the answer are ruled out, a larger one with the power is returned",
+    fixed=[{"low": 101, "high": 141}, {"low": 110, "high": 125}],
 )
 
 

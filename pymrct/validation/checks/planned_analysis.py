@@ -44,6 +44,7 @@ def _judged(plan: Any, seed: int, weights: str | None) -> list[Any]:
 def _analysed(plan: Any, kind: str, seed: int, weights: str | None) -> list[Any]:
     options: dict[str, Any] = {"higher_is_better": plan.endpoint.higher_is_better, "margin": plan.margin}
     options |= {
+        "arm": "arm",
         "retention": plan.retention,
         "allow_unestimable": True,
         "weights": weights or "inverse_variance",
@@ -70,7 +71,10 @@ def analysed(seed: int, weights: str | None = None, **design: Any) -> list[Any]:
 
 
 def _monitored(endpoint: dict[str, Any], is_random: bool) -> Any:
-    fixed = _plan(endpoint, fractions=_FRACTIONS, ratio=2, looks=pymrct.Looks([0.6, 0.8]))
+    """No statistic depends on the bounds, and given ones spare the design a search."""
+    fixed = _plan(
+        endpoint, fractions=_FRACTIONS, ratio=2, looks=pymrct.Looks([0.6, 0.8], efficacy=[2.7, 2.3, 2.0])
+    )
     return _plan(endpoint, fixed.delta / 4, fractions=_FRACTIONS, looks=fixed.looks) if is_random else fixed
 
 

@@ -237,6 +237,19 @@ STAND_INS.invariant(
             "trials": 8000,
         },
         "counts in the hundreds": {"endpoint": plans.counts(0.9, 300, dispersion=0.5), **_LARGE, **_HALFWAY},
+        "the same, with no effect but a margin": {
+            "endpoint": plans.counts(1, 300, dispersion=0.5),
+            **_LARGE,
+            "margin": 1.1,
+            "trials": 4000,
+        },
+        "counts that are seldom above 1": {
+            "endpoint": plans.counts(0.6, 0.01),
+            **_LARGE,
+            "n_control": 400_000,
+            "trials": 2000,
+        },
+        "counts far apart": {"endpoint": plans.counts(0.6, [0.5, 9]), **_LARGE, "tau": 0.1, "trials": 2000},
         "a handful of normal patients": {
             "endpoint": plans.normal(1, 2, control_sd=[1.5, 3]),
             "fractions": [0.4, 0.6],
