@@ -38,7 +38,8 @@ def draw(endpoint, trials=TRIALS, **design):
 
 def test_patients_are_drawn_in_a_survival_trial_of_up_to_400():
     assert draw(HAZARDS, n_control=200)[0] == 400
-    assert draw(HAZARDS, fractions=[0.495, 0.505], n_control=198, ratio=1.02)[0] < 20
+    # 67 + 200 controls, and 34 + 100 on treatment.
+    assert draw(HAZARDS, fractions=[0.25, 0.75], n_control=266, ratio=0.5)[0] < 20
 
 
 @pytest.mark.parametrize("looks", [{}, {"looks": plans.looks(0.5)}])
