@@ -51,7 +51,7 @@ def _budget(source: Source) -> int:
 
 def _measure(plan: Plan, source: Source, printed: float, limit: _Limit) -> tuple[float, float, Miss | None]:
     harm, kept, hits, trials = -1 if source.null else 1, [], 0, 0
-    borderline = min(max(printed - harm * limit.threshold, 0.005), 0.995)
+    borderline = max(printed - harm * limit.threshold, 0.005)
     for batch in source.batches(_SEED):
         if trials < ENOUGH:
             kept.append(batch)

@@ -62,7 +62,7 @@ class Source(NamedTuple):
 
 @dataclass(frozen=True)
 class _TalliedCounts(CountSampler):
-    """Draws how many of an arm's patients have each count up to ``highest``."""
+    """Draws how many of an arm's patients have each count up to ``highest``, which takes all the rest."""
 
     highest: int
 
@@ -73,7 +73,6 @@ class _TalliedCounts(CountSampler):
         k, counts = np.maximum(self.dispersion, 1e-9)[:, None, None], np.arange(self.highest + 1.0)
         ratios = means / (1 + k * means) * ((1 + k * counts[:-1]) / counts[1:])
         chances = np.concatenate([np.exp(-np.log1p(k * means) / k), ratios], axis=-1).cumprod(axis=-1)
-        chances[..., -1] = 0
         table: Any = 0
         for size, added in zip(sizes, np.diff(sizes, axis=0, prepend=0), strict=True):
             table = table + rng.multinomial(added, chances * (1 - 1e-12), (*effects.shape, 2))
