@@ -1,6 +1,8 @@
 """Simulating the analysis that will be run, and a plan's warnings."""
 
+import json
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -70,22 +72,21 @@ def analysed(seed: int, weights: str | None = None, **design: Any) -> list[Any]:
     return _analysed(_plan(**design), design["endpoint"]["type"], seed, weights)
 
 
-def _monitored(endpoint: dict[str, Any], is_random: bool) -> Any:
-    """No statistic depends on the bounds, and given ones spare the design a search."""
-    fixed = _plan(
-        endpoint, fractions=_FRACTIONS, ratio=2, looks=pymrct.Looks([0.6, 0.8], efficacy=[2.7, 2.3, 2.0])
-    )
-    return _plan(endpoint, fixed.delta / 4, fractions=_FRACTIONS, looks=fixed.looks) if is_random else fixed
+@lru_cache(maxsize=1)
+def _monitored(table: str, is_random: bool) -> Any:
+    """Both sides of a case share the plan. No statistic depends on its bounds, so they are given."""
+    endpoint, looks = json.loads(table), pymrct.Looks([0.6, 0.8], efficacy=[2.7, 2.3, 2.0])
+    fixed = _plan(endpoint, fractions=_FRACTIONS, ratio=2, looks=looks)
+    return _plan(endpoint, fixed.delta / 4, fractions=_FRACTIONS, looks=looks) if is_random else fixed
 
 
 def simulated_looks(seed: int, is_random: bool, endpoint: dict[str, Any]) -> list[Any]:
-    return _judged(_monitored(endpoint, is_random), seed, "patients" if is_random else None)
+    return _judged(_monitored(json.dumps(endpoint), is_random), seed, "patients" if is_random else None)
 
 
 def analysed_looks(seed: int, is_random: bool, endpoint: dict[str, Any]) -> list[Any]:
-    return _analysed(
-        _monitored(endpoint, is_random), endpoint["type"], seed, "patients" if is_random else None
-    )
+    plan = _monitored(json.dumps(endpoint), is_random)
+    return _analysed(plan, endpoint["type"], seed, "patients" if is_random else None)
 
 
 _SAME = relative(1e-6, "Both sides iterate, and rmst merges times 1.5e-8 apart.", floor=1e-6)
