@@ -6,7 +6,7 @@ import numpy as np
 
 from pymrct.design.allocation._groups import remeasure
 from pymrct.errors import InfeasibleDesignError
-from pymrct.validation.cases._allocations import SMALL, STAGED, TWO, problems
+from pymrct.validation.cases._allocations import POOL, SMALL, STAGED, TWO, problems, trial
 from pymrct.validation.checks import Requirement, exact, relative
 from pymrct.validation.checks._allocating import allocate, control_of
 from pymrct.validation.references._allocation import meeting
@@ -92,6 +92,13 @@ ALLOCATION.invariant(
     ours=meets_requirements,
     against="With up to ten regions, independent formulas confirm every requirement and every reported value",
     cases=problems(small=False),
-    fixed={name: (SMALL | STAGED)[name] for name in _REPORTED},
+    fixed={name: (SMALL | STAGED)[name] for name in _REPORTED}
+    | {
+        "a pool with every kind of target": trial(0.5, [1.2, 0.8, 1], 0.15, **POOL, ratio=2.0, retention=0.6)
+        | {"min_consistency": {"P": 0.9}, "min_raw_consistency": {"P": 0.9}, "min_own_weight": {"P": 0.2}}
+        | {"min_joint_consistency": {"P": 0.82}, "min_unconditional_consistency": {"C": 0.93}}
+        | {"max_share": {"A": 1}},
+        "tiny units": trial([6e-9, 9e-9], [1.2e-8, 0.8e-8], min_consistency={"A": 0.8}),
+    },
     cost=8,
 )

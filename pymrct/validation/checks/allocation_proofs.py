@@ -88,6 +88,10 @@ PROOFS.invariant(
             [0.9, 0.2, 0.5], [1.2, 0.8, 1], **POOL, retention=0.7, margin=0.1, attained=[]
         ),
         "a harmed region": trial([-0.3, 0.2, 0.7], [1.2, 0.8, 1], **POOL, attained=[]),
+        "a harmed region, little to retain": trial(
+            [-0.3, 0.9, 0.9], [1.2, 0.8, 1], **POOL, retention=0.05, attained=[]
+        ),
+        "large units": trial([900, 200, 500], [1200, 800, 1000], **POOL, attained=[]),
         "effects that barely differ": trial([0.4, 0.4001, 0.4], [1.2, 0.8, 1], **POOL, attained=[]),
     },
 )
@@ -151,11 +155,45 @@ PROOFS.computed(
     against="Each step on each of 70 boxes, by trying its allocations or by a general linear programme",
     tolerances=_WHOLE,
     fixed=[
-        trial(0.7, sd, min_share={"A": 0.3}, max_share={"B": cap}, cost=cost, centre=centre, budget=budget)
-        for sd, cap, cost, centre, budget in (
-            ([1.2, 0.8, 1], 0.25, [3, 1, 2], [10, 8, 14], 70),
-            ([1.1, 0.7, 0.9], 0.5, [1.5, 4, 2.5], [7, 7, 10], 66),
+        trial(effect, sd, min_share={"A": 0.3}, max_share={"B": cap}, cost=cost, centre=centre, budget=budget)
+        for effect, sd, cap, cost, centre, budget in (
+            (0.7, [1.2, 0.8, 1], 0.25, [3, 1, 2], [10, 8, 14], 70),
+            (700, [1100, 700, 900], 0.5, [1.5, 4, 2.5], [7, 7, 10], 66),
         )
+    ],
+)
+
+
+def kept_on_the_edge(**case: Any) -> bool:
+    problem, kept = posed(**case), []
+    unbounded = dataclasses.replace(problem, requirements=[r._replace(bound=0) for r in problem.requirements])
+    for point in np.random.default_rng(0).integers(1, 90, (12, 1, 3)).astype(float):
+        reached = zip(problem.requirements, unbounded.statistical_slack(Box(point, point))[0], strict=True)
+        tight = dataclasses.replace(
+            problem,
+            needed=float(problem.model.noncentrality(point)[0]),
+            requirements=[item._replace(bound=value) for item, value in reached],
+        )
+        alive = prune(tight, point, point, float(point[0] @ problem.costs), point[0])[2]
+        kept.append(alive[0] and len(tight.feasible(point)) == 1)
+    return all(kept)
+
+
+PROOFS.invariant(
+    "edge",
+    ours=kept_on_the_edge,
+    against="An allocation that has exactly the power, its targets and the budget is not lost to rounding",
+    fixed=[
+        trial(
+            0.6,
+            [1.2, 0.8, 1],
+            0.3,
+            cost=[1, 2**0.5, 3],
+            min_consistency={"A": 0.9},
+            min_own_weight={"B": 0.1},
+        ),
+        trial([0.9, 0.2, 0.5], [1.2, 0.8, 1], min_consistency={"A": 0.9}),
+        trial(6e-6, [1.2e-5, 0.8e-5, 1e-5], 3e-6),
     ],
 )
 

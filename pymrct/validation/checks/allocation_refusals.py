@@ -119,6 +119,9 @@ _LIMITS = {
     "a floor on patients": _given("min_patients", [0, 1], [-1]),
     "a cap on patients": _given("max_patients", [], [0]),
     "every patient for one region": _given("min_share", [], [{"A": 1}])._replace(error=InfeasibleDesignError),
+    "the most blocks in a region": _given(
+        "min_patients", [{"A": 2 * 10**7}], [{"A": 2 * 10**7 + 1}]
+    )._replace(error=InfeasibleDesignError),
     "an end to the study": Limit(
         _allocated,
         [

@@ -149,7 +149,8 @@ def starts(expected: Any, spent: int = 0, best: Any = None, first_only: bool = F
             return "no shares"
         if len(set(shares)) > 2:
             return "random"
-        kinds = {"large": shares > 10 * len(shares) * shares.min(), "small": shares < shares.max() / 100}
+        above = shares > shares.min()
+        kinds = {"large": above & (shares @ above > 0.95), "small": shares < shares.max() / 100}
         kinds = {kind: odd for kind, odd in kinds.items() if 0 < odd.sum() < len(shares) / 2}
         names = (f"{kind} {''.join(np.array(case['regions'])[odd])}" for kind, odd in kinds.items())
         return next(names, "equal" if np.ptp(shares) == 0 else "other")

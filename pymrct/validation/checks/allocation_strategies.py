@@ -1,6 +1,7 @@
 """The five ways of allocating patients that ICH E17 lists."""
 
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,11 @@ from scipy.special import ndtr
 
 import pymrct
 from pymrct._numerics.arrays import FloatArray
+from pymrct.design.allocation._strategies import _least
 from pymrct.errors import InputError
 from pymrct.validation.cases import _designs as cases
 from pymrct.validation.cases._allocations import LOOK, RISK_REDUCTION, TWO, trial, trials
-from pymrct.validation.checks import Requirement, absolute
+from pymrct.validation.checks import Requirement, absolute, exact
 from pymrct.validation.checks._allocating import arguments, control_of
 from pymrct.validation.references._allocation import Trials
 from pymrct.validation.references._staged_trials import trials_of
@@ -169,4 +171,13 @@ STRATEGIES.computed(
         "a look": trial(0.7, [1.2, 0.8, 1], 0.15, **LOOK, population=[1, 4, 5], minimum=20, focus="A"),
         "the risk reduction": trial(0.8, [1.5] * 2, **RISK_REDUCTION, population=[6, 1], minimum=20),
     },
+)
+STRATEGIES.computed(
+    "least",
+    "independent",
+    ours=lambda low, limits: [_least(partial(np.less_equal, limit), low, 10**7) for limit in limits],
+    reference=lambda low, limits: [max(low, limit) if limit <= 10**7 else None for limit in limits],
+    against="The search for a strategy's least size, where the condition is to reach a given number",
+    tolerances=exact("Whole numbers."),
+    fixed=[{"low": low, "limits": [*range(1, 3000, 17), 10**7, 10**7 + 1]} for low in (1, 40)],
 )

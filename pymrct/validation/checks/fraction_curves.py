@@ -153,3 +153,26 @@ CURVE.computed(
         "no power with a look": trial([-0.3, 0.5, 0.5], [1.0] * 3, **LOOK),
     },
 )
+
+
+def held(fraction: float) -> dict[str, Any]:
+    endpoint = pymrct.Binary(treatment_rate={"overall": 0.6, "A": 0.5}, control_rate=0.3)
+    found = _along(pymrct.design_fixed_effects(endpoint, {"A": 0.2, "B": 0.8}), "A")(np.array([fraction]))
+    return {name: np.isfinite(values).tolist() for name, values in found.items()}
+
+
+def held_at_best(fraction: float) -> dict[str, Any]:
+    """A is 0.1 below the overall rate, and B at most 0.4 above. Each counts by its information."""
+    possible = (1 - fraction) * 0.4 / (0.3 * 0.7) > fraction * 0.1 / (0.3 * 0.7 + 0.5 * 0.5)
+    return {name: [possible] for name in ("n_control", *_QUANTITIES)}
+
+
+CURVE.computed(
+    "held",
+    "independent",
+    ours=held,
+    reference=held_at_best,
+    against="A stated overall rate can be held only while the other region's rate stays below 1",
+    tolerances=exact("A yes or a no."),
+    fixed=[{"fraction": 0.88}, {"fraction": 0.91}],
+)

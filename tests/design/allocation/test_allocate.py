@@ -8,6 +8,8 @@ from scipy.stats import norm
 
 import pymrct as mrct
 from pymrct.design.allocation._groups import remeasure
+from pymrct.design.allocation._monitored import _probit
+from pymrct.design.allocation._result import problem_of
 
 REGIONS = ["China", "Japan", "EU", "US"]
 NORMAL = mrct.Normal(0.25, sd=1)
@@ -221,3 +223,14 @@ def test_with_looks_a_region_measured_again_has_the_own_weight_of_its_counts():
     variance = 2 / plan.regional_control["Region 1"]
     (group,) = remeasure(plan, {"Region 1": ("Region 1",)}).values()
     assert group.own_weight == pytest.approx(0.05**2 / (0.05**2 + variance))
+
+
+def test_the_unit_of_the_costs_changes_neither_the_counts_nor_the_least_saving():
+    plain, tiny = (allocate(regions=2, tau=0.05, cost=[2 * unit, 3 * unit]) for unit in (1, 2.0**-30))
+    assert tiny.regional_control == plain.regional_control
+    assert problem_of(tiny).step == problem_of(plain).step
+
+
+def test_a_certain_outcome_has_a_finite_correction():
+    never, always = _probit(np.array([0.0, 1.0]))
+    assert 6 < always == pytest.approx(-never, rel=1e-4)

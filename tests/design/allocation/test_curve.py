@@ -1,8 +1,9 @@
-import math
-
+import numpy as np
 import pytest
+from scipy.special import logit
 
 import pymrct as mrct
+from pymrct.design.allocation import _curve
 
 EXAMPLE_1 = {"endpoint": mrct.Normal(0.25, sd=1), "fractions": ["1/3"] * 3, "tau": 0.1, "power": 0.9}
 
@@ -51,7 +52,7 @@ def test_fractions_that_leave_no_overall_benefit_are_marked():
     plan = mrct.design_fixed_effects(mrct.Normal([-1, 1], sd=1), [0.2, 0.8])
     found = mrct.fraction_curve(plan, "Region 1")
     assert found.intervals[0][1] == pytest.approx(0.5)
-    assert math.isnan(found.n_total[-1])
+    assert np.array_equal(np.isnan(found.n_total), found.fractions >= 0.5)
     assert "n/a" in repr(found)
 
 
@@ -88,3 +89,39 @@ def test_the_summary_shows_round_fractions_and_what_applies():
     assert summary.tables[0].columns == ["Fraction", "Total size", "CP"]
     assert not summary.findings
     assert summary.methods.endswith("the total size is fixed.")
+
+
+def test_the_summary_says_what_the_curve_leaves_aside():
+    endpoint = mrct.RiskRatio(treatment_rate=0.2, control_rate=0.4, higher_is_better=False)
+    cohort = mrct.Extension("Region 1", patients=50)
+    plan = mrct.design_fixed_effects(endpoint, [0.5, 0.5], retention_scale="risk_reduction", extension=cohort)
+    (note,) = mrct.fraction_curve(plan, "Region 1")._summary().notes
+    assert "power. Method 1 is applied to the risk reduction" in note
+    assert note.endswith("). The curve is for the global trial, without the extension cohort.")
+    plan = mrct.design_fixed_effects(mrct.Normal(0.25, sd=1, dropout=0.1), [0.5, 0.5])
+    (note,) = mrct.fraction_curve(plan, "Region 1")._summary().notes
+    assert note.endswith("power. The size is that which remains after dropout: more must be enrolled.")
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+@pytest.mark.parametrize(
+    ("surplus", "looks", "ends"),
+    [
+        (lambda x: abs(x - 0.31) - 1e-7, None, [-np.inf, 0.31 - 1e-7, 0.31 + 1e-7, np.inf]),
+        (lambda x: 0.1 - abs(x - 0.2), [0.5], [0.1, 0.3]),
+        (lambda x: 0.1 - abs(x - 15), [0.5], [14.9, 15.1]),
+        (lambda x: 18 - abs(x), [0.5], [-18, 18]),
+        (lambda x: np.sin(20 * np.pi * np.clip(x, 0.99, 1.16)), None, [1, 1.05, 1.1, 1.15]),
+        (lambda x: np.cos(np.pi * np.clip(x, -3, 3)), [0.5], np.arange(-2.5, 3)),
+    ],
+)
+def test_every_range_of_a_known_curve_is_found(monkeypatch, surplus, looks, ends):
+    def along(fractions):
+        chances = 0.5 + surplus(logit(fractions))
+        names = ("consistency", "raw_consistency", "own_weight")
+        return {"n_control": np.ones_like(fractions), **dict.fromkeys(names, chances)}
+
+    monkeypatch.setattr(_curve, "_along", lambda *_: along)
+    plan = mrct.design_fixed_effects(mrct.Normal(1, sd=1), [0.5, 0.5], looks=looks and mrct.Looks(looks))
+    found = mrct.fraction_curve(plan, "Region 1", min_consistency=0.5)
+    assert logit(np.ravel(found.intervals)) == pytest.approx(ends, rel=1e-8, abs=1e-9)

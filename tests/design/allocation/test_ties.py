@@ -2,10 +2,14 @@
 
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import pymrct as mrct
+from pymrct.design.allocation import _search, _ties
 from pymrct.io import read_trial
+from pymrct.validation.cases._allocations import trial
+from pymrct.validation.checks._allocating import posed
 
 CASE = Path(__file__).with_name("japan-and-china.toml")
 
@@ -54,3 +58,19 @@ def test_a_joint_target_above_the_power_raises_the_power():
     assert [row["achieved"] for row in plan.to_dict()["requirements"]] == pytest.approx(
         [found.joint for found in plan.method1.values()], abs=1e-12
     )
+
+
+@pytest.mark.parametrize(("count", "searches"), [(5, [True]), (6, [])])
+def test_up_to_five_regions_a_short_search_looks_for_fewer_patients(monkeypatch, count, searches):
+    asked = []
+    monkeypatch.setattr(
+        _ties, "search", lambda _, first_only=False: asked.append(first_only) or _search.Outcome(None, True)
+    )
+    problem, members = posed(**trial(1.0, [1.0] * count)), (True,) + (False,) * (count - 1)
+    assert (_ties.fewest(problem, np.full(count, 9.0), members), asked) == (2, searches)
+
+
+def test_only_trades_that_gain_are_tried(monkeypatch):
+    monkeypatch.setattr(_ties, "first_feasible", lambda *_: pytest.fail("No trade comes nearer."))
+    sizes = np.array([10.0, 11.0])
+    assert _ties.nearest(posed(**trial(1.0, [1.0] * 2)), sizes, np.ones(2)) is sizes
