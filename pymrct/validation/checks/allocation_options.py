@@ -27,11 +27,15 @@ def _endpoint(kind: str, events: Any = None) -> Any:
         return pymrct.HazardRatio(0.5, control_hazard=0.08, follow_up=schedule)
     if kind == "risk ratio":
         return pymrct.RiskRatio(treatment_rate=[0.15, 0.2], control_rate=[0.4, 0.5], higher_is_better=False)
-    return pymrct.Normal([-0.8, -0.9], sd=[1.3, 1], higher_is_better=False)
+    return pymrct.Normal([-0.8, -0.9], sd=[1.3, 1], higher_is_better=False, dropout=0.1)
+
+
+def _raw(plan: Any) -> Any:
+    return getattr(plan, "raw_consistency", plan.consistency)["A"]
 
 
 def _figures(plan: Any) -> list[float]:
-    return [plan.n_total, plan.n_to_enrol, plan.power, *plan.consistency.values()]
+    return [plan.n_total, plan.n_to_enrol, plan.power, _raw(plan), *plan.consistency.values()]
 
 
 def as_designed(kind: str, **options: Any) -> list[str] | bool:
@@ -48,14 +52,13 @@ def as_designed(kind: str, **options: Any) -> list[str] | bool:
 
     def meets(control: Any, target: float) -> bool:
         plan = designed(control)
-        raw = getattr(plan, "raw_consistency", plan.consistency)["A"]
-        return bool(plan.power >= options["power"] and raw >= target)
+        return bool(plan.power >= options["power"] and _raw(plan) >= target)
 
     given = options | {"model": "random" if is_random else "fixed"}
     compared = pymrct.compare_allocations(
         endpoint, {"A": 1, "B": 6}, minimum=30, focus="A", min_raw_consistency=_TARGET, **given
     )
-    best = pymrct.allocate(endpoint, ["A", "B"], min_raw_consistency={"A": _TARGET}, **given)
+    best: Any = pymrct.allocate(endpoint, ["A", "B"], min_raw_consistency={"A": _TARGET}, **given)
     plans = compared.plans | {"allocation": best}
     counts = {name: control_of(plan)[0] for name, plan in plans.items()}
     holds = {
@@ -88,6 +91,7 @@ OPTIONS.invariant(
         _FIRST | {"kind": "normal", "superiority_margin": 0.55, "ratio": "1", "looks": _POCOCK},
         _SECOND | {"kind": "normal", "superiority_margin": 0.2, "tau": 0.05},
         _FIRST | {"kind": "risk ratio", "retention_scale": "risk_reduction", "tau": 0.1},
+        _SECOND | {"kind": "risk ratio", "retention_scale": "risk_reduction", "looks": _POCOCK},
         _SECOND | {"kind": "risk ratio", "superiority_margin": 0.8},
         _FIRST | {"kind": "survival", "margin": 1.1, "tau": 0.05},
         _SECOND | {"kind": "survival"},

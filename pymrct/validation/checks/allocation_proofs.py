@@ -165,7 +165,7 @@ PROOFS.computed(
 
 
 def kept_on_the_edge(**case: Any) -> bool:
-    problem, kept = posed(**case), []
+    problem, kept = posed(**case), list[bool]()
     unbounded = dataclasses.replace(problem, requirements=[r._replace(bound=0) for r in problem.requirements])
     for point in np.random.default_rng(0).integers(1, 90, (12, 1, 3)).astype(float):
         reached = zip(problem.requirements, unbounded.statistical_slack(Box(point, point))[0], strict=True)
