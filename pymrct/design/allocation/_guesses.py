@@ -137,10 +137,10 @@ def scatter(
 
 
 def exchanges(costs: FloatArray) -> FloatArray:
-    """Moves that take blocks from one region, and give another less than that saves."""
+    """Moves that take blocks from one region, and give it or another less than that saves."""
     eye, taken = np.eye(len(costs)), np.array([1, 2, 3, 5, 8])[:, None, None, None]
     given = np.maximum(np.ceil(taken * (costs[:, None] / costs)[..., None] - 1e-9) - 1, 0)
-    return np.vstack([(given * eye - taken * eye[:, None]).reshape(-1, len(costs)), -eye])
+    return np.asarray((given * eye - taken * eye[:, None]).reshape(-1, len(costs)))
 
 
 def round_together(
