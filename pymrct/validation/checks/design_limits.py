@@ -11,6 +11,7 @@ from pymrct.validation.checks import Requirement
 from pymrct.validation.checks._rules import Limit, check_limits
 
 _NORMAL, _BINARY = Normal(1, sd=4), Binary(treatment_rate=0.5, control_rate=0.4)
+_WEAK = Binary(treatment_rate={"overall": 0.6, "Region 1": 0.48}, control_rate=0.4)
 _DELAY = {"ratios": [1, 0.6], "breaks": [4]}
 _ARMS = [1, 1, 0, 0]
 
@@ -105,6 +106,13 @@ _DESIGNS = {
         "target",
         InfeasibleDesignError,
     ),
+    "a fraction beside an overall rate": Limit(
+        lambda target: _design(_WEAK).smallest_fraction("Region 1", target),
+        [0.3],
+        [0.9],
+        "target",
+        InfeasibleDesignError,
+    ),
     "a region left to make up the overall effect": Limit(
         lambda own: _design(Normal({"overall": 1.0, "Region 1": 0.5} | own, 4)),
         [{}],
@@ -126,6 +134,12 @@ _DESIGNS = {
         [0.01],
         "endpoint.treatment_rate",
         InfeasibleDesignError,
+    ),
+    "an overall effect beside one that changes": Limit(
+        lambda own: _design(_hazards({"overall": 0.7, "Region 1": own})),
+        [0.8],
+        [_DELAY],
+        "endpoint.hazard_ratio",
     ),
     "a region that is named overall": Limit(
         lambda name: pymrct.design_random_effects(
@@ -241,7 +255,7 @@ _SCHEDULES = {
     "events that can be waited for": Limit(
         lambda events: _scheduled(events=events, n_control=200),
         [81, 399],
-        [80, 401],
+        [80, 400],
         "endpoint.schedule.events",
         InfeasibleDesignError,
     ),
@@ -326,12 +340,19 @@ _PAIRS = {
         ],
         "control_means",
     ),
-    "a pair beside an overall rate": Limit(
-        lambda target: design_two_trials(
-            _design(Binary(treatment_rate={"overall": 0.6, "Region 1": 0.48}, control_rate=0.4))
-        ).smallest_pair("Region 1", target, equal=True),
-        [0.3],
-        [0.9],
+    "a pair beside an overall rate in either trial": Limit(
+        lambda case: design_two_trials(*[_design(_BINARY), _design(_WEAK)][:: case[0]]).smallest_pair(
+            "Region 1", case[1], equal=True
+        ),
+        [[1, 0.3]],
+        [[1, 0.999], [-1, 0.999]],
+        "target",
+        InfeasibleDesignError,
+    ),
+    "a pair for a region that is harmed": Limit(
+        lambda effect: design_two_trials(_design(Normal([effect, 2], 4))).smallest_pair("Region 1"),
+        [],
+        [-1],
         "target",
         InfeasibleDesignError,
     ),

@@ -31,12 +31,15 @@ def _borrowed(endpoint: Any, **options: Any) -> Any:
 
 def borrowed(effect: float, **options: Any) -> dict[str, Any]:
     """Lower is better, and the effect is small enough beside the margin to be powered in either direction."""
-    return _figures(_borrowed(pymrct.Normal(-effect, sd=1, higher_is_better=False), **options))
+    plan = _borrowed(pymrct.Normal(-effect, sd=1, higher_is_better=False), **options)
+    return _figures(plan) | {"tau_source": plan.tau_source}
 
 
 def borrowed_precisely(effect: float, margin: float, ratio: float, **options: Any) -> dict[str, Any]:
     found = reference.design(mpf(effect + margin), _TAU, [1 + 1 / ratio] * 3, _FRACTIONS, **options)
-    return {name: found[name] for name in ("n_control", "power", "consistency")}
+    return {name: found[name] for name in ("n_control", "power", "consistency")} | {
+        "tau_source": "earlier analysis"
+    }
 
 
 SHARED = Requirement(

@@ -130,9 +130,9 @@ def least(effects: list[float], tau: float | None, target: float) -> list[bool]:
     """Whether one pair of patients fewer than the solved cohort, and that cohort, reach the target."""
     extension = pymrct.Extension("Region 1", target=target)
     controls = _plan(pymrct.Normal(effects, sd=4), tau, extension=extension).cohort.n_control
-    variances = 32 / (_CONTROLS * _SHARES)
+    variances, means = 32 / (_CONTROLS * _SHARES), [np.mean(effects)] * 3 if tau else effects
     return [
-        _by_mpmath(effects, variances, 32 / (30 + added), tau, 0)["conditional"] >= target
+        _by_mpmath(means, variances, 32 / (30 + added), tau, 0)["conditional"] >= target
         for added in (controls - 1, controls)
     ]
 
@@ -146,20 +146,20 @@ EXTENSION.computed(
     tolerances=exact("A verdict."),
     fixed=[
         {"effects": [0.8, 1, 1.1], "tau": None, "target": 0.8},
-        {"effects": [1, 1, 1], "tau": 0.25, "target": 0.78},
+        {"effects": [0.7, 1, 1.3], "tau": 0.25, "target": 0.78},
     ],
 )
 
 _BOUNDS = [3.0, 2.4, 2.0]
 
 
-def with_looks(tau: float | None, scale: str) -> float:
-    """The CP on both cohorts, after a global trial with two interim looks."""
+def with_looks(tau: float | None, scale: str) -> Any:
+    """The probabilities on both cohorts, after a global trial with two interim looks."""
     looks = pymrct.Looks([0.4, 0.7], efficacy=_BOUNDS)
-    return float(_survival_plan(tau, 30, 40, scale, looks=looks).cohort.consistency)
+    return _survival_plan(tau, 30, 40, scale, looks=looks).cohort
 
 
-def _looks_by_quadrature(tau: float | None, scale: str) -> float:
+def _looks_by_quadrature(tau: float | None, scale: str) -> dict[str, float]:
     from scipy.optimize import brentq
 
     final = _global_events(_END).sum()
@@ -173,13 +173,16 @@ def _looks_by_quadrature(tau: float | None, scale: str) -> float:
         1 / (variances[:3] + (tau or 0) ** 2),
     )
     overall = np.array([np.kron(np.eye(4)[look], row / row.sum()) for look, row in enumerate(weights)])
-    limits, found = _BOUNDS / np.sqrt(weights.sum(axis=1)), np.zeros(2)
-    for count in (1, 2, 3):
-        rows, means = np.vstack([overall[:count], np.eye(12)[9]]), np.full(count + 1, -math.log(0.7))
-        found += reference.method1_with_looks(
-            means, rows @ covariance @ rows.T, limits[:count], 0.5, -(scale != "effect")
-        )
-    return float(found[1] / found[0])
+
+    def stopping(*limits: float) -> tuple[float, float]:
+        rows = np.vstack([overall[: len(limits)], np.eye(12)[9]])
+        means, sign = np.full(len(rows), -math.log(0.7)), -(scale != "effect")
+        return reference.method1_with_looks(means, rows @ covariance @ rows.T, limits, 0.5, sign)
+
+    first, second, last = _BOUNDS / np.sqrt(weights.sum(axis=1))
+    early = np.add(stopping(first), stopping(first, second))
+    (power, joint), (_, always) = (early + stopping(first, second, limit) for limit in (last, -np.inf))
+    return {"consistency": joint / power, "joint": joint, "unconditional": always}
 
 
 EXTENSION.computed(

@@ -36,7 +36,12 @@ def figures(**case: Any) -> dict[str, Any]:
     names += ["consistency", "achieved_consistency", "consistency_without_effect"]
     names += ["raw_consistency"] if "tau" in case else ["method1", "method2", "method2_without_effect"]
     by_look = {name: [getattr(look, name) for look in plan.by_look] for name in vars(plan.by_look[0])}
-    return {name: getattr(plan, name) for name in names} | {"by_look": by_look, "tables": plan._frames()}  # noqa: SLF001
+    found = {name: getattr(plan, name) for name in names} | {"by_look": by_look, "tables": plan._frames()}  # noqa: SLF001
+    if "tau" in case:
+        fields = plan._fields()
+        found |= {name: fields[name] for name in ("n_control", "at_stop")}
+        found["final_bound"] = plan.with_estimated_tau.critical_value
+    return found
 
 
 @dataclass
@@ -192,7 +197,8 @@ def figures_by_quadrature(**given: Any) -> dict[str, Any]:
         **_summed(by_look, trial.stops() + trial.stops(success=False)),
     }
     if case.tau:
-        return found | {"raw_consistency": case.method1(trial, raw=True).sum(axis=0) / power}
+        raw = case.method1(trial, raw=True).sum(axis=0) / power
+        return found | {"raw_consistency": raw, "final_bound": trial.efficacy[-1]}
     ends = (case.method1(trial, success=success).sum(axis=0) for success in (True, False))
     return found | {
         "method1": [_forms(joint, failed, power) for joint, failed in zip(*ends, strict=True)],

@@ -53,6 +53,34 @@ SUMS.computed(
 )
 
 
+def pooled(alpha: list[float], share: float, sizes: list[int]) -> float:
+    first, second = (
+        pymrct.design_fixed_effects(pymrct.Normal(0.3, sd=1), [share, 1 - share], alpha=level, n_control=size)
+        for level, size in zip(alpha, sizes, strict=True)
+    )
+    return pymrct.design_two_trials(first, second).method2.conditional
+
+
+def _pooled_from_method1(alpha: list[float], share: float, sizes: list[int]) -> float:
+    n = np.multiply.outer(sizes, [[share, 1 - share]] * 2)
+    trials = reference.TwoTrials(n, [[0.3], [0]], 1, (-ndtri(alpha)).tolist(), pool_patients=False)
+    return sum(trials.method1(region, 0)["conditional"] for region in (0, 1)) - 1
+
+
+SUMS.computed(
+    "two-trials",
+    "independent",
+    ours=pooled,
+    reference=_pooled_from_method1,
+    against="The same for two trials with the same shares, by nested quadrature",
+    tolerances=absolute(2e-7, "The series is cut at 1e-7, and the inner quadrature at 1.5e-8."),
+    fixed=[
+        {"alpha": alpha, "share": 0.3, "sizes": sizes}
+        for alpha, sizes in (([0.3, 0.3], [10, 10]), ([0.2, 0.4], [5, 30]), ([0.4, 0.2], [30, 5]))
+    ],
+)
+
+
 def as_if_independent(power: list[float]) -> float:
     """Two regions with equal shares in two trials of unequal size."""
     trials, z_power = _two_trials(power), ndtri(power).tolist()

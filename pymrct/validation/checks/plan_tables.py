@@ -16,7 +16,7 @@ from pymrct.validation.references import _plans as reference
 def tables(endpoint: dict[str, Any], **options: Any) -> dict[str, Any]:
     plan = pymrct.design_fixed_effects(read_endpoint(endpoint), **options)
     rows = plan.to_frame().to_dict("records")
-    return {**plan._fields(), "regions": rows}
+    return {**plan._fields(), "regions": rows, "columns": sorted(rows[0]), "nominal_size": plan.n_control}
 
 
 TABLES = Requirement(
@@ -117,9 +117,9 @@ TABLES.computed(
 )
 
 
-def least_on_a_peak(peak: float, reach: float) -> float | None:
-    """On the scale of the logit, the curve is above its target within ``reach`` of ``peak``."""
-    found = first_crossing(lambda f: 0.5 + (reach - abs(logit(f) - peak)) / 100, 0.5)
+def least_on_a_peak(peak: float, reach: float, again: float = math.inf) -> float | None:
+    """In logits, the curve is above its target within ``reach`` of ``peak``, and from ``again`` on."""
+    found = first_crossing(lambda f: 0.5 + max(reach - abs(logit(f) - peak), logit(f) - again) / 100, 0.5)
     return None if found is None else float(logit(found))
 
 
@@ -127,14 +127,15 @@ TABLES.computed(
     "fraction",
     "independent",
     ours=least_on_a_peak,
-    reference=lambda peak, reach: peak - reach if reach > 0 else None,
+    reference=lambda peak, reach, **_again: peak - reach if reach > 0 else None,
     against="The foot of a triangular peak",
     tolerances=absolute(1e-6, "A root asked for 1e-12, on a scale that stretches the ends."),
     fixed=[
         {"peak": peak, "reach": reach}
         for peak in (-8.0, -6.9, -1.2, -0.8, 0.6, 6.9, 8.0)
         for reach in (0.001, 0.7, -0.001)
-    ],
+    ]
+    + [{"peak": peak, "reach": 0.26, "again": 7.5} for peak in (-6.8, -3.25, -1.75, 0.25, 5.75)],
 )
 
 

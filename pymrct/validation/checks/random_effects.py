@@ -1,16 +1,19 @@
 """The random-effects design: sizes, consistency probabilities, and their bounds."""
 
+import math
 import statistics
 from typing import Any
 
 import numpy as np
 from hypothesis import strategies as st
 from mpmath import mp, mpf
+from scipy.special import ndtri
 
 import pymrct
 from pymrct.validation.cases import _designs as cases
 from pymrct.validation.checks import Requirement, absolute, exact
 from pymrct.validation.references import _random_effects as reference
+from pymrct.validation.references._criteria import method1
 
 WHOLE = exact("A number of patients is right or wrong.")
 CLOSED_FORM = absolute(1e-12, "Closed forms in double precision carry rounding error only.")
@@ -165,6 +168,33 @@ SIZE.invariant(
     ours=is_smallest,
     against="n₀ has the power, and n₀ − 1 misses it",
     cases=cases.normal_designs(feasible=True),
+)
+
+
+def solved_for_risk_reduction(ratio: float, tau: float, retention: float) -> float:
+    plan = pymrct.design_random_effects(
+        pymrct.HazardRatio(ratio), [0.5, 0.5], tau=tau, retention=retention, retention_scale="risk_reduction"
+    )
+    return plan.consistency["Region 1"]
+
+
+def _risk_reduction_by_mpmath(ratio: float, tau: float, retention: float) -> float:
+    """At the planned power, each of two equal regions' estimates has twice the overall variance."""
+    effect, critical = -math.log(ratio), ndtri(0.975)
+    variance = 2 * (effect / (critical + ndtri(0.8))) ** 2
+    shrunken = 0.5 + np.array([0.5, -0.5]) * tau**2 / variance
+    found = method1([effect] * 2, variance * np.eye(2), [0.5, 0.5], shrunken, retention, -1, critical)
+    return found["conditional"]
+
+
+SIZE.computed(
+    "risk-reduction",
+    "high-precision",
+    ours=solved_for_risk_reduction,
+    reference=_risk_reduction_by_mpmath,
+    against="mpmath: the shrunken estimate's CP on the scale of risk reduction, at a size that is solved for",
+    tolerances=absolute(1e-8, "Quadrature."),
+    fixed=[{"ratio": 0.5, "tau": 0.25, "retention": 0.7}],
 )
 
 GIVEN = Requirement(

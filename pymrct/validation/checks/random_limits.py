@@ -96,6 +96,22 @@ _LIMITS = {
         InfeasibleDesignError,
     ),
     "τ from equal effects": Limit(lambda gap: _design([4, 4 + gap], None), [1e-11], [0, 4e-12], "tau"),
+    "τ from no effect at all": Limit(lambda gap: _design([0, gap], None, margin=0.5), [0.1], [0], "tau"),
+    "τ against the power, in events alone": Limit(
+        lambda tau: pymrct.design_random_effects(_ratio(0.7), _HALVES, tau=tau),
+        [0.18],
+        [0.181],
+        "power",
+        InfeasibleDesignError,
+    ),
+    "a mean benefit with looks, whatever the shares": Limit(
+        lambda first: pymrct.design_random_effects(
+            pymrct.Normal([first, 1], sd=1), [0.9, 0.1], tau=0.05, looks=pymrct.Looks([0.5])
+        ),
+        [-0.2],
+        [-1],
+        "endpoint",
+    ),
     "the largest trial with looks": Limit(
         lambda effect: _monitored(effect, 0),
         [5e-7, 1e9],
@@ -163,6 +179,12 @@ _LIMITS = {
         lambda shares: _sweep(fractions=shares),
         [[_HALVES, [0.3, 0.7 + 5e-10]], [[0.2, 0.3, 0.5]], {"A": 0.5, "B": 0.5}, ["1/3", "2/3"]],
         [[_HALVES, [0.3, 0.7 + 2e-9]], [_HALVES, [0.3, 0.6]], [[1.0], [1.0]], [_HALVES, [0, 1]]],
+        "fractions",
+    ),
+    "a sweep's table of shares": Limit(
+        lambda last: _sweep(fractions=[[_HALVES] * 3, [_HALVES, [0.1, 0.9], last]]),
+        [[0.3, 0.7]],
+        [[0.3, 0.6], [0.2, 0.3, 0.5]],
         "fractions",
     ),
     "a sweep's Ω": Limit(

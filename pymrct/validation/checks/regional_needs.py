@@ -70,6 +70,25 @@ OVERALL.computed(
 )
 
 
+def left_to_the_rest(own: list[float], unit: float) -> float:
+    stated = {"overall": 1.0, "A": own[0], "B": own[1]}
+    endpoint = pymrct.Normal(
+        {name: unit * x for name, x in stated.items()}, sd=[3 * unit, 4 * unit, 5 * unit]
+    )
+    return pymrct.design_fixed_effects(endpoint, {"A": 0.2, "B": 0.2, "C": 0.6}).effects["C"] / unit
+
+
+OVERALL.computed(
+    "rest",
+    "independent",
+    ours=left_to_the_rest,
+    reference=lambda own, **_unit: 1 + ((1 - own[0]) * 0.2 / 9 + (1 - own[1]) * 0.2 / 16) / (0.6 / 25),
+    against="The closed form for an overall difference of 1 and unequal SDs, in any unit",
+    tolerances=absolute(1e-9, "The effect is sought to 1e-11."),
+    fixed=[{"own": own, "unit": unit} for own in ([-1, -1], [0.8, 1.1]) for unit in (1e-8, 1, 1e8)],
+)
+
+
 def without_effect(fractions: list[float], tau: float | None = None) -> dict[str, Any]:
     design: Any = (
         pymrct.design_fixed_effects if tau is None else partial(pymrct.design_random_effects, tau=tau)

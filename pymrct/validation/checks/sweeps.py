@@ -4,13 +4,13 @@ import math
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtri
 
 import pymrct
 from pymrct.errors import InfeasibleDesignError
 from pymrct.validation.cases import _designs as cases
 from pymrct.validation.checks import Requirement, relative
 from pymrct.validation.checks.random_effects import CLOSED_FORM, TOLERANCES, WHOLE, design
-from pymrct.validation.references import _random_effects as reference
 
 _SPREADS = (0.0, 0.5, 1.0, 4.0)
 _POWERS = (1.0, 0.9)
@@ -63,11 +63,11 @@ SWEEP.invariant(
 
 
 def _grid(count: int, beaten: float) -> dict[str, Any]:
-    """Each design has its own effect, shares and Ω. The first have no benefit, or need too many patients."""
+    """Each design has its own effect, shares, Ω and power. The first have no benefit, or too little."""
     first = np.linspace(0.1, 0.6, count)
     effect = np.append([-0.3, 0, 1e-7, 1e-6, 30], np.linspace(0.5, 0.05, count - 5))
     grid = {"effect": effect + beaten, "tau": np.where(effect > 0.01, 0.05, 0), "omega": 1 + first[:, None]}
-    return grid | {"fractions": np.column_stack([first, 1 - first])}
+    return grid | {"fractions": np.column_stack([first, 1 - first]), "power": 0.8 + first / 4}
 
 
 def swept_rows(count: int, **options: Any) -> dict[str, Any]:
@@ -88,7 +88,7 @@ def rows_by_formula(count: int, superiority_margin: float = 0) -> dict[str, Any]
     distance, tau2 = grid["effect"] - superiority_margin, grid["tau"] ** 2
     one, other = (grid["omega"] / grid["fractions"]).T
     with np.errstate(all="ignore"):
-        needed = (float(reference.quantile(0.975) + reference.quantile(0.8)) / distance) ** 2
+        needed = ((ndtri(0.975) + ndtri(grid["power"])) / distance) ** 2
         a, b, c = tau2 * (2 - needed * tau2), (one + other) * (1 - needed * tau2), needed * one * other
         size = np.ceil(2 * c / (b + np.sqrt(b * b + 4 * a * c)))
     feasible = (distance > 0) & (needed * tau2 < 2) & (size <= 1e14)

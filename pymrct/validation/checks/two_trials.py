@@ -278,6 +278,31 @@ PAIR.against_r(
 )
 
 
+def proportion(sd: list[float], ratio: list[float], n_control: int | None) -> float:
+    first, second = (
+        pymrct.design_fixed_effects(pymrct.Normal(1, own), [0.5, 0.5], ratio=r, n_control=size)
+        for own, r, size in zip(sd, ratio, (None, n_control), strict=True)
+    )
+    pair: Any = pymrct.design_two_trials(first, second).smallest_fractions["Region 1"]
+    return float(pair[0] / pair[1])
+
+
+def _proportion_by_lagrange(sd: list[float], ratio: list[float], **_size: Any) -> float:
+    first, second = (own * (1 + r) / math.sqrt(r) for own, r in zip(sd, ratio, strict=True))
+    return first / second
+
+
+PAIR.computed(
+    "proportion",
+    "independent",
+    ours=proportion,
+    reference=_proportion_by_lagrange,
+    against="Lagrange's condition: with a common effect, fractions go by the trials' errors per patient",
+    tolerances=absolute(2e-5, "The direction of the pair is asked for 1e-6."),
+    fixed=[{"sd": [3, 4], "ratio": [1, 3], "n_control": 150}],
+)
+
+
 def _as_stated(trials: list[dict[str, Any]], pooling: str, region: str, pair: Any) -> reference.TwoTrials:
     """Trials with the regions A and B, at these fractions of one of them. Only A's effect may be its own."""
     cells = []

@@ -162,7 +162,7 @@ def _implied(trial: Trial, at: int, arms: Any, date: float) -> dict[str, Any]:
 
 
 def plan(n_control: int | None = None, target: float = 0.8, **case: Any) -> dict[str, Any]:
-    """The keys of ``to_dict``, apart from the inputs and Method 2."""
+    """The keys of ``to_dict``, apart from the inputs and Method 2, with the table's columns and n₀."""
     trial = Trial(**case)
     given, size, date, stop = settled = trial.settled(n_control)
     moments = trial.moments(date)
@@ -204,4 +204,5 @@ def plan(n_control: int | None = None, target: float = 0.8, **case: Any) -> dict
         stop = stop or (up(events.sum()) if trial.schedule.get("events") else None)
         found |= {"expected_events": events.sum(), "duration": date or None, "stop_at_events": stop}
         rows = [row | {"expected_events": own} for row, own in zip(rows, events, strict=True)]
-    return found | {"target": target, "regions": rows}
+    columns = sorted({"region"}.union(*rows))
+    return found | {"target": target, "regions": rows, "columns": columns, "nominal_size": n_control}
