@@ -103,6 +103,12 @@ def test_a_harmed_region_has_no_smallest_fraction():
     assert plan.to_dict()["regions"][0]["smallest_fraction"] is None
 
 
+def test_effects_on_both_sides_of_the_overall_one_leave_the_rest_its_own():
+    endpoint = mrct.HazardRatio({"overall": 0.7, "A": 0.6, "B": 0.8})
+    plan = mrct.design_fixed_effects(endpoint, {"A": 0.2, "B": 0.2, "C": 0.6})
+    assert math.exp(-plan.effects["C"]) == pytest.approx((0.7 / (0.6 * 0.8) ** 0.2) ** (1 / 0.6))
+
+
 def test_the_result_keeps_its_inputs_and_survives_json_and_pickle():
     plan = mrct.design_fixed_effects(NORMAL, THREE, margin=0.5, target=0.9)
     data = json.loads(json.dumps(plan.to_dict()))

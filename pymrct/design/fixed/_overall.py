@@ -36,6 +36,7 @@ class Stated(NamedTuple):
         step = sum(shares[name] * (self.overall - value) for name, value in self.own.items())
         step /= sum(shares[name] for name in self.rest(shares))
         last, missed = self.overall, None
+        gap = max((abs(self.overall - value) for value in self.own.values()), default=0.0)
         for _ in range(_STEPS):
             values = dict.fromkeys(shares, last + step) | self.own
             try:
@@ -48,7 +49,11 @@ class Stated(NamedTuple):
             if abs(off) <= 1e-11 * max(map(abs, effects)):
                 return values
             last += step
-            step = -step / 100 if missed is None or missed == off else step * off / (missed - off)
+            if missed is None or missed == off:
+                # Values on both sides of the overall one can cancel, and leave no step to find a slope with.
+                step = (-step if abs(step) > 1e-6 * gap else gap) / 100
+            else:
+                step = step * off / (missed - off)
             missed = off
         return None
 
