@@ -107,6 +107,12 @@ class Assumptions(Inputs):
         """The definition of an endpoint that is known to have survival curves."""
         return cast(SurvivalDefinition[Any], self.definition)
 
+    @property
+    def effects_await_end(self) -> bool:
+        """Whether the effects change with the duration, which the schedule leaves open."""
+        schedule = self.definition.schedule
+        return self.definition.log_rank and schedule is not None and schedule.end is None
+
     def arguments(self) -> dict[str, Any]:
         """The keyword arguments that design the same trial again."""
         names = ("margin", "superiority_margin", "alpha", "retention", "retention_scale", "ratio", "looks")

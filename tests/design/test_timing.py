@@ -43,6 +43,22 @@ def test_given_events_by_a_date_set_the_size():
     assert design(n_control=plan.n_control - 2, end=40).timeline.total_events < 400
 
 
+@pytest.mark.parametrize("events", [400, "required"])
+@pytest.mark.parametrize("options", [{}, {"tau": 0.05}])
+def test_a_late_benefit_is_judged_when_the_events_have_come(events, options):
+    def plan(late=0.4, **stop):
+        ratio = {"ratios": [1.3, late], "breaks": [8]}
+        endpoint = mrct.HazardRatio(ratio, control_hazard=0.04, follow_up=mrct.Schedule(6, **stop))
+        function = mrct.design_random_effects if options else mrct.design_fixed_effects
+        return function(endpoint, FRACTIONS, n_control=300, **options)
+
+    driven = plan(events=events)
+    assert driven.power == pytest.approx(plan(end=driven.duration).power)
+    assert driven.power >= 0.8
+    with pytest.raises(mrct.InputError, match=r"no benefit|no length of follow-up"):
+        plan(late=1.1, events=events)
+
+
 def test_a_trial_that_enrols_at_once_is_one_of_fixed_follow_up():
     endpoint = mrct.HazardRatio(1.0, control_hazard=0.018, follow_up=mrct.Schedule(0, end=3.8))
     plan = mrct.design_random_effects(endpoint, [0.25] * 4, tau=0.0077**0.5, margin=1.3, power=0.9)

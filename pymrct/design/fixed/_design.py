@@ -312,7 +312,7 @@ def _exact_trial(assumptions: Assumptions, n_control: int) -> ExactBinary:
 
 
 def fixed_plan(
-    assumptions: Assumptions, n_control: int | None, target: float = 0.8, exact: bool = False
+    assumptions: Assumptions, n_control: int | None, target: float, exact: bool
 ) -> FixedEffectsPlan:
     """The plan for checked assumptions."""
     fractions = shares(assumptions)
@@ -325,7 +325,8 @@ def fixed_plan(
         trial = _trial_of(timed, size)
         return trial.noncentrality(size * fractions / trial.omega)
 
-    check_benefit(assumptions, overall_effect(assumptions))
+    if not assumptions.effects_await_end:
+        check_benefit(assumptions, overall_effect(assumptions))
     assumptions, given, events = settle_timing(assumptions, n_control, noncentrality)
     trial, retention = _trial_of(assumptions, given), assumptions.retention
     distance = check_benefit(assumptions, overall_effect(assumptions))

@@ -94,7 +94,7 @@ class ExactBinary:
         treated: tuple[ArrayLike, ArrayLike],
         control: tuple[ArrayLike, ArrayLike],
         z_alpha: float,
-        margin: float = 0.0,
+        margin: float,
     ) -> None:
         """``treated`` and ``control`` are each the regional patients and the regional response rates."""
         self._treated, self._control = _Arm(*treated), _Arm(*control)

@@ -302,7 +302,8 @@ def design_random_effects(
         superiority_margin=superiority_margin,
         looks=looks,
     )
-    check_benefit(assumptions, hyperparameters(assumptions, tau).delta)
+    if not assumptions.effects_await_end:
+        check_benefit(assumptions, hyperparameters(assumptions, tau).delta)
 
     def noncentrality(trial: Assumptions, size: float) -> float:
         random = hyperparameters(trial, tau)

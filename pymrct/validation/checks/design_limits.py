@@ -259,6 +259,12 @@ _SCHEDULES = {
         "endpoint.schedule.events",
         InfeasibleDesignError,
     ),
+    "a benefit by the time of the events": Limit(
+        lambda events: _design(_hazards(_DELAY, follow_up=Schedule(1, events=events)), n_control=200),
+        [300, "required"],
+        [40],
+        "endpoint",
+    ),
     # Schoenfeld's formula asks for 246.8 events.
     "patients for the required events": Limit(
         lambda size: _scheduled(events="required", n_control=size),

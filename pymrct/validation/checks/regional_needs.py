@@ -85,7 +85,9 @@ OVERALL.computed(
     reference=lambda own, **_unit: 1 + ((1 - own[0]) * 0.2 / 9 + (1 - own[1]) * 0.2 / 16) / (0.6 / 25),
     against="The closed form for an overall difference of 1 and unequal SDs, in any unit",
     tolerances=absolute(1e-9, "The effect is sought to 1e-11."),
-    fixed=[{"own": own, "unit": unit} for own in ([-1, -1], [0.8, 1.1], [0.5, 1.5]) for unit in (1e-8, 1, 1e8)],
+    fixed=[
+        {"own": own, "unit": unit} for own in ([-1, -1], [0.8, 1.1], [0.5, 1.5]) for unit in (1e-8, 1, 1e8)
+    ],
 )
 
 
