@@ -124,9 +124,19 @@ def _first_time(assumptions: Assumptions, shortfall: Callable[[float], float]) -
 def _required_events(
     assumptions: Assumptions, n_control: int, noncentrality: Callable[[Assumptions, int], float]
 ) -> int:
-    needed = assumptions.needed
-    end = _first_time(assumptions, lambda end: needed - noncentrality(assumptions.ending(end), n_control))
-    if end is None:
+    means = []
+
+    def shortfall(end: float) -> float:
+        means.append(noncentrality(assumptions.ending(end), n_control))
+        return assumptions.needed - means[-1]
+
+    if (end := _first_time(assumptions, shortfall)) is None:
+        if max(means) < 1e-9:
+            raise InputError(
+                "The assumed effect is no benefit at any length of follow-up, so no number of events gives "
+                "power. Check the effect and its direction.",
+                field="endpoint",
+            )
         raise InfeasibleDesignError(
             f"With n_control = {n_control}, no length of follow-up reaches {assumptions.target_power:.4g} "
             "power. Enrol more patients or lower the power.",

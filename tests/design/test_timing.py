@@ -55,8 +55,19 @@ def test_a_late_benefit_is_judged_when_the_events_have_come(events, options):
     driven = plan(events=events)
     assert driven.power == pytest.approx(plan(end=driven.duration).power)
     assert driven.power >= 0.8
-    with pytest.raises(mrct.InputError, match=r"no benefit|no length of follow-up"):
+    with pytest.raises(mrct.InputError, match="no benefit"):
         plan(late=1.1, events=events)
+
+
+def test_tau_comes_from_effects_that_start_after_enrolment_has_closed():
+    def plan(**stop):
+        ratios = [{"ratios": [1, late], "breaks": [14]} for late in (0.5, 0.55)]
+        endpoint = mrct.HazardRatio(ratios, control_hazard=0.05, follow_up=mrct.Schedule(12, **stop))
+        return mrct.design_random_effects(endpoint, [0.5, 0.5], n_control=500)
+
+    driven = plan(events="required")
+    assert driven.tau == pytest.approx(plan(end=driven.duration).tau)
+    assert plan(events=driven.timeline.stop_at_events - 1).power < 0.8 <= driven.power
 
 
 def test_a_trial_that_enrols_at_once_is_one_of_fixed_follow_up():

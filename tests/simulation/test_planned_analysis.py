@@ -214,19 +214,7 @@ assert plan.quick_simulation and "numba" not in sys.modules
 
 def test_no_plan_is_silently_off(monkeypatch):
     monkeypatch.syspath_prepend(Path(__file__).parents[2] / "benchmarks")
-    benchmark = importlib.import_module("plan_warnings")
-    gaps = benchmark._gaps
-
-    def sooner_if_clear(plan, trials, seed):
-        """A tenth of 100,000 trials settles a plan that is 4 standard errors from the limits."""
-        if trials == 100_000:
-            found, se = gaps(plan, 10_000, seed)
-            if abs((found / se).max()) > 4:
-                return found, se
-        return gaps(plan, trials, seed)
-
-    monkeypatch.setattr(benchmark, "_gaps", sooner_if_clear)
-    found = benchmark.verdicts(28, seed=3)
+    found = importlib.import_module("plan_warnings").verdicts(28, seed=3)
     off, others = ([own.warned for own in found if own.off == kind] for kind in (True, False))
     assert len(off) >= 5
     assert all(off)

@@ -306,7 +306,10 @@ def design_random_effects(
         check_benefit(assumptions, hyperparameters(assumptions, tau).delta)
 
     def noncentrality(trial: Assumptions, size: float) -> float:
-        random = hyperparameters(trial, tau)
+        # Effects that differ in the end may all be 0 at an early date.
+        random = (
+            Heterogeneity(*mean_and_sd(trial.moments.effects)) if tau is None else hyperparameters(trial, tau)
+        )
         return _equivalent_mean(dataclasses.replace(trial, random=random), nominal_variances(trial, size))
 
     assumptions, given, events = settle_timing(assumptions, n_control, noncentrality)
