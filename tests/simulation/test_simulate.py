@@ -127,6 +127,17 @@ def test_a_study_that_runs_out_of_events_is_counted():
     assert "never reached the number of events" in text(result)
 
 
+def test_a_cohort_does_not_delay_a_study_that_runs_out_of_events():
+    endpoint = mrct.HazardRatio(0.5, control_hazard=1, follow_up=mrct.Schedule(1, events=23, dropout=0.5))
+    alone, extended = (
+        mrct.simulate(
+            mrct.design_fixed_effects(endpoint, HALVES, n_control=20, extension=cohort), trials=4000, seed=1
+        )
+        for cohort in (None, mrct.Extension("A", patients=20, accrual=2, end=30))
+    )
+    assert extended.duration == pytest.approx(alone.duration, abs=6 * alone.duration_se)
+
+
 def test_an_event_driven_study_stops_at_its_events(event_driven):
     result = mrct.simulate(event_driven, trials=2000, seed=1)
     assert sum(result.events.values()) == pytest.approx(event_driven.timeline.stop_at_events)

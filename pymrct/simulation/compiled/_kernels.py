@@ -134,7 +134,7 @@ def _overrun(
         for i in range(time.size):
             date, stays = time[i] - planned[i], time[i] <= leaves[i]
             dates[i] = date if stays else math.inf
-            seen += stays
+            seen += dates[i] < math.inf  # An extension cohort's dates are infinite too.
         count += time.size
         if time.size:
             earliest = min(earliest, -high[arm])
