@@ -123,8 +123,21 @@ ENDPOINTS: dict[str, dict[str, Any]] = {
     "RMST, by patients": _CURVES,
     "RMST, by events": {**_CURVES, "schedule": {**_CALENDAR, "start": 0, "end": 30}},
 }
-EVERY_KIND = {
+EVERY_KIND: dict[str, dict[str, Any]] = {
     f"{name}, {model} effects": {"endpoint": endpoint, "is_random": model == "random", "seed": 1}
     for name, endpoint in ENDPOINTS.items()
     for model in ("fixed", "random")
 }
+_FEWER_PATIENTS: dict[str, dict[str, Any]] = {
+    "rate ratio": {"control_rate": 4},
+    "hazard ratio, by patients": {"hazard_ratio": 0.7},
+    "hazard ratio, ending at a date": {"hazard_ratio": 0.7},
+    "hazard ratio, event-driven": {"hazard_ratio": 0.7},
+    "delayed effect": {"hazard_ratio": {"ratios": [1, 0.62], "breaks": [2]}},
+    "RMST, by events": {"treatment": {"type": "exponential", "hazard": 0.064}},
+}
+SMALLER = {
+    name: case | {"endpoint": case["endpoint"] | _FEWER_PATIENTS.get(name.rpartition(",")[0], {})}
+    for name, case in EVERY_KIND.items()
+}
+"""The same kinds and the same power, with fewer patients to draw where the formulas still hold."""

@@ -281,7 +281,7 @@ SIMULATION.invariant(
     reference=designed,
     against="the design's probabilities, which share no code with the simulation but the bounds",
     tolerances={"type1_error": _monte_carlo(4, 0.001), "*": _monte_carlo(4, 0.005)},
-    fixed=cases.EVERY_KIND,
+    fixed=cases.SMALLER,
 )
 SIMULATION.invariant(
     "stops",
