@@ -37,7 +37,7 @@ class Planned:
         self.sign, self.in_paper = 1 if plan.endpoint.higher_is_better else -1, purpose == "study"
         self.horizon = design["endpoint"].get("horizon", 0.0)
         self.schedule = design["endpoint"].get("schedule")
-        self.delayed = isinstance(design["endpoint"].get("hazard_ratio"), dict)
+        self.delayed = isinstance(np.ravel(design["endpoint"].get("hazard_ratio", 1))[0], dict)
         self.control, self.treatment = ([*map(curve_of, own)] for own in definition.curves())
         self.stop = plan.timeline.stop_at_events or 0 if plan.timeline else 0
         self.looks = [(look.at, look.at_events or 0) for look in plan.by_look] or [(1.0, self.stop)]

@@ -11,10 +11,11 @@ from scipy import special
 import pymrct
 from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.simulation.compiled._layout import Scaled
-from pymrct.simulation.engine._parallel import Stream, generator
 from pymrct.simulation.samplers._tuning import tuning
-from pymrct.validation.checks import Cell, Requirement, absolute, relative
+from pymrct.validation.cases import _plans as plans
+from pymrct.validation.checks import Cell, Requirement, absolute, exact, relative
 from pymrct.validation.references import _simulation as references
+from pymrct.validation.references._drawn_outcomes import TRAINING, VERIFICATION, stream
 from pymrct.validation.references._judged_trials import Analysis, judged, means
 
 
@@ -140,7 +141,7 @@ def _arms(rng: np.random.Generator, effects: Any, sizes: Any) -> tuple[Any, Any]
 def _trained(effects: list[float], margin: float | None, designs: int, training: int) -> Iterator[Any]:
     """The design from each training set, or ``None``. They are drawn ten or more at a time."""
     for attempt in count():
-        rng = generator(_SEED, Stream.TRAINING, attempt, 0, 0)
+        rng = stream(_SEED, TRAINING, attempt, 0, 0)
         true = effects + 0 * rng.standard_normal((max(designs, 10), 3))
         for estimates, variances in zip(*_arms(rng, true, np.ceil([training, 1.5 * training])), strict=True):
             control, treatment = np.sqrt(variances).T
@@ -166,7 +167,7 @@ def step_by_step(
         plans, redrawn = (plans, redrawn + 1) if plan is None else ([*plans, plan], redrawn)
     tau2, shift, rows, moved = options.get("tau2", "dersimonian_laird"), margin or 0.0, [], 0
     for position, plan in enumerate(plans):
-        rng = generator(_SEED, Stream.VERIFICATION, position, 0)
+        rng = stream(_SEED, VERIFICATION, position, 0)
         true = plan.delta + plan.tau * rng.standard_normal((trials, 3))
         if options.get("redraw") == "harmful" and (harmful := true < -shift).any():
             above = special.ndtr((plan.delta + shift) / plan.tau) * (1 - rng.random(true.shape))
@@ -224,5 +225,49 @@ STUDY.invariant(
             "designs": 3,
             "tau2": "known",
         },
+        {"effects": [0.6, 0.4, 0.3], "margin": None, "designs": 2, "trials": 50, "tau2": 0.0},
+        {
+            "effects": [0.025, 0.02, 0.015],
+            "margin": None,
+            "designs": 6,
+            "trials": 50,
+            "training": 200_000,
+            "tau2": "dersimonian_laird",
+        },
+    ],
+)
+
+
+def _limited_study(endpoint: dict[str, Any], redraw: Any) -> Any:
+    plan = pymrct.design_random_effects(read_endpoint(endpoint), _FRACTIONS)
+    return pymrct.three_step_study(plan, designs=2, trials=100, redraw=redraw, seed=_SEED, jobs=1)
+
+
+def moved(endpoint: dict[str, Any], redraw: Any, reach: list[float]) -> list[int]:  # noqa: ARG001
+    result = _limited_study(endpoint, redraw)
+    return [result.irregularities.clipped_effects, result.redrawn_effects]
+
+
+def out_of_reach(endpoint: dict[str, Any], redraw: Any, reach: list[float]) -> list[int]:
+    designs, outside = _limited_study(endpoint, redraw).to_frame().groupby("design").first(), 0
+    for position, (delta, tau) in enumerate(designs[["delta", "tau"]].to_numpy()):
+        true = stream(_SEED, VERIFICATION, position, 0).normal(delta, tau, (100, 3))
+        outside += (true != true.clip(*reach)).sum()
+    return [0, outside] if redraw else [outside, 0]
+
+
+_FEWER = plans.rates([0.05, 0.2, 0.3], 0.6, higher_is_better=False)
+_LATE = plans.rmst(plans.exponential(1), [plans.piecewise([1, late], [1]) for late in (0.02, 0.1, 0.4)], 2)
+STUDY.invariant(
+    "out-of-reach",
+    ours=moved,
+    reference=out_of_reach,
+    against="The drawn effects of pymrct's designs that no rate can give, or no hazard after the last break",
+    tolerances=exact("A count."),
+    fixed=[
+        {"endpoint": _FEWER, "redraw": None, "reach": [-0.4, 0.6]},
+        {"endpoint": _FEWER, "redraw": "impossible", "reach": [-0.4, 0.6]},
+        {"endpoint": _FEWER, "redraw": "harmful", "reach": [0, 0.6]},
+        {"endpoint": _LATE, "redraw": None, "reach": [np.exp(-2) - np.exp(-1), np.exp(-2)]},
     ],
 )

@@ -9,13 +9,14 @@ from scipy import special, stats
 
 import pymrct
 from pymrct.design._plan import arms_of, assumptions_of
-from pymrct.simulation.engine._parallel import Stream, generator
 from pymrct.simulation.engine._rules import rule_for
 from pymrct.simulation.engine._scenario import scenarios
 from pymrct.simulation.quick._draws import sources
 from pymrct.validation.cases import _plans as plans
+from pymrct.validation.cases._counted import COUNTED, FUTILITY, MARGIN, RARE
 from pymrct.validation.checks import Requirement, exact, relative
 from pymrct.validation.references import _judged_trials as plain
+from pymrct.validation.references._drawn_outcomes import QUICK, SIMULATION, stream
 
 _SEED = 3
 
@@ -53,6 +54,12 @@ def _joined(plan: Any, batches: list[list[Any]]) -> list[plain.Look]:
     return looks
 
 
+def _chunk(plan: Any) -> int:
+    """The trials that share a stream: 2¹⁵ regions, and at most 2²⁰ patients where each is drawn."""
+    one_by_one = isinstance(plan.endpoint, (pymrct.RateRatio, pymrct.HazardRatio, pymrct.RMST))
+    return min(2**15 // len(plan.regions), max(2**20 // int(np.sum(arms_of(plan)) if one_by_one else 1), 1))
+
+
 class _Counted:
     """The trials of one hypothesis, each at the look where it stops."""
 
@@ -60,9 +67,10 @@ class _Counted:
         scenario = scenarios(plan, rule_for(plan, **options))[null]
         centre, tau = (plan.delta, plan.tau) if plan.model == "random" else ([*plan.effects.values()], 0.0)
         self.plan, self.how, batches, self.clipped = plan, _analysis(plan, options), [], 0
-        for start in range(0, trials, scenario.chunk):
-            rng = generator(_SEED, Stream.SIMULATION, null, start)
-            noise = rng.standard_normal((min(scenario.chunk, trials - start), len(plan.regions)))
+        chunk = _chunk(plan)
+        for start in range(0, trials, chunk):
+            rng = stream(_SEED, SIMULATION, null, start)
+            noise = rng.standard_normal((min(chunk, trials - start), len(plan.regions)))
             drawn = tau * noise + (-self.how.shift if null else centre)
             effects = drawn.clip(*scenario.sampler.reach)
             self.clipped += (effects != drawn).sum()
@@ -195,60 +203,13 @@ COUNTS = Requirement(
     covers=["pymrct.simulate"],
 )
 _ROUNDING = relative(1e-9, "Rounding error. One trial more or less is far above it.", floor=1e-9)
-_FUTILITY = plans.looks(0.2, 0.6, futility=[-math.inf, 0.4])
-_NO_TIES = {"retention": 0.537}
-"""Rates of a few patients can lie exactly on a threshold of one half, where rounding error decides."""
-_RARE = {"endpoint": plans.rates(0.3, 0.04), "n_control": 24, "ratio": 1.5, **_NO_TIES}
-_MARGIN = {"endpoint": plans.normal(0.4, [1, 2, 1.5]), "n_control": 24, "margin": 0.3, "retention": 0.7}
-_POOLS = {
-    "endpoint": plans.rates(0.4, 0.04),
-    "regions": ["A", "B", "C", "D"],
-    "min_share": 0.1,
-    **_NO_TIES,
-    "pools": {"AC": ["A", "C"], "BD": ["B", "D"]},
-}
-_EXACT = {"endpoint": plans.rates(0.7, 0.3), "fractions": [0.25, 0.75], "n_control": 8, "exact": True}
-_AT_A_LOOK: dict[str, dict[str, Any]] = {
-    "by default": {},
-    "with τ² given": {"tau2": 0.03, "weights": "patients"},
-    "by Hartung–Knapp": {"test": "hartung_knapp"},
-}
-_SHORT = plans.SURVIVAL["an end at events that may never come"]
 COUNTS.invariant(
     "counts",
     ours=simulated,
     reference=counted,
     against="The same drawn estimates, analysed and counted by plain formulas",
     tolerances=_ROUNDING,
-    fixed={
-        "more trials than one chunk holds": {"design": _MARGIN | {"tau": 0.2}, "trials": 11_000},
-        "one trial": {"design": _MARGIN, "trials": 1},
-        "the linear model's t test, and the default trials": {"design": _MARGIN, "trials": None},
-        "that t test at looks": {"design": _MARGIN | {"looks": _FUTILITY}},
-        "Hartung–Knapp": {"design": _MARGIN | {"tau": 0.2}, "test": "hartung_knapp", "weights": "patients"},
-        "a τ² of 0": {"design": _MARGIN | {"tau": 0.2}, "tau2": 0.0},
-        "impossible rates": {"design": _RARE | {"tau": 0.2}, "tau2": "known"},
-        **{
-            f"regions without an estimate at a look, {name}": {
-                "design": _RARE | {"tau": 0.1, "looks": _FUTILITY},
-                **options,
-            }
-            for name, options in _AT_A_LOOK.items()
-        },
-        "fixed effects, by the z test": {"design": _RARE, "test": "z"},
-        "fixed effects, by patients": {"design": _RARE | {"looks": _FUTILITY}, "weights": "patients"},
-        "no primary estimate": {"design": {"endpoint": plans.counts(0.3, 0.3), "n_control": 24}},
-        "an exact plan": {"design": _EXACT},
-        "an exact plan's primary model": {"design": _EXACT | _NO_TIES, "test": "primary"},
-        "an exact plan with weights": {"design": _EXACT | _NO_TIES, "weights": "inverse_variance"},
-        "pools": {"design": _POOLS},
-        "pools under random effects": {"design": _POOLS | {"tau": 0.1}},
-        "a cohort": {"design": _RARE | {"extension": {"region": "Region 1", "patients": 5}}},
-        "a cohort with events": {"design": plans.EXTENDED["a cohort after an end at events"] | {"tau": 0.1}},
-        "too few events": {"design": _SHORT, "weights": "patients"},
-        "an end at a date": {"design": plans.SURVIVAL["an end at a date, with looks"]},
-        "curves that end early": {"design": plans.SURVIVAL["RMST with looks at events"]},
-    },
+    fixed=COUNTED,
 )
 
 
@@ -276,7 +237,7 @@ def _causes(
         _joined(plan, [own.looks for own in batches]),
     )
     omega = np.array([*plan.omega.values()])
-    noise = generator(0, Stream.QUICK).standard_normal(effects.shape)
+    noise = stream(0, QUICK).standard_normal(effects.shape)
     completed, known = plain.without_difficulties(
         looks, effects, np.array(assumptions_of(plan).variances(*arms_of(plan))), noise
     )
@@ -326,9 +287,9 @@ COUNTS.invariant(
     against="The same 20,000 drawn trials, analysed again by plain formulas without one cause after another",
     tolerances=_ROUNDING,
     fixed={
-        "regions without an estimate": {"design": _RARE | {"tau": 0.1}, "null": False, "weights": "patients"},
-        "a given τ²": {"design": _MARGIN | {"tau": 0.2, "looks": _FUTILITY}, "null": True, "tau2": 0.0},
-        "Hartung–Knapp": {"design": _MARGIN | {"tau": 0.2}, "null": True, "test": "hartung_knapp"},
+        "regions without an estimate": {"design": RARE | {"tau": 0.1}, "null": False, "weights": "patients"},
+        "a given τ²": {"design": MARGIN | {"tau": 0.2, "looks": FUTILITY}, "null": True, "tau2": 0.0},
+        "Hartung–Knapp": {"design": MARGIN | {"tau": 0.2}, "null": True, "test": "hartung_knapp"},
         "a t test, and variances 14% apart": {"design": _UNEQUAL, "null": False},
         "variances 8% apart, and futility": {
             "design": _UNEQUAL
@@ -340,7 +301,7 @@ COUNTS.invariant(
             "null": False,
         },
         "weights by patients at a look": {
-            "design": _RARE | {"looks": plans.looks(0.3)},
+            "design": RARE | {"looks": plans.looks(0.3)},
             "null": False,
             "weights": "patients",
         },

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import stats
 
 import pymrct
+from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.simulation.compiled._layout import Scaled
 from pymrct.simulation.engine._parallel import Stream, Workers, generator
 from pymrct.simulation.engine._rules import rule_for
@@ -234,8 +235,21 @@ def _study(design: Any = None, **options: Any) -> Any:
     return pymrct.three_step_study(plan, redraw="wrong", **options)  # type: ignore[arg-type]
 
 
-def _prepared(endpoint: dict[str, Any], n_control: int, purpose: Any = "simulation", cohort: int = 0) -> Any:
-    more: Any = {"extension": {"region": "Region 1", "patients": cohort}} if cohort else {}
+def _small_study(endpoint: dict[str, Any]) -> Any:
+    plan = pymrct.design_random_effects(read_endpoint(endpoint), [0.2] * 5)
+    return pymrct.three_step_study(plan, designs=1, trials=1, training=200, seed=1, jobs=1)
+
+
+def _scheduled_study(ending: dict[str, Any]) -> Any:
+    return _small_study(
+        plans.hazards([0.5, 0.6] * 2 + [0.7], 0.6, schedule={"accrual": 1, "end": 3, **ending})
+    )
+
+
+def _prepared(
+    endpoint: dict[str, Any], n_control: int, purpose: Any = "simulation", cohort: int = 0, **more: Any
+) -> Any:
+    more |= {"extension": {"region": "Region 1", "patients": cohort}} if cohort else {}
     plan = plans.plan_of(endpoint, n_control=n_control, **more)
     return scenarios(plan, rule_for(plan), purpose)
 
@@ -273,12 +287,32 @@ _REFUSALS = {
         lambda sizes: _study(**sizes), [], [{"training": 2_500_001}, {"designs": 100_001}], "designs"
     ),
     "a study's plan": Limit(_study, [], [{"tau": 0.1}, {"n_control": 100}], "plan"),
+    "a study's schedule": Limit(_scheduled_study, [{}], [{"events": "required"}], "plan"),
+    "a region that never has an estimate in training": Limit(
+        lambda rate: _small_study(plans.rates([rate] + [0.6] * 4, [rate / 2] + [0.3] * 4)),
+        [0.2],
+        [1e-9],
+        "training",
+        pymrct.InfeasibleDesignError,
+    ),
+    "one patient too many": Limit(
+        partial(_prepared, _COUNTS, ratio=909_090, fractions=["5/11", "6/11"]), [], [11], "plan"
+    ),
     "patients with counts": Limit(partial(_prepared, _COUNTS), [5_000_000], [5_000_001], "plan"),
     "patients that are drawn one by one": Limit(
         partial(_prepared, _NORMAL, 5_000_001), ["simulation"], ["patients"], "plan"
     ),
     "patients of a cohort": Limit(
         lambda size: _prepared(_COUNTS, 4_999_992, cohort=size), [16], [18], "extension"
+    ),
+    "an effect that starts after follow-up ends": Limit(
+        lambda start: _prepared(
+            plans.hazards([{"ratios": [1, 0.5], "breaks": [own]} for own in (start, 1, 1)], 0.2, follow_up=9),
+            8,
+        ),
+        [8],
+        [10],
+        "endpoint.hazard_ratio",
     ),
     "curves that cross": Limit(partial(_prepared, _CROSSING), [], [8], "endpoint.hazard_ratio"),
 }

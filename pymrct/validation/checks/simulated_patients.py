@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 import pymrct
-from pymrct.simulation.engine._parallel import Stream, generator
 from pymrct.simulation.engine._rules import rule_for
 from pymrct.simulation.engine._scenario import scenarios
 from pymrct.simulation.quick._draws import sources
@@ -13,6 +12,7 @@ from pymrct.validation.cases import _plans as plans
 from pymrct.validation.checks import Requirement, relative
 from pymrct.validation.checks._planned_trial import Planned, usable
 from pymrct.validation.references import _drawn_trials as plain
+from pymrct.validation.references._drawn_outcomes import PATIENTS, stream
 
 _TRIALS = 18
 
@@ -40,22 +40,22 @@ def _by_trial(looks: list[Any]) -> list[list[dict[str, Any]]]:
 
 def compiled(purpose: Any = "simulation", **design: Any) -> Any:
     plan = plans.plan_of(**design)
-    return _by_trial(scenarios(plan, rule_for(plan), purpose)[0].draw(generator(1), _effects(plan)))
+    return _by_trial(scenarios(plan, rule_for(plan), purpose)[0].draw(stream(1), _effects(plan)))
 
 
 def one_by_one(purpose: str = "simulation", **design: Any) -> Any:
-    trial, rng = Planned(design, purpose), generator(1)
+    trial, rng = Planned(design, purpose), stream(1)
     return [trial.fitted(trial.drawn(rng, effects)) for effects in _effects(trial.plan)]
 
 
 def in_arrays(**design: Any) -> Any:
     plan = plans.plan_of(**design)
     with np.errstate(all="ignore"):
-        return _by_trial(sources(plan, rule_for(plan))[0].draw(generator(1), _effects(plan)))
+        return _by_trial(sources(plan, rule_for(plan))[0].draw(stream(1), _effects(plan)))
 
 
 def _patients_in_arrays(trial: Planned) -> Any:
-    rng, effects = generator(1), _effects(trial.plan)
+    rng, effects = stream(1), _effects(trial.plan)
     arms = [
         plain.in_arrays(rng, arm, [trial.curves(at // 2, own)[at % 2] for own in effects[:, at // 2]])
         for at, arm in enumerate(trial.arms)
@@ -108,7 +108,7 @@ def virtual(look: int | None = None, **design: Any) -> Any:
 
 def virtual_one_by_one(look: int | None = None, **design: Any) -> Any:
     """A patient who is cured and never censored is followed for as long as anybody."""
-    trial, rng = Planned(design, "patients"), generator(2, Stream.PATIENTS)
+    trial, rng = Planned(design, "patients"), stream(2, PATIENTS)
     rng.standard_normal(len(trial.plan.regions))
     patients, overrun = trial.drawn(rng, trial.plan.effects.values())[(look or 1) - 1]
     arms = [plain.observed(own, overrun) for own in patients]
@@ -135,6 +135,49 @@ _SINGLE = {
 }
 _PAPER = [plans.piecewise([0.8, 0.9], [0.4]), plans.weibull(0.8, 2), plans.exponential(1)]
 _IN_PAPER = [plans.piecewise([0.8, 0.5], [0.4]), plans.weibull(1.3, 2), plans.exponential(0.5)]
+_PAUSES = {"enrolment": {"rates": [0, 1, 0, 3, 0], "breaks": [0.1, 0.2, 0.3, 0.4]}}
+_DATE = {"accrual": 2.0, "end": 2.5}
+_ONE_LOOK = {"looks": plans.looks(0.5)}
+_RMST = plans.rmst(_PAPER, _IN_PAPER, 1.5)
+_NEVER = {"type": "uniform", "low": 5, "high": 5}
+_FURTHER = {
+    "pauses in enrolment": {"endpoint": plans.hazards(0.5, 0.6, schedule=plans.CALENDAR | _DATE | _PAUSES)},
+    "a late opening, without dropout": {
+        "endpoint": plans.hazards(0.5, 0.6, schedule=_DATE | {"enrolment": {"rates": [0, 1], "breaks": [1]}})
+    },
+    "one look before a date": {"endpoint": plans.hazards(0.5, 0.6, schedule=_DATE), **_ONE_LOOK},
+    "a delayed effect of another shape in each region": {
+        "endpoint": plans.hazards(
+            [
+                {"ratios": [1, 0.4], "breaks": [0.5]},
+                {"ratios": [0.9, 0.7, 0.5], "breaks": [0.2, 1]},
+                {"ratios": [0.5, 1], "breaks": [1]},
+            ],
+            [0.6, 0.9, 0.4],
+            follow_up=2,
+        )
+    },
+    "censoring in one region": {
+        "endpoint": _RMST | {"censoring": [_NEVER, {"type": "uniform", "low": 0.2, "high": 3}, _NEVER]}
+    },
+    "dropout in one region": {
+        "endpoint": _RMST | {"censoring": [_NEVER, _NEVER, {"type": "exponential", "rate": 0.6}]}
+    },
+    "a cohort after an end that may come before the horizon": {
+        "endpoint": _RMST | {"schedule": {"accrual": 1.0, "start": [0.8, 0, 0], "events": 23}},
+        "extension": {"region": "Region 1", "patients": 5, "accrual": 2.0, "end": 6},
+    },
+    "twelve regions": {
+        "endpoint": plans.hazards(0.5, 0.6, schedule={"accrual": 2.0, "start": [0, 1] * 6, "events": 60}),
+        "fractions": [1 / 12] * 12,
+        "n_control": 48,
+    },
+    **{f"{name}, and a look": case | _ONE_LOOK for name, case in plans.EXTENDED.items()},
+    "a cohort after too few events": {
+        "endpoint": plans.hazards(0.5, 0.6, schedule={"accrual": 1.0, "dropout": 0.5, "events": 14}),
+        "extension": {"region": "Region 3", "patients": 5, "accrual": 3.0, "end": 30},
+    },
+}
 DRAWN.invariant(
     "compiled",
     ours=compiled,
@@ -143,13 +186,8 @@ DRAWN.invariant(
     tolerances=_SOLVED,
     fixed=plans.SURVIVAL
     | plans.EXTENDED
-    | {
-        "the paper's γ₁ and ν₁": {
-            "endpoint": plans.rmst(_PAPER, _IN_PAPER, 1.5),
-            "n_control": 16,
-            "purpose": "study",
-        }
-    },
+    | {name: {"n_control": 16} | case for name, case in _FURTHER.items()}
+    | {"the paper's γ₁ and ν₁": {"endpoint": _RMST, "n_control": 16, "purpose": "study"}},
 )
 DRAWN.invariant(
     "virtual",

@@ -311,3 +311,10 @@ SEEDS.invariant(
     cases=cases.large_trials("hazard_ratio", "events"),
     cost=100,
 )
+SEEDS.invariant(
+    "purposes",
+    ours=lambda seed: len({generator(seed, own).random() for own in Stream.__members__.values()}),
+    reference=lambda **_case: len(Stream.__members__),
+    against="No two purposes, such as a calibration's search and its confirmation, share random numbers",
+    fixed=[{"seed": 1}],
+)

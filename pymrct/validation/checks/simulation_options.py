@@ -84,6 +84,30 @@ OPTIONS.invariant(
 )
 
 
+def of_a_calibration(test: str) -> dict[str, Any]:
+    plan = pymrct.design_random_effects(pymrct.Normal(1, sd=1), [0.25] * 4, tau=0.2, power=0.85)
+    found = pymrct.calibrate(plan, trials=1000, seed=1, jobs=1, test=test, tau2="naive")
+    result = pymrct.simulate(found, trials=1, seed=1, jobs=1)
+    return {
+        "analysis": [result.calibrated, result.test, result.tau2, result.designed_power],
+        "other_critical_value": result.critical_value - found.critical_value,
+        "other_patients": len(pymrct.virtual_trial(found, seed=1)) - found.plan.n_enrolled,
+    }
+
+
+OPTIONS.invariant(
+    "calibration",
+    ours=of_a_calibration,
+    reference=lambda test: {
+        "analysis": [True, test, "naive", 0.85],
+        "other_critical_value": 0,
+        "other_patients": 0,
+    },
+    against="A calibration is simulated with its own size, critical value, analysis and target power",
+    fixed=[{"test": "hartung_knapp"}],
+)
+
+
 def one_trial(null: bool, look: int) -> dict[str, float]:
     endpoint, looks = pymrct.Normal(0.3, sd=1), pymrct.Looks([0.5])
     plan = pymrct.design_fixed_effects(endpoint, [0.5, 0.5], margin=0.2, n_control=10_000, looks=looks)

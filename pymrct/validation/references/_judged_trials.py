@@ -55,6 +55,8 @@ def judged(look: Look, how: Analysis, final: bool) -> dict[str, Any]:
         df = 0
     else:
         mean, variance, df = look["overall"]
+    if how.test == "primary":
+        mean = np.where(variance > 0, mean, np.nan)
     if how.test == "wald":
         own, known = look["estimate"], np.ones_like(known)
     if final and how.tau2 is not None:
