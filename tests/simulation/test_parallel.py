@@ -67,6 +67,12 @@ def test_results_keep_their_order_when_later_tasks_finish_first():
     assert results == [0, 1, 2, 3, 4]
 
 
+def test_each_result_is_handed_over_before_the_rest_are_made():
+    steps = []
+    Workers(1, False).each(lambda _: steps.append("made"), range(3), lambda _: steps.append("taken"), 3, "")
+    assert steps == ["made", "taken"] * 3
+
+
 def test_joblibs_number_of_jobs_is_the_default():
     threads = []
     with joblib.parallel_config(n_jobs=1):
