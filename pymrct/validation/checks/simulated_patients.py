@@ -140,7 +140,7 @@ _DATE = {"accrual": 2.0, "end": 2.5}
 _ONE_LOOK = {"looks": plans.looks(0.5)}
 _RMST = plans.rmst(_PAPER, _IN_PAPER, 1.5)
 _NEVER = {"type": "uniform", "low": 5, "high": 5}
-_FURTHER = {
+_FURTHER: dict[str, dict[str, Any]] = {
     "pauses in enrolment": {"endpoint": plans.hazards(0.5, 0.6, schedule=plans.CALENDAR | _DATE | _PAUSES)},
     "a late opening, without dropout": {
         "endpoint": plans.hazards(0.5, 0.6, schedule=_DATE | {"enrolment": {"rates": [0, 1], "breaks": [1]}})
