@@ -2,6 +2,7 @@
 
 import math
 import re
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ import pandas as pd
 
 import pymrct
 from pymrct.design._plan import assumptions_of
+from pymrct.errors import NoEstimateError
 from pymrct.io.trial._endpoint import read_endpoint
 from pymrct.validation.checks import Requirement, exact, relative
+from pymrct.validation.checks._rules import Limit, check_limits
 from pymrct.validation.references import _contrasts
 
 SCALES = Requirement(
@@ -77,6 +80,15 @@ SCALES.computed(
     against="The definitions, at a control rate of 0.4",
     tolerances=relative(1e-14, "Rounding error."),
     fixed=[{"kind": kind, "higher": higher, "margin": margin} for kind, higher, margin in _BY_HAND],
+)
+SCALES.computed(
+    "count-defaults",
+    "independent",
+    ours=lambda: pymrct.design_random_effects(pymrct.RateRatio(0.5, control_rate=2), [0.5, 0.5], tau=0).omega,
+    reference=lambda: {"Region 1": 1 / 1 + 1 / 2},
+    against="One over each arm's mean, for Poisson counts in one unit of time",
+    tolerances=relative(1e-14, "Rounding error."),
+    fixed=[{}],
 )
 
 EDGES = Requirement(
@@ -154,7 +166,9 @@ EDGES.computed(
     ],
 )
 
-_REMARKS = ("does not vary", "follows from the other terms", "½ was added", "dispersion is 0", "has an event")
+_OF_PRIMARY = "in the trial, and was left out of the primary model"
+_REMARKS = ["does not vary", "follows from the other terms", "½ was added", "dispersion is 0", "has an event"]
+_REMARKS += [_OF_PRIMARY]
 
 
 def remarks(endpoint: str, outcomes: list[int], **options: Any) -> dict[str, Any]:
@@ -180,7 +194,7 @@ _STEADY = [2, 3, 2, 2, 3, 3, 2, 3, 2, 2, 3, 2]
 _REMARKED: dict[str, tuple[dict[str, Any], dict[str, str]]] = {
     "idle covariates": (
         {"endpoint": "normal", "outcomes": _STEADY, "covariates": ["x", "twice", "site", "stage"]},
-        {"does not vary": "A, site", "follows from the other terms": "A, B, twice"},
+        {"does not vary": "A, site", "follows from the other terms": "A, B, twice", _OF_PRIMARY: "twice"},
     ),
     "an empty cell": ({"endpoint": "odds_ratio", "outcomes": [1, 1, 0, 1] * 3}, {"½ was added": "A"}),
     "steady counts": (
@@ -205,3 +219,79 @@ EDGES.computed(
     tolerances=exact("Names."),
     fixed=[{"trial": trial} for trial in _REMARKED],
 )
+
+
+def _effects(endpoint: str, change: Any = pd.DataFrame.copy, **options: Any) -> list[float]:
+    """Of patients among whom nobody who is frail or old has an event, after a ``change`` to their table."""
+    random, at = np.random.RandomState(0), np.arange(80)
+    data = pd.DataFrame({"region": np.repeat(["A", "B"], 40), "arm": at % 2, "site": at // 2 % 2})
+    data = data.assign(
+        x=random.randint(20, size=80), frail=at % 7 == 0, old=at % 9 == 0, time=random.rand(80)
+    )
+    data = data.assign(outcome=random.randint(2, size=80), event=~(data["frail"] | data["old"]))
+    result: Any = pymrct.analyze(change(data), endpoint=endpoint, control=0, higher_is_better=True, **options)
+    return [*result.estimate.values(), *result.se.values(), result.primary.estimate, result.primary.se]
+
+
+def _rescaled(endpoint: str, x: str) -> list[float]:
+    return _effects(endpoint, lambda data: data.eval(f"x = {x}"), covariates=["x", "site"])
+
+
+def _by_country(stratum: str) -> list[float]:
+    names = {"region": "country", "site": stratum}
+    return _effects("binary", lambda data: data.rename(columns=names), region="country", strata=[stratum])
+
+
+def _rmst_totals(*regions: str) -> list[float]:
+    """An adjusted primary estimate and its standard error, times the patients."""
+    data = _followed([*regions])
+    options: Any = {"endpoint": "rmst", "horizon": 7, "covariates": ["x"], "allow_unestimable": True}
+    primary: Any = pymrct.analyze(data.assign(x=data.index % 3), control=0, **options).primary
+    return [len(data) * primary.estimate, len(data) * primary.se]
+
+
+_ALIKE = {
+    "a far origin": [partial(_rescaled, "binary", x) for x in ("x + 1e15", "x")],
+    "a small unit": [partial(_rescaled, "odds_ratio", x) for x in ("x * 1e-100", "x")],
+    "a large unit": [partial(_rescaled, "rate_ratio", x) for x in ("x * 1e100", "x")],
+    "a stratum named region": [partial(_by_country, name) for name in ("region", "site")],
+    "no event before the horizon": [partial(_rmst_totals, "A", "B", *more) for more in (["late"], [])],
+    "two categories without events": [
+        partial(_effects, "hazard_ratio", covariates=["frail", "x", "old"]),
+        partial(_effects, "hazard_ratio", lambda data: data.query("event"), covariates=["x"]),
+    ],
+}
+EDGES.invariant(
+    "adjusted",
+    ours=lambda trial: _ALIKE[trial][0](),
+    reference=lambda trial: _ALIKE[trial][1](),
+    against="A covariate's scale, a stratum's name and patients without events add nothing to an estimate",
+    tolerances=relative(1e-9, "Iterated fits."),
+    fixed=[{"trial": trial} for trial in _ALIKE],
+)
+
+
+def _counted_in(case: tuple[float, int]) -> Any:
+    """A unit of time, and each arm's last count. With 7, the counts are in proportion to the time at risk."""
+    data = pd.DataFrame({"region": np.repeat(["A", "B"], 6), "arm": np.arange(12) % 2})
+    data = data.assign(outcome=[1, 3, case[1]] * 4, exposure=np.tile([1, 3, 7], 4) * case[0])
+    return pymrct.analyze(data, endpoint="rate_ratio", control=0)
+
+
+def _per_arm(ratio: float) -> Any:
+    endpoint = pymrct.HazardRatio(ratio, control_hazard=0.1, follow_up=1e-30, variance="per_arm")
+    return pymrct.design_fixed_effects(endpoint, [0.5, 0.5], n_control=100)
+
+
+_ARMS = [1, 1, 0, 0]
+_LIMITS = {
+    "a count each": Limit(lambda n: pymrct.rate_ratio([1] * n, _ARMS, [1, 2, 3, 4]), [4], [3], None),
+    "an exposure each": Limit(lambda n: pymrct.rate_ratio([1, 2, 3, 4], _ARMS, [1] * n), [4], [3], None),
+    "a time each": Limit(lambda n: pymrct.rmst_difference(np.arange(n) + 1, [1] * n, _ARMS), [4], [3], None),
+    "counts that vary": Limit(_counted_in, [[1e-14, 6], [1e14, 6]], [[1e9 / 7, 7]], None, NoEstimateError),
+    "events in each arm": Limit(_per_arm, [0.5], [1e-300], "endpoint"),
+    "a final efficacy bound": Limit(
+        lambda z: pymrct.Looks([0.3, 0.6], efficacy=z), [[None, None, 2]], [[3, 3, None]], "efficacy"
+    ),
+}
+check_limits(EDGES, "limits", _LIMITS)

@@ -313,5 +313,29 @@ INTEGRALS.invariant(
             "test": "hartung_knapp",
         },
         "a delayed effect": {"start": [0, 0, 12], "delay": 4, "at": 0.6, "test": "hartung_knapp"},
+        "a long delay": {"start": [0, 0, 0], "delay": 9, "at": 0.6, "test": "z"},
+    },
+)
+
+_STAGES = pymrct.Looks([0.15, 0.4, 0.7], efficacy="pocock", futility=[-0.5, 0, 0.5])
+
+
+def _staged(integrated: bool, **design: Any) -> dict[str, Any]:
+    plan = _survival(**design, looks=_STAGES)
+    found = pymrct.operating_characteristics(plan, tau2="known") if integrated else plan
+    return {name: getattr(found, name) for name in ("power", "consistency", "raw_consistency")} | {
+        "type1_error": found.type1_error if integrated else plan.alpha
+    }
+
+
+INTEGRALS.invariant(
+    "known-tau",
+    ours=lambda **design: _staged(True, **design),
+    reference=lambda **design: _staged(False, **design),
+    against="With τ known, a trial with four analyses has the figures of its plan",
+    tolerances=_PROMISED,
+    fixed={
+        "one region alone at the first look": {"start": [22, 20, 0], "delay": 0},
+        "a delayed effect": {"start": [0, 6, 0], "delay": 4},
     },
 )

@@ -11,12 +11,15 @@ from pymrct._numerics.lattice import _PRIMITIVE_ROOTS, normal_points
 from pymrct._numerics.quadrature import integrate_panels
 from pymrct.inference._criteria import Criteria, probabilities
 from pymrct.inference._success import Bounds
+from pymrct.inference._tau2 import ESTIMATORS
+from pymrct.inference._tests import Z_TEST, Overall
 from pymrct.validation.checks import Requirement, absolute, exact, relative
 
 NUMERICS = Requirement(
     "NU-50",
-    statement="The lattice of normal points, the adaptive quadrature and the probability of Method 1 keep "
-    "their precision, also at extremes. A value on a threshold meets a criterion, but crosses no bound.",
+    statement="The lattice of normal points, the adaptive quadrature, the probability of Method 1 and "
+    "REML keep their precision, also at extremes. A value on a threshold meets a criterion, but crosses no "
+    "bound.",
     source="Nuyens and Cools (2006); Ren and Xu, eq. 12",
     risk="Medium: probabilities that are less precise than is promised.",
     covers=["pymrct.inference._criteria.Criteria"],
@@ -61,14 +64,18 @@ NUMERICS.computed(
     tolerances=absolute(1e-12, "Rounding error."),
     fixed=[{"count": 2039, "dimensions": 6}],
 )
+
+
+def has_every_multiplier(count: int) -> bool:
+    divisors = np.flatnonzero((count - 1) % np.arange(1, count) == 0) + 1
+    orders = [order for order in divisors.tolist() if pow(_PRIMITIVE_ROOTS[count], order, count) == 1]
+    return orders == [count - 1] and abs(float(normal_points(count, 1).mean())) < 1e-12
+
+
 NUMERICS.invariant(
     "primitive-roots",
-    ours=lambda count: all(
-        pow(_PRIMITIVE_ROOTS[count], order, count) != 1
-        for order in range(1, count - 1)
-        if (count - 1) % order == 0
-    ),
-    against="The powers of each lattice's root run through every multiplier",
+    ours=has_every_multiplier,
+    against="The powers of each lattice's root run through every multiplier, and its points are centred",
     fixed=[{"count": count} for count in _PRIMITIVE_ROOTS],
 )
 
@@ -156,12 +163,80 @@ NUMERICS.computed(
 )
 
 
+def _scattered() -> tuple[Any, Any]:
+    """Trials with outliers and very unequal variances, of which the smallest is 1. Many have two peaks."""
+    random = np.random.RandomState(1)
+    variance = np.exp(random.normal(0, 3, (400, 4)))
+    variance /= variance.min(axis=1, keepdims=True)
+    estimate = random.standard_t(2, variance.shape) * np.sqrt(variance)
+    # This likelihood is highest at 0, but soon rises again.
+    estimate[0], variance[0] = [1, 1, -5, -2], [1, 1, 7, 14]
+    return estimate, variance
+
+
+def _reml_on_grids() -> Any:
+    """log(1 + τ²) at the best point of a grid, which then closes in on that point."""
+    y, v = (own.T[..., None] for own in _scattered())
+    best = np.zeros((y.shape[1], 1))
+    for offsets in (np.arange(0, 25, 0.05), *(np.linspace(-0.05, 0.05, 21) / 10**k for k in range(4))):
+        levels = np.maximum(best + offsets, 0)
+        w = 1 / (v + np.expm1(levels))
+        q = (w * (y - (w * y).sum(0) / w.sum(0)) ** 2).sum(0)
+        best = np.take_along_axis(levels, np.argmin(q + np.log(w.sum(0) / w.prod(0)), axis=1)[:, None], 1)
+    return best[:, 0]
+
+
+NUMERICS.computed(
+    "highest-peak",
+    "independent",
+    ours=lambda: np.log1p(ESTIMATORS["reml"].estimate(*_scattered())),
+    reference=_reml_on_grids,
+    against="The restricted likelihood of 400 trials, on ever finer grids",
+    tolerances=absolute(1e-4, "The grid, and rounding error at a flat peak."),
+    fixed=[{}],
+)
+
+
+@np.errstate(divide="raise", invalid="raise")
+def degenerate() -> dict[str, Any]:
+    """Variances of 0 and estimates that are missing, as simulated trials can have them."""
+    return {
+        "statistic": Overall(np.array([1.0, 0.0, 1.0]), np.array([0.0, 0.0, 4.0])).statistic(),
+        "variance": Z_TEST.overall(np.zeros(2), np.ones(2)).variance,
+        "method1": Criteria(0.5, bend=-1.0).method1(np.ones(1), np.nan),
+        "joint": [Criteria(0.5).joint(0.0, 2.0, lead, 1.0, 0.0) for lead in (0.5, 1e-4)],
+        "reml": ESTIMATORS["reml"].estimate(np.array([0, math.sqrt(2 + 2e-9)]), np.ones(2)),
+    }
+
+
+NUMERICS.computed(
+    "degenerate",
+    "independent",
+    ours=degenerate,
+    reference=lambda: {
+        "statistic": [math.inf, None, 0.5],
+        "variance": 0.5,
+        "method1": [False],
+        "joint": special.ndtr([0.5, 1e-4]),
+        "reml": 1e-9,
+    },
+    against="Closed forms, which must come without a numerical warning",
+    tolerances=absolute(1e-10, "Quadrature."),
+    fixed=[{}],
+)
+
+
 def on_thresholds() -> dict[str, Any]:
     criteria, bounds = Criteria(0.5, shift=1.0), Bounds((3.0, 2.0), (1.0, 2.0))
     look, success = bounds.stops(np.array([[3.0, 3.1, 1.0, 0.9, np.nan], [2.0, 0.0, 2.1, 3.0, 2.1]]))
     return {
         "method1": criteria.method1(np.array([1.0, 0.99]), 3.0),
         "method2": criteria.method2(np.array([-1.0, -1.01])),
+        "from_null": [
+            own.method2(np.array([0, -0.01])) for own in (Criteria(0.5), criteria.in_units(np.ones(2)))
+        ],
+        "least": criteria.in_units(np.ones(1)).least(np.array([3.0])),
+        "unbound": Bounds((4.0, 3.0, 2.0), (0.0, 1.0, 2.0)).without_futility().futility,
         "look": look,
         "success": success,
         "without_power": probabilities(1e-20, 0.4, 0.0),
@@ -174,6 +249,9 @@ NUMERICS.invariant(
     reference=lambda: {
         "method1": [True, False],
         "method2": [True, False],
+        "from_null": [[True, False]] * 2,
+        "least": [1.5],
+        "unbound": [-math.inf, -math.inf, 2],
         "look": [1, 0, 1, 0, 1],
         "success": [False, True, True, False, True],
         "without_power": {"conditional": None, "joint": 0, "unconditional": 0.4},

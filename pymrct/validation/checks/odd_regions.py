@@ -104,6 +104,7 @@ BAYES.computed(
             "tau_prior": 1e-5,
             "superiority_margin": 1e-10,
         },
+        "a retention next to 1": {"estimate": [0.5, 1.5], "se": [1, 1], "tau_prior": 2, "retention": 0.9999},
         "a prior that the data contradict": {
             "estimate": [-30, 1, 40],
             "se": [0.1, 1, 0.2],
