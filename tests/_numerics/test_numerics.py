@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pymrct._numerics import lattice
 from pymrct._numerics.normal import nonzero, owen
 from pymrct._numerics.quadrature import integrate_panels
 from pymrct._numerics.rounding import round_up
@@ -40,3 +41,14 @@ def test_an_integral_that_does_not_settle_is_not_a_number():
     assert integrate_panels(integrand, np.zeros(1), np.ones(1), np.arange(1), 1) == pytest.approx(
         2 / 3, rel=1e-11
     )
+
+
+def test_rounding_error_does_not_choose_the_lattice(monkeypatch):
+    chosen, exact, random = lattice._multipliers(2039, 6), np.fft.irfft, np.random.default_rng(0)
+    monkeypatch.setattr(np.fft, "irfft", lambda *given: exact(*given) + random.normal(0, 1e-12, 2038))
+    assert all(lattice._multipliers(2039, 6) == chosen for _ in range(10))
+
+
+def test_shared_points_cannot_be_changed():
+    with pytest.raises(ValueError, match="read-only"):
+        lattice.normal_points(2039, 2)[0, 0] = 0

@@ -45,3 +45,7 @@ def test_a_rate_ratio_is_shown_as_a_ratio():
 def test_refusals(estimator, arguments, error, message):
     with pytest.raises(error, match=message):
         estimator(*arguments)
+
+
+def test_equal_values_have_no_variance_at_all():
+    assert mean_difference([0.1] * 3 + [0.7] * 3, [1, 1, 1, 0, 0, 0]).se == 0

@@ -1,8 +1,10 @@
 import math
 
+import pandas as pd
 import pytest
 
 import pymrct as mrct
+from pymrct.endpoints._definition import definition_of
 
 CURVES = {"control": mrct.Exponential(0.05), "treatment": mrct.Exponential(0.03)}
 
@@ -80,3 +82,34 @@ def test_a_margin_that_no_loss_can_exceed_is_refused(endpoint, margin, message):
         design(endpoint, margin=margin)
     with pytest.raises(mrct.InputError, match=message):
         mrct.allocate(endpoint, 2, model="fixed", margin=margin)
+
+
+def test_without_a_schedule_no_date_matters():
+    rmst = mrct.RMST(**CURVES, horizon=0.5)
+    for endpoint, earliest in ((mrct.HazardRatio(0.7, control_hazard=0.1, follow_up=3), 0), (rmst, 0.5)):
+        definition = definition_of(endpoint)(endpoint, ["A", "B"])
+        assert definition.moments(1.0) == definition.moments(None)
+        assert definition.earliest_end() == pytest.approx(earliest)
+
+
+def survival_data():
+    """A high x goes with an early event, without exception."""
+    data = pd.DataFrame({"region": sorted("ABC" * 10), "arm": [0, 1] * 15, "time": [*range(1, 11)] * 3})
+    return data.assign(event=data["time"] <= 7, x=-data["time"], age=[3, 1, 4, 1, 5] * 6)
+
+
+def test_a_covariate_without_a_finite_coefficient_is_named():
+    with pytest.raises(mrct.NoEstimateError, match="'x'"):
+        mrct.analyze(survival_data(), endpoint="hazard_ratio", control=0, covariates=["x"])
+
+
+def test_an_adjusted_rmst_does_not_claim_greenwoods_variance():
+    result = mrct.analyze(survival_data(), endpoint="rmst", control=0, horizon=9, covariates=["age"])
+    assert "greenwood" not in repr(result.to_dict()).lower()
+
+
+def test_one_region_with_both_arms_is_refused():
+    data = survival_data().query("region == 'A' or arm == 0")
+    for options in ({}, {"variance": "greenwood"}):
+        with pytest.raises(mrct.InputError):
+            mrct.analyze(data, endpoint="rmst", control=0, allow_unestimable=True, **options)
