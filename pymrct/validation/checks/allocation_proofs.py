@@ -158,7 +158,7 @@ PROOFS.computed(
         trial(effect, sd, min_share={"A": 0.3}, max_share={"B": cap}, cost=cost, centre=centre, budget=budget)
         for effect, sd, cap, cost, centre, budget in (
             (0.7, [1.2, 0.8, 1], 0.25, [3, 1, 2], [10, 8, 14], 70),
-            (700, [1100, 700, 900], 0.5, [1.5, 4, 2.5], [7, 7, 10], 66),
+            (700, [1100.0, 700, 900], 0.5, [1.5, 4, 2.5], [7, 7, 10], 66),
         )
     ],
 )

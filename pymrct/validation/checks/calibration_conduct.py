@@ -169,7 +169,8 @@ CONDUCT.invariant(
 
 def _calibrated(options: dict[str, Any], **asked: Any) -> Any:
     allocation: Any = pymrct.allocate(_NORMAL, list("AB"), **{"tau": 0.1} | asked)
-    return pymrct.calibrate(allocation, **{"method": "integration", "trials": 1000, "seed": 1} | options)
+    usual: dict[str, Any] = {"method": "integration", "trials": 1000, "seed": 1}
+    return pymrct.calibrate(allocation, **usual | options)
 
 
 def just_met(tau2: float, target: float) -> bool:

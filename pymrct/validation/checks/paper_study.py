@@ -252,7 +252,7 @@ def out_of_reach(endpoint: dict[str, Any], redraw: Any, reach: list[float]) -> l
     designs, outside = _limited_study(endpoint, redraw).to_frame().groupby("design").first(), 0
     for position, (delta, tau) in enumerate(designs[["delta", "tau"]].to_numpy()):
         true = stream(_SEED, VERIFICATION, position, 0).normal(delta, tau, (100, 3))
-        outside += (true != true.clip(*reach)).sum()
+        outside += ((true < reach[0]) | (true > reach[1])).sum()
     return [0, outside] if redraw else [outside, 0]
 
 

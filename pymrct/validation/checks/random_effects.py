@@ -182,7 +182,7 @@ def _risk_reduction_by_mpmath(ratio: float, tau: float, retention: float) -> flo
     """At the planned power, each of two equal regions' estimates has twice the overall variance."""
     effect, critical = -math.log(ratio), ndtri(0.975)
     variance = 2 * (effect / (critical + ndtri(0.8))) ** 2
-    shrunken = 0.5 + np.array([0.5, -0.5]) * tau**2 / variance
+    shrunken = [0.5 + half * tau**2 / variance for half in (0.5, -0.5)]
     found = method1([effect] * 2, variance * np.eye(2), [0.5, 0.5], shrunken, retention, -1, critical)
     return found["conditional"]
 

@@ -130,6 +130,10 @@ OUTCOMES.invariant(
         },
     },
 )
+_VIRTUAL: dict[str, dict[str, Any]] = {
+    "under the null": {"tau": 0.1, "look": None, "null": True},
+    "at a look": _LOOKS | {"look": 2, "null": False},
+}
 OUTCOMES.invariant(
     "virtual-outcomes",
     ours=virtual,
@@ -144,9 +148,6 @@ OUTCOMES.invariant(
             **own,
         }
         for name, endpoint in _ENDPOINTS.items()
-        for kind, own in {
-            "under the null": {"tau": 0.1, "look": None, "null": True},
-            "at a look": _LOOKS | {"look": 2, "null": False},
-        }.items()
+        for kind, own in _VIRTUAL.items()
     },
 )
