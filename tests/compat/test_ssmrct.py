@@ -189,3 +189,9 @@ def test_method_2_is_certain_for_one_region_and_never_above_1():
     assert ssmrct.conProbII(**TRIAL, rF=1)["CP"] == 1
     powers = np.linspace(0.5, 0.99, 8)
     assert max(ssmrct.conProbII(1e-30, power, [1 / 3] * 3, d=1, sigmaTrt=1)["CP"] for power in powers) <= 1
+
+
+def test_a_vector_of_one_value_comes_back_as_a_number():
+    one, two = (ssmrct.CPlbd(0.025, 0.2, 0.4, 1, 1, 1, fr)["n0r"] for fr in (1, [0.5, 0.5]))
+    assert isinstance(one, int)
+    assert two.tolist() == [one, one]

@@ -29,3 +29,7 @@ def test_survival_functions():
 def test_bad_input_is_named(build, message):
     with pytest.raises(mrct.InputError, match=message):
         build()
+
+
+def test_a_curve_is_the_same_by_its_median_or_its_hazard():
+    assert mrct.Exponential(median=8) == mrct.Exponential(np.log(2) / 8)

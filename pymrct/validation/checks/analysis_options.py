@@ -123,6 +123,20 @@ def tables(**case: Any) -> dict[str, Any]:
     return result.to_dict() | {"frame": result.to_frame(), "limits": result.intervals()}
 
 
+def _without(place: int, y: Any, v: Any, case: Any) -> dict[str, float]:
+    """A single region that is left has no τ² of its own, and normal limits."""
+    rest = {name: np.delete(case[name], place) for name in ("estimate", "se")}
+    alone = {"test": "z", "tau2": 0.0 if isinstance(case["tau2"], str) else case["tau2"]}
+    found = analyze_by_hand(**case | rest | {"critical_value": None} | (alone if len(y) == 2 else {}))
+    fixed, limits = found["fixed"], ("estimate", "lower", "upper")
+    distance = abs(y[place] - fixed["estimate"]) / math.sqrt(v[place] + fixed["se"] ** 2)
+    return {
+        **{name: found["overall"][name] for name in limits},
+        **{f"fixed_{name}": fixed[name] for name in limits},
+        "difference_p": math.erfc(distance / math.sqrt(2)),
+    }
+
+
 def tables_by_hand(**case: Any) -> dict[str, Any]:
     found, sign = analyze_by_hand(**case), 1 if case["higher_is_better"] else -1
     y, v, tau2, share = found["estimate"], np.square(case["se"]), found["tau2"], found["weight_share"]
@@ -171,6 +185,7 @@ def tables_by_hand(**case: Any) -> dict[str, Any]:
         "odd_regions": {
             "reversals": reversed_from(0),
             "margin_reversals": reversed_from(null) if null else None,
+            "leave_one_out": [{}] * (len(y) - 1) + [_without(-1, y, v, case)],
         },
     }
 

@@ -123,6 +123,14 @@ def _drop_in() -> Rules:
         "a column of text": ({"dat": dat.assign(sex="F")}, warned("not numeric: ['sex']")),
         "pi after an exclusion": (third | {"pi": 0.3}, warned("pi is fitted anew")),
         "an exclusion without pi": (third, accepted(answer={"excluded_by_check": ["3"]})),
+        "an exclusion far from the origin": (
+            third | {"dat": dat.assign(y=1e13 + dat.y + 9 * (dat.region == 3))},
+            accepted(answer={"excluded_by_check": ["3"]}),
+        ),
+        "one outcome in the target's arm": (
+            {"dat": dat.assign(y=dat.y.mask(first & treated, 0.1))},
+            refused("In the treatment arm", "estimated as 0"),
+        ),
         "no screening by default": ({"dat": third["dat"], "pi": 0.3}, accepted()),
         "pi with no source left": (third | {"pi": 0.3, "target_region": 3}, accepted()),
         "arms apart in the target": ({"dat": dat.assign(x=dat.x + 3 * first * treated)}, warned("perfectly")),
@@ -197,6 +205,10 @@ CONDUCT.computed(
         "complete": {"x": [[-3, -1.3, -1, 1, 2, 3, 0.1, -0.5]], "label": [0, 0, 0, 1, 1, 1]},
         "partial": {"x": [[-1, -1, 0, 0, 0, 0, -1.55, -1.56]], "label": [0, 0, 1, 0, 1, 1]},
         "complete, with many patients": {"x": [[-1, 1] * 60 + [-0.5, -1.148]], "label": [0, 1] * 60},
+        **{
+            f"complete, with {pairs} pairs": {"x": [[-1, 1] * pairs + [-0.5, 0.2]], "label": [0, 1] * pairs}
+            for pairs in (2, 3, 4)
+        },
         "a step that overshoots": {
             "x": [
                 [-1.176, 0.859, 1.3, 0.624, 0.429, 0.317, 1.315, 0.806, 1.31, 1],

@@ -18,6 +18,9 @@ _TRIALS: dict[str, Arms] = {
     "barely more varied": [[[1, 2, 6], [1, 4, 5, 4]], [[1, 4], [0, 5, 3]]],
     "nearly all zeros": [[[0, 0, 40], [0, 0, 0, 1]], [[0, 1], [0, 0, 90]]],
     "opposite effects": [[[60, 45, 80], [0, 1, 0, 0]], [[0, 1], [30, 55, 41]]],
+    "far apart": [[[482, 2746, 840], [1, 47, 40, 38]], [[47, 31], [39, 478, 1]]],
+    "varied in one region": [[[26, 21, 34], [22, 10, 20, 5]], [[19, 7], [9, 0, 0]]],
+    "a hair more varied": [[[0, 0, 2], [0, 0, 1, 3]], [[0, 1], [0, 1, 2]]],
     "counts on both sides of 100": [[[99, 100, 101], [102, 30, 350, 7]], [[3, 250], [101, 64, 900]]],
     "high and barely more varied": [[[180, 200, 225], [280, 300, 320, 299]], [[88, 112], [131, 150, 170]]],
     "high and less varied": [[[182, 200, 220], [282, 300, 320, 299]], [[90, 110], [135, 150, 167]]],
@@ -33,12 +36,14 @@ _ONE_ARMED: list[Arms] = [
 ]
 
 
-def from_totals(trials: list[Arms], dispersed: bool) -> Any:
-    """All the trials at once. They have the same patients."""
+def from_totals(trials: list[Arms], dispersed: bool, copies: int = 1) -> Any:
+    """All the trials at once. They have the same patients, and each patient is there in ``copies``."""
     totals = np.array([[list(map(sum, region)) for region in trial] for trial in trials], dtype=float)
     sizes = np.array([list(map(len, region)) for region in trials[0]])
     counts = np.array([[y for region in trial for arm in region for y in arm] for trial in trials], float)
-    return np.transpose(common_rate_ratio(totals, sizes, Frequencies.of(counts) if dispersed else None))
+    frequencies = Frequencies.of(counts.repeat(copies, axis=1)) if dispersed else None
+    log_ratio, variance = common_rate_ratio(copies * totals, copies * sizes, frequencies)
+    return np.transpose([log_ratio, copies * variance])
 
 
 def from_patients(arms: Arms) -> list[float]:
@@ -78,7 +83,7 @@ COUNTS.computed(
     "totals",
     "independent",
     ours=from_totals,
-    reference=lambda trials, dispersed: [count_model(trial, dispersed) for trial in trials],
+    reference=lambda trials, dispersed, **_copies: [count_model(trial, dispersed) for trial in trials],
     against=_FULL,
     tolerances=relative(
         1e-6, "The last step is below 1e-5, and convergence is faster than linear.", floor=1e-9
@@ -87,7 +92,8 @@ COUNTS.computed(
         {"trials": trials, "dispersed": dispersed}
         for trials in (list(_TRIALS.values()), _ONE_ARMED, [_TRIALS["ordinary"]], [_TRIALS["no events"]])
         for dispersed in (True, False)
-    ],
+    ]
+    + [{"trials": [_TRIALS["ordinary"], _TRIALS["far apart"]], "dispersed": True, "copies": 300}],
 )
 COUNTS.computed(
     "slope",

@@ -67,6 +67,10 @@ def _ranges() -> Rules:
     def binary(**changes: Any) -> Case:
         return _call("conProbII", **_RATES | changes)
 
+    def treated_rate(n0: float) -> float:
+        """That which needs this control arm, against a rate of ½."""
+        return 0.5 + math.sqrt(0.5 / (n0 / (ndtri(0.95) + ndtri(0.8)) ** 2 + 1))
+
     return _labelled(
         *((_call("conProb", **{name: end}), accepted()) for name, end in (("pi", 0.0), ("rF", 1.0))),
         *(
@@ -84,7 +88,7 @@ def _ranges() -> Rules:
         (_call("conProb", rF=None), refused("rF is missing")),
         (_call("conProb", True, d=0), refused("not finite")),
         (_call("conProb", True, sigmaTrt=0), refused("comes to 0")),
-        (_call("regFrac", CP=1), accepted(answer={"rF": 1})),
+        *((_call("regFrac", CP=1, alpha=alpha), accepted(answer={"rF": 1})) for alpha in (0.05, 0.001)),
         (_call("regFrac2", True, CP=1), refused("below 1")),
         (_call("CPlbd", True, delta=0), refused("delta is 0")),
         (_call("CPlbd", True), accepted()),
@@ -124,8 +128,8 @@ def _ranges() -> Rules:
         # The second fault of each call keeps it from being simulated.
         (binary(B=2**31 - 1, seed=-1), refused("seed must")),
         (binary(B=2**31, seed=-1), refused("B must")),
-        (binary(pTrt=0.50006, pCtrl=0.5, B=0), refused("B must")),
-        (binary(pTrt=0.50005, pCtrl=0.5, B=0), refused("too many to simulate")),
+        (binary(pTrt=treated_rate(2**30 - 0.5), pCtrl=0.5, B=0), refused("B must")),
+        (binary(pTrt=treated_rate(2**30 + 0.5), pCtrl=0.5, B=0), refused("too many to simulate")),
         (
             binary(alpha=1e-4, power=2e-4, pTrt=0.401, B=1),
             warned("Raise B", answer={"CP": None, "MCSE": None, "successes": 0}),

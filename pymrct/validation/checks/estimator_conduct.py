@@ -55,6 +55,11 @@ def _cox() -> Rules:
             | {"covariates": [1, 0, 1, 0, 0, 1, 1500, 0]},
             accepted(answer={"coefficients": math.log(2), "se": 1.5**0.5}),
         ),
+        "a first pair without events": (
+            {"time": [2, 3, 1, 3, 2, 3, 2, 3], "event": [0, 0] + [1, 0] * 3, "strata": np.arange(8) // 2}
+            | {"covariates": [1, 0, 1, 0, 1, 0, 0, 1]},
+            accepted(answer={"coefficients": math.log(2), "se": 1.5**0.5}),
+        ),
         "two categories": (given({"arm": list("abaabb")}), accepted(answer={"terms": ["arm: b"]})),
         "one time for 2,000 patients": (
             {"time": np.ones(2000), "event": np.repeat([1, 0, 1, 0], [400, 600, 200, 800]), "ties": "breslow"}
@@ -74,6 +79,22 @@ def _cox() -> Rules:
         "a group without events": (
             given({"arm": arm, "rare": [0, 0, 0, 0, 1, 0]}),
             refused("of 'rare' has no finite estimate"),
+        ),
+        **{
+            f"a constant {value} in strata of {size}": (
+                {"time": many, "event": many >= 0, "covariates": [value] * 200, "strata": many // size},
+                refused(f"of 'x' {unknown}"),
+            )
+            for value, size in ((0.1, 200), (0.7, 30))
+        },
+        "all but a multiple": (
+            {"time": many, "event": many >= 0}
+            | {"covariates": {"arm": many % 2, "near": many % 2 + 1e-7 * np.sin(many)}},
+            refused(f"of 'arm', 'near' {unknown}"),
+        ),
+        "none of 1,000 treated patients has an event": (
+            {"time": np.arange(2000), "event": [1, 0] * 1000, "covariates": [0, 1] * 1000},
+            refused("of 'x' has no finite estimate"),
         ),
         "200 terms": (categories(199), refused(f"of 'one' {unknown}")),
         "201 terms": (categories(200), refused("200 categories")),
@@ -191,6 +212,10 @@ def _rmst2() -> Rules:
         "an exact fit": (adjusted | {"status": [0] * 10, "tau": 4.5}, refused("Too few events")),
         "a ratio that overflows": (adjusted | {"covariates": [1e-8 * age for age in _AGE[::-1]]}, accepted()),
         "its inverse": (adjusted | {"covariates": [-1e-8 * age for age in _AGE[::-1]]}, accepted()),
+        "a covariate that is all but the arm": (
+            adjusted | {"covariates": np.add(_ARM, np.multiply(_AGE, 1e-5))},
+            accepted(),
+        ),
         "a constant covariate": (adjusted | {"covariates": [2] * 10}, refused("'covariates' cannot be")),
         "too few covariates": (adjusted | {"covariates": _AGE[1:]}, refused("time has 10, covariates has 9")),
         "too few arms": (_TRIAL | {"arm": _ARM[1:]}, refused("time has 10, arm has 9")),
@@ -218,6 +243,8 @@ RMST2.computed(
         "an event just before a censoring": _TRIAL
         | {"time": [1, 2, 2 + 1e-9, 6, 7, 1.5, 3, 3.5, 5, 8], "status": [1, 1, 0, 1, 1, 0, 1, 1, 1, 1]}
         | {"covariates": _AGE},
+        "one time far beyond the others": _TRIAL
+        | {"time": [1, 2, 4, 6, 7, 1.5, 3, 3.5, 5, 200], "covariates": [0, 1, 0, 1, 0, 1, 0, 1, 0, 5]},
         "a tiny unit": _TRIAL | {"covariates": [1e-8 * age for age in _AGE]},
     },
 )
