@@ -17,7 +17,7 @@ from pymrct.design.fixed._search import crossing
 from pymrct.design.two_trials._kernels import Cells, Pooling
 from pymrct.endpoints._binary import BinaryDefinition
 from pymrct.endpoints._definition import Definition
-from pymrct.errors import InputError
+from pymrct.errors import InfeasibleDesignError, InputError
 from pymrct.inference._criteria import method1_probability
 from pymrct.inference._shrinkage import excess_variance
 
@@ -88,7 +88,15 @@ class Trial(NamedTuple):
         return method1(excess_variance(1.0, max(fraction, _ABSENT), 1 - fraction), pi, self.critical, self.z)
 
     def fraction_for(self, pi: float, target: float) -> float:
-        return 1.0 if target == 1 else crossing(lambda f: self.method1(pi, f), target, 0, 1)
+        if target == 1:
+            return 1.0
+        if (most := self.method1(pi, 1)) < target:
+            raise InfeasibleDesignError(
+                f"CP is {target:g}, but even the whole trial has only {most:.4f}. Check that alpha is a "
+                "one-sided level below 0.5.",
+                field="CP",
+            )
+        return crossing(lambda f: self.method1(pi, f), target, 0, 1)
 
     def method2(self, fractions: Sequence[float], independent: bool = False) -> float:
         """The conditional Method 2 probability, or 0.1.0's approximation of it."""

@@ -89,6 +89,8 @@ def _ranges() -> Rules:
         (_call("conProb", True, d=0), refused("not finite")),
         (_call("conProb", True, sigmaTrt=0), refused("comes to 0")),
         *((_call("regFrac", CP=1, alpha=alpha), accepted(answer={"rF": 1})) for alpha in (0.05, 0.001)),
+        (_call("regFrac", True, alpha=0.7, CP=0.78), accepted()),
+        (_call("regFrac", True, alpha=0.7, CP=0.79), refused("even the whole trial")),
         (_call("regFrac2", True, CP=1), refused("below 1")),
         (_call("CPlbd", True, delta=0), refused("delta is 0")),
         (_call("CPlbd", True), accepted()),
