@@ -16,13 +16,14 @@ from tools.mutation.scope import ROOT
 
 COMPILED = "pymrct/simulation/compiled/"
 _CALLER = "pymrct/simulation/samplers/_survival.py"
+_EVERYWHERE = range(10**6)
 _TURN = 0.05
 """The seconds that it takes to load a check."""
 
 
 def _reaches(mutant: Mutant, on_import: frozenset[int]) -> tuple[str, Collection[int]]:
     """A file, and the lines of it that lead to the mutant: its statement's, or all if importing runs it."""
-    everywhere, line = range(10**6), mutant.lines[0]
+    line = mutant.lines[0]
     if mutant.file.startswith(COMPILED):  # Machine code leaves no trace, but its caller does.
         caller = (ROOT / _CALLER).read_text("utf-8").splitlines()
         return _CALLER, [number for number, text in enumerate(caller, 1) if "run_trials" in text]
@@ -34,7 +35,7 @@ def _reaches(mutant: Mutant, on_import: frozenset[int]) -> tuple[str, Collection
     statement = nodes[-1]
     is_default = isinstance(statement, ast.FunctionDef)  # An argument's, which the body then uses.
     if not is_default and not on_import.isdisjoint(range(statement.lineno, mutant.lines.stop)):
-        return mutant.file, everywhere
+        return mutant.file, _EVERYWHERE
     last = mutant.lines[-1] if hasattr(statement, "body") and not is_default else statement.end_lineno
     return mutant.file, range(statement.lineno, last + 1)
 
@@ -77,4 +78,6 @@ class Traces:
         contexts = data.contexts_by_lineno(str(ROOT / file))
         counts = Counter(test.partition("::")[0] for at in contexts if at in lines for test in contexts[at])
         own = f"tests/{Path(file).parts[1]}/"
+        if lines is _EVERYWHERE:  # A test can depend on a constant or a signature without running a line.
+            counts.update(test.relative_to(ROOT).as_posix() for test in (ROOT / own).rglob("test_*.py"))
         return sorted(filter(None, counts), key=lambda name: (not name.startswith(own), -counts[name]))
