@@ -2,6 +2,7 @@
 
 import re
 import tomllib
+from functools import cache
 from string import Template
 from typing import Any
 
@@ -101,6 +102,7 @@ def trial_files() -> dict[str, dict[str, Any]]:
     return cases | {"simulate, overridden": cases["simulate, calibrated"] | {"given": {"seed": 8}}}
 
 
+@cache
 def earlier_tables() -> dict[str, pd.DataFrame]:
     """An earlier trial with three arms and unusual headers. Its regions differ, so that τ is not 0."""
     rng, at = np.random.default_rng(1), np.arange(540)

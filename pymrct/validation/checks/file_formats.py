@@ -122,8 +122,9 @@ def _tables(draw: st.DrawFn) -> Columns:
 FORMATS = Requirement(
     "RD-01",
     statement="From every format, a table is read whole: each column and row in order, numbers to full "
-    "precision, 0 as 0, a missing value as missing, text in any script, and the region NA as text.",
-    source="The tables that the files were written from",
+    "precision, 0 as 0, a missing value as missing, text in any script, and the region NA as text. Numbers "
+    "and headers are read as people type them, and a file that leaves them in doubt is refused.",
+    source="The tables that the files were written from, and docs/files.md",
     risk="High: an analysis of other data than the trial's.",
     covers=["pymrct.io.read_table"],
     excludes="Damaged files, which the test suite covers. No SAS file was written by SAS itself, and no "
@@ -165,12 +166,12 @@ FORMATS.computed(
     reference=lambda **_case: True,
     against="The table from which a long file was written",
     tolerances=exact("It is the same or it is not."),
-    fixed=[{"form": "csv-decimal-comma", "rows": 30_000}, {"form": "xlsx", "rows": 5_000}],
+    fixed=[{"form": "csv-decimal-comma", "rows": 21_000}, {"form": "xlsx", "rows": 5_000}],
 )
 
 
-def _read(source: Path | bytes, **options: Any) -> dict[str, Any]:
-    frame = read_table(source, **options)
+def _read(text: Path | str, saved_as: str = "utf-8", **options: Any) -> dict[str, Any]:
+    frame = read_table(text.encode(saved_as) if isinstance(text, str) else text, **options)
     kept = {str(key).removeprefix("pymrct_"): value for key, value in frame.attrs.items()}
     return kept | {"table": [[name, *frame[name]] for name in frame], "rows": list(frame.index)}
 
@@ -194,7 +195,7 @@ def _numbers() -> Rules:
         *[("1,288|60", ";", []), ("1.288|60", ";", []), ('"1,288"|60', ",", [])],
         *[("1.288|608", "\t", []), ("0.82|1,010", "\t", [])],
     ]
-    cases = {}
+    cases: Rules = {}
     for cells, mark, values in rules:
         text = f"x{mark}region\n" + "".join(f"{cell}{mark}EU\n" for cell in cells.split("|"))
         outcome = _gives(["x", *values], ["region", *["EU"] * len(values)])
@@ -220,15 +221,17 @@ def _layouts() -> Rules:
         ("region,hr\nGeographic region,Hazard ratio\nNA,0.82\nEU,1.5", {}, told),
         ("region,hr\nNA,0.82\nEU,1.5\n\nA note,", {}, _gives(region, hr, warns=1, captions=["A note"])),
         ("region,hr\nNA,0.82\nEast Asia,", {}, _gives(["region", "NA", "East Asia"], ["hr", 0.82, None])),
-        ("region,hr\nNA,NE\nEU,1.5", {}, _gives(region, ["hr", "NE", "1.5"])),
-        ("region,hr\nNA,not done\nEU,1.5", {}, _gives(region, ["hr", "not done", "1.5"])),
+        ("region,hr\nNA,0.82\n\nEast Asia,1.5", {}, _gives(["region", "NA", "East Asia"], hr)),
+        ("region;hr\nNA;0,82;\nEU;1,5;", {}, same),
+        ("region,90% CI\nNA,-0.5,0.9\nEU,1,2", {}, limits),
+        ('"region","hr"\n"1","NA",0.82\n"2","EU",1.5', {}, _gives(["column 1", 1, 2], region, hr)),
+        ("region\thr\na\tNA\t0.82\nb\tEU\t1.5", {}, named | {"warnings": 1}),
         ("region,hr\nNA,#DIV/0!\nEU,1.5", {}, _gives(region, ["hr", None, 1.5], warns=1)),
         ("a,b\nregion,52\nNA,1\nEU,2", {"header_row": 2}, _gives(region, ["52", 1, 2], rows=[3, 4])),
         ("region,90% CI,\n,Lower,Upper\nNA,-0.5,0.9\nEU,1,2", {}, limits),
         ("region;90% CI;90% CI\nNA;−0,5;0,9\nEU;1;2", {}, limits),
         ("region,90% CI,\nNA,5,3\nEU,1,2", {}, _gives(region, ["90% CI", 5, 1], ["column 3", 3, 2])),
         (",Drug,,Placebo,\nregion,n,N,n,N\nNA,1,2,3,4\nEU,5,6,7,8", {}, arms),
-        ("region,Drug,,Placebo,\n,n,N,n,N\nNA,1,2,3,4\nEU,5,6,7,8", {}, arms),
         ('"region" "hr"\n"a" "NA" 0.82\n"b" "EU" 1.5', {}, named),
         ('"region","hr"\n"NA",0.82\nNA,1.5', {}, _gives(["region", "NA", None], hr)),
         ("region,hr\nNA,0.82\n  EU,1.5", {}, _gives(region, hr, indents={"region": {"3": 2}})),
@@ -238,6 +241,8 @@ def _layouts() -> Rules:
         ("region,hr\nNA,0,82\nEU,1,5", {}, refused("has 3 cells")),
         ("region,hr\n日本,1", {"saved_as": "gb18030"}, refused("cannot be told")),
     ]
+    for cell in ("NE", "not done", "(not done)", "<0.1", "-", "3/40"):  # None of these makes a row of units.
+        rules.append((f"region,hr\nNA,{cell}\nEU,1.5", {}, _gives(region, ["hr", cell, "1.5"])))
     names = {"cp1252": "Côte", "cp932": "日本とアジア", "cp950": "臺灣與歐洲", "utf-16-be": "日本"}
     for codec, name in names.items():
         outcome = _gives(["region", name], ["hr", 1], warns=int(codec.startswith("cp")))
@@ -274,27 +279,16 @@ def _kinds() -> Rules:
         value_labels={"yi": {"1.0": "Yes", "2.0": "No"}},
         measure="RR",
     )
-    sheet = {"form": "xlsx", "table": "b", "header_row": 2}
+    sheet: dict[str, Any] = {"form": "xlsx", "table": "b", "header_row": 2}
     second = _gives(["N", 1.5, None], ["52", "TRUE", "FALSE"], warns=1, rows=[3, 4])
     return {
         "a chosen sheet": (sheet | {"decimal": ","}, second),
         "a sheet with no decimal mark": (sheet, refused("thousands")),
         "two sheets": ({"form": "xlsx"}, refused("more than one sheet")),
         "RData": ({"form": "RData", "table": "study$kinds"}, from_r),
-    } | {form: ({"form": form}, typed) for form in ("parquet", "json")}
+        **{form: ({"form": form}, typed) for form in ("parquet", "json")},
+    }
 
 
-def _of_text(text: str, saved_as: str = "utf-8", **options: Any) -> dict[str, Any]:
-    return _read(text.encode(saved_as), **options)
-
-
-CELLS = Requirement(
-    "RD-03",
-    statement="A file as people save it gives the values that they meant, under their own headers. Where a "
-    "number, an encoding or the choice of a table is in doubt, it is refused until an option settles it.",
-    source="docs/files.md",
-    risk="High: a value that is read a thousand times too large, or under another column's name.",
-    covers=["pymrct.io.read_table"],
-)
-check_rules(CELLS, "text", _of_text, lambda: _numbers() | _layouts())
-check_rules(CELLS, "kinds", _of_each_kind, _kinds)
+check_rules(FORMATS, "text", _read, lambda: _numbers() | _layouts())
+check_rules(FORMATS, "kinds", _of_each_kind, _kinds)

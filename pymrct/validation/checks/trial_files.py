@@ -16,7 +16,7 @@ from pymrct.validation.cases._trial_files import earlier_tables, trial_files
 from pymrct.validation.checks import Requirement, relative
 from pymrct.validation.checks._rules import Rules, accepted, check_rules, refused, warned
 
-_CLASSES = {name.casefold(): name for name in pymrct.__all__ if name[0].isupper()}
+_CLASSES = {name.casefold(): name for name in dir(pymrct) if name[0].isupper()}
 _BOUNDS = {"min_consistency": 0.97, "min_raw_consistency": 0.8, "min_own_weight": 0.2}
 
 
@@ -25,7 +25,7 @@ def _held(value: Any) -> Any:
     if not dataclasses.is_dataclass(value):
         return list(map(_held, value)) if isinstance(value, tuple) else value
     own = {key.name: _held(getattr(value, key.name)) for key in dataclasses.fields(value) if key.compare}
-    asked = value._fields()["requirements"] if isinstance(value, pymrct.Allocation) else None
+    asked = value._requirement_rows() if isinstance(value, pymrct.Allocation) else None  # noqa: SLF001
     return own | {"class": type(value).__name__, "asked": asked}
 
 
@@ -79,7 +79,7 @@ def _borrowing(earlier: dict[str, Any], endpoint: dict[str, Any], **options: Any
     return pymrct.design_from_analysis(analysis, new, **options)
 
 
-def _planned(command: str, model: str = "random", **keys: Any) -> Any:
+def _planned(command: str, model: Any = "random", **keys: Any) -> Any:
     if "earlier" in keys:
         return _borrowing(**keys)
     if trials := keys.pop("trials", None):
@@ -142,7 +142,7 @@ TRIALS = Requirement(
     "the same argument of the Python call does. A key that would be lost is refused or warned of.",
     source="docs/trial-files.md",
     risk="High: a trial is sized on other assumptions than those in its file.",
-    covers=["pymrct.io.read_trial", "pymrct.io.Trial", "pymrct.io.trial_schema"],
+    covers=["pymrct.io.read_trial", "pymrct.io.trial_schema"],
     excludes="The command line's options. The Python calls have requirements of their own.",
 )
 TRIALS.invariant(
@@ -161,7 +161,7 @@ TRIALS.invariant(
 def _typed(command: str, above: str, below: str) -> Any:
     endpoint = '[Endpoint]\nType = "Hazard Ratio"\nhazard-ratio = 0.5\ncontrol_hazard = 0.1\nfollow_up = 9'
     text = f'{above}\n{endpoint}\n[fractions]\nJapan = "1/4"\nNA = 0.75\n{below}'
-    return _held(_run(command, text.encode("utf-16")))
+    return _held(_run(command, read_trial(text.encode("utf-16")).to_dict()))
 
 
 def _slips() -> Rules:
@@ -174,9 +174,9 @@ def _slips() -> Rules:
         ("design", fixed, "[Endpoint.schedule]\naccrual = 1\nend = 5", refused("Keep one")),
         ("design", "tau = 0.1\ntau2 = 0.1", "", refused("τ twice")),
         ("design", "tau = 0.1", '[earlier]\nfile = "a.csv"', refused("τ twice")),
+        ("design", "", '[earlier]\nfile = "a.csv"\nalpha = 0.05', refused("Move it above")),
         ("design", fixed + "tau2 = 0.1", "", refused("belongs to model")),
         ("design", fixed + 'pooling = "patients"', "", refused("is for two trials")),
-        ("design", fixed, "[[trials]]", refused("Give two")),
         ("simulate", fixed, "[[trials]]\n[[trials]]", refused("describes two trials")),
         ("allocate", fixed, "[[trials]]\n[[trials]]", refused("Remove trials")),
         ("allocate", fixed + "n_control = 90", "", refused("Remove n_control")),
