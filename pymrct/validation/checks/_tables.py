@@ -15,8 +15,8 @@ from pymrct.validation.checks._rules import Outcome, Rules, accepted, check_rule
 NAMES = ("Asia", "Europe", "Africa")
 LOG, SE = np.log([0.5432109, 0.6543219, 1.3210987]), np.sqrt([0.04, 0.015, 0.02]) * np.pi / 3
 HR, Z = np.exp(LOG), LOG / SE
-Groups = dict[str, tuple[Any, ...]]
-"""Each rule has its outcome, and then the calls that must have it."""
+Rule = Callable[..., list[Case]]
+"""Takes a label, an outcome and calls that must have it. More may be added to the list that it returns."""
 _Found = make_dataclass("_Found", ["regions", "estimate", "se", "guesses", "endpoint", "counts", "notes"])
 
 
@@ -43,12 +43,15 @@ def _analyze(**call: Any) -> Any:
     return _Found(found.regions, *effects, len(found.assumed), found.endpoint, found.counts, found.notes)
 
 
-def check_tables(requirement: Requirement, name: str, groups: Callable[[], Groups]) -> None:
+def check_tables(requirement: Requirement, name: str, state: Callable[[Rule], None]) -> None:
     def rules() -> Rules:
-        return {
-            f"{rule} ({number})": (call, outcome)
-            for rule, (outcome, *calls) in groups().items()
-            for number, call in enumerate(calls, 1)
-        }
+        stated: list[tuple[str, Outcome, list[Case]]] = []
+
+        def rule(label: str, outcome: Outcome, *calls: Case) -> list[Case]:
+            stated.append((label, outcome, own := list(calls)))
+            return own
+
+        state(rule)
+        return {f"{label} ({i})": (one, ends) for label, ends, own in stated for i, one in enumerate(own, 1)}
 
     check_rules(requirement, name, _analyze, rules)

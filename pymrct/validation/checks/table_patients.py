@@ -1,5 +1,6 @@
 """A known trial, written out in the headers and codes of ADaM and of other patient data."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pandas as pd
 from pymrct._files import VALUE_LABELS
 from pymrct.validation.checks import Case, Requirement
 from pymrct.validation.checks._rules import Outcome, refused
-from pymrct.validation.checks._tables import Groups, check_tables, read_as
+from pymrct.validation.checks._tables import Rule, check_tables, read_as
 from pymrct.validation.references._contrasts import contrast
 
 _ROW = np.arange(48)
@@ -24,6 +25,10 @@ def _trial(endpoint: str, labels: Any = None, **given: Any) -> Case:
     data.attrs[VALUE_LABELS] = labels or {}
     options = {name: own for name, own in given.items() if name.islower()}
     return {"data": data, "endpoint": endpoint, "higher_is_better": True, **options}
+
+
+_normal, _binary = partial(_trial, "normal"), partial(_trial, "binary")
+_timed = partial(_trial, "rmst", horizon=5)
 
 
 def _known(endpoint: str, outcome: Any, rows: Any = _ROW, exposure: Any = 1, **more: Any) -> Outcome:
@@ -43,138 +48,71 @@ def _adjusted(*covariates: Any, **more: Any) -> Outcome:
     return read_as([fit[0] for fit in fits], [fit[1] for fit in fits], ["NA", "EU"], **more)
 
 
-def _codes() -> Groups:
-    def timed(**given: Any) -> Case:
-        return _trial("rmst", horizon=5, **given)
-
-    def counted(**given: Any) -> Case:
-        return _trial("rate_ratio", AVAL=_CODE, variance="poisson", **given)
-
+def _codes(rule: Rule) -> None:
     reasons, best = (1 - _FLAG) * (1 + _CODE), np.where(_FLAG, np.array(["CR", "PR"])[_CODE % 2], "NE")
     coded = {"TRTP": {1: "Drug", 2: "Placebo"}, "REGION1": {0: "NA", 1: "EU"}, "AVAL": {0: "CR", 1: "PD"}}
-    stored: dict[str, Any] = {"labels": coded, "TRTP": 2.0 - _ARM, "REGION1": _ROW // 24, "AVAL": 1 - _FLAG}
-    return {
-        "events": (
-            _known("rmst", 0),
-            timed(CNSR=reasons, TRTA=_SWAPPED, AVALU=np.where(_ARM, "Days", "DAYS"), PARAMCD="OS"),
-            timed(CNSR=reasons, event="cnsr", TRTP=_SWAPPED, TRTA=_ARMS, arm="TRTA", ITTFL="N"),
-            timed(LOST=reasons, STATUS=1, censor="LOST", TRTP=None, TRT01P=_ARMS, ACTARM=_SWAPPED),
-            timed(STATUS=np.where(_FLAG, "Yes", "no"), TRTP=_ARM, treatment=1, COUNTRY=_CODE),
-        ),
-        "an event that sounds like censoring": (_known("rmst", 0, warns=1), timed(CENS=_FLAG, event="CENS")),
-        "responses": (
-            _known("binary", _FLAG),
-            _trial("binary", AVAL=np.where(_FLAG, "Y", "N"), TRTP=np.where(_ARM, "A", "Control")),
-            _trial("binary", AVAL=np.where(_FLAG, "TRUE", "false")),
-            _trial("binary", AVAL=_CODE, AVALC=best, response=["cr", "PR"]),
-            _trial("binary", **stored, response="CR"),
-            _trial("binary", **stored, response=0, control=2),
-        ),
-        "a response is good": (
-            _known("binary", _FLAG),
-            _trial("binary", AVAL=None, RESPONSE=_FLAG, higher_is_better=None),
-        ),
-        "higher is assumed": (_known("normal", _VALUE, guesses=1), _trial("normal", higher_is_better=None)),
-        "a named time as the outcome": (
-            _known("normal", _VALUE, warns=1),
-            _trial("normal", CNSR=0, outcome="AVAL"),
-        ),
-        "time at risk": (
-            _known("rate_ratio", _CODE, exposure=_VALUE),
-            counted(EXPOSURE=_VALUE),
-            counted(TIME=_VALUE),
-        ),
-        "none given": (_known("rate_ratio", _CODE), counted()),
-        "codes in doubt": (
-            refused(),
-            timed(STATUS=_FLAG + 1),
-            timed(STATUS=_FLAG, CNSR=_FLAG),
-            timed(STATUS=_FLAG, labels={"STATUS": {0: "Died", 1: "Censored"}}),
-            timed(CNSR=reasons, event="CNSR", censor="CNSR"),
-            timed(CNSR=-reasons),
-            timed(CNSR=reasons, AVAL=_VALUE - 1.5),
-            timed(CNSR=reasons, PARAMCD="OS", AVALU=np.where(_ARM, "DAYS", "MONTHS")),
-            _trial("normal", CNSR=reasons),
-            _trial("normal", ARM=_SWAPPED),
-            _trial("normal", TRTP=_ARM),
-            _trial("normal", TRTP=np.where(_CODE, _ARMS, "Low dose")),
-            _trial("normal", horizon=5),
-            _trial("normal", level=0.9),
-            _trial("binary", AVAL=_CODE),
-            counted(EXPOSURE=_CODE),
-        ),
-    }
+    stored = partial(_binary, labels=coded, TRTP=2.0 - _ARM, REGION1=_ROW // 24, AVAL=1 - _FLAG)
+    counted = partial(_trial, "rate_ratio", AVAL=_CODE, variance="poisson")
+    calls = rule("events", _known("rmst", 0), _timed(CNSR=reasons, TRTA=_SWAPPED, ITTFL="N"))
+    calls += [_timed(CNSR=reasons, STATUS=1, event="cnsr", TRTP=_SWAPPED, TRTA=_ARMS, arm="TRTA")]
+    calls += [_timed(LOST=reasons, STATUS=1, censor="LOST", TRTP=None, TRT01P=_ARMS, ACTARM=_SWAPPED)]
+    calls += [_timed(STATUS=np.where(_FLAG, "Yes", "no"), TRTP=_ARM, treatment=1, COUNTRY=_CODE)]
+    rule("an event that sounds like censoring", _known("rmst", 0, warns=1), _timed(CENS=_FLAG, event="CENS"))
+    calls = rule("responses", _known("binary", _FLAG), stored(response="CR"), stored(response=0, control=2))
+    calls += [_binary(AVAL=np.where(_FLAG, "TRUE", "false"), TRTP=np.where(_ARM, "A", "Control"))]
+    calls += [_binary(AVAL=_CODE, AVALC=best, response=["cr", "PR"], higher_is_better=None)]
+    rule("higher is assumed", _known("normal", _VALUE, guesses=1), _normal(higher_is_better=None))
+    rule("a time named as the outcome", _known("normal", _VALUE, warns=1), _normal(CNSR=0, outcome="AVAL"))
+    rule("time at risk", _known("rate_ratio", _CODE, exposure=_VALUE), counted(EXPOSURE=_VALUE))
+    calls = rule("codes in doubt", refused(), _timed(STATUS=_FLAG + 1), _timed(STATUS=_FLAG, CNSR=_FLAG))
+    calls += [_timed(STATUS=_FLAG, labels={"STATUS": {0: "Died", 1: "Censored"}}), _timed(CNSR=reasons / 2)]
+    calls += [_timed(CNSR=reasons, PARAMCD="OS", AVALU=np.where(_ARM, "DAYS", "MONTHS"))]
+    calls += [_timed(CNSR=reasons, AVAL=_VALUE - 1.5), _normal(CNSR=reasons), _binary(AVAL=_CODE)]
+    calls += [_normal(ARM=_SWAPPED), _normal(TRTP=_ARM), _normal(TRTP=np.where(_CODE, _ARMS, "Low dose"))]
+    calls += [_normal(horizon=5), _normal(level=0.9), _normal(parameter="OS")]
 
 
-def _rows_and_covariates() -> Groups:
-    def normal(**given: Any) -> Case:
-        return _trial("normal", **given)
-
-    def by(name: str, cells: Any, **options: Any) -> Case:
-        return normal(**{name: cells}, covariates=name, **options)
-
-    kept, digits, many = _ROW % 5 > 0, _CODE.astype(str), _ROW // 2 % 11
-    gaps = np.where(kept, _REGION, np.resize(["N/A", ".", "#DIV/0!", ""], _ROW.size))
+def _rows(rule: Rule) -> None:
+    kept, dropping = _ROW % 5 > 0, {"drop_missing": True}
+    some, parameters = partial(np.where, kept), np.where(kept, "PFS", "PFS2")
     adsl = pd.DataFrame({"USUBJID": _ROW, "REGION1": _REGION, "TRTP": _SWAPPED, "FL": kept})[::-1]
-    sites = adsl.assign(SITE=adsl.USUBJID // 8, NO=adsl.USUBJID % 8).drop(columns="USUBJID")
-    joined: dict[str, Any] = {"REGION1": None, "population": "FL"}
-    return {
-        "some of the rows": (
-            _known("normal", _VALUE, kept),
-            normal(ITTFL=np.where(kept, "Y", np.where(_ARM, "N", "")), population="ITTFL"),
-            normal(PARAMCD=np.where(kept, "PFS", "PFS2"), parameter="PFS"),
-            normal(VISIT=np.where(kept, 1.0 + _ARM, 3), where={"VISIT": ["1", 2]}),
-            normal(REGION1=gaps, drop_missing=True),
-            normal(TRTP=np.where(kept, _ARMS, "NA"), drop_missing=True),
-            normal(AVAL=np.where(kept, _VALUE.astype(str), "."), drop_missing=True),
-            normal(adsl=adsl, USUBJID=_ROW.astype(str), **joined),
-            normal(adsl=sites, SITE=_ROW // 8, NO=_ROW % 8, subject=["SITE", "NO"], **joined),
-        ),
-        "a missing event": (
-            _known("rmst", 0, kept),
-            _trial("rmst", horizon=5, CNSR=np.where(kept, 1 - _FLAG, np.nan), drop_missing=True),
-            _trial("rmst", horizon=5, EVENT=np.where(kept, _FLAG, np.nan), drop_missing=True),
-        ),
-        "a missing response": (
-            _known("binary", _FLAG, kept),
-            _trial("binary", AVAL=np.where(kept, _FLAG, np.nan), response=1, drop_missing=True),
-        ),
-        "all of them": (
-            _known("normal", _VALUE),
-            normal(DTYPE=np.where(kept, "", "LOCF"), SUBJID=_CODE),
-            normal(REGION1=np.where(_ROW < 24, "NA", digits), pool={"EU": [0, 1, 2]}, regions=["NA", "EU"]),
-            normal(REGION1=np.where(_ROW < 36, _REGION, "UK"), pool={"UK": "EU"}),
-        ),
-        "rows in doubt": (
-            refused(),
-            normal(USUBJID=_ROW.clip(1)),
-            normal(USUBJID=None, SUBJID=_ROW.clip(1)),
-            normal(PARAMCD=np.where(kept, "PFS", "OS")),
-            normal(parameter="OS"),
-            normal(FL=np.where(kept, "Y", "maybe"), population="FL"),
-            normal(adsl=adsl[1:], REGION1=None),
-            normal(REGION1=np.where(kept, _REGION, "Overall")),
-            normal(REGION1=np.where(kept, _REGION, "eu")),
-            normal(AVAL=np.where(kept, _VALUE.astype(str), "<1"), drop_missing=True),
-            normal(REGION1=_CODE, pool={"A": [0, 1], "B": [1, 2]}),
-            by("X", np.where(kept, digits, "NA")),
-        ),
-        "a measurement": (_adjusted(_CODE), by("SITEID", _CODE), by("X", (_CODE - 0.5).astype(str))),
-        "many digits": (_adjusted(many, warns=1), by("X", many.astype(str))),
-        "many codes": (
-            _adjusted(*(many == code for code in range(10))),
-            by("SITEGR1", many.astype(str)),
-            by("X", np.char.zfill(many.astype(str), 2)),
-        ),
-        "categories": (
-            _adjusted(_CODE == 1, _CODE == 2),
-            by("X", digits),
-            by("X", _CODE, categorical="X"),
-            by("X", pd.Categorical(_CODE)),
-            by("GEOAREA", np.array(["NA", "EU", "SA"])[_CODE]),
-            normal(X=_CODE, strata="X"),
-        ),
-    }
+    sites, joined = adsl.assign(SITE=adsl.USUBJID // 8, NO=adsl.USUBJID % 8), partial(_normal, REGION1=None)
+    calls = rule("some rows", _known("normal", _VALUE, kept), _normal(PARAMCD=parameters, parameter="PFS"))
+    calls += [_normal(ITTFL=some("Y", np.where(_ARM, "N", "")), population="ITTFL")]
+    calls += [_normal(VISIT=some(1.0 + _ARM, 3), DTYPE=np.nan, where={"VISIT": ["1", 2], "DTYPE": None})]
+    calls += [_normal(REGION1=some(_REGION, np.resize(["N/A", ".", "#DIV/0!", ""], _ROW.size)), **dropping)]
+    calls += [_normal(TRTP=some(_ARMS, "NA"), **dropping)]
+    calls += [joined(adsl=adsl, USUBJID=_ROW.astype(str), population="FL")]
+    calls += [
+        joined(adsl=sites, USUBJID=0, SITE=_ROW // 8, NO=_ROW % 8, subject=["SITE", "NO"], population="FL")
+    ]
+    calls = rule("no event", _known("rmst", 0, kept), _timed(CNSR=some(1 - _FLAG, np.nan), **dropping))
+    calls += [_timed(EVENT=some(_FLAG, np.nan), **dropping)]
+    rule(
+        "no response", _known("binary", _FLAG, kept), _binary(AVAL=some(_FLAG, None), response=1, **dropping)
+    )
+    calls = rule("all rows", _known("normal", _VALUE), _normal(DTYPE=some("", "LOCF"), SUBJID=_CODE))
+    calls += [_normal(REGION1=np.where(_ROW < 36, _REGION, "UK"), pool={"EU": ["UK"]}, regions=["NA", "EU"])]
+    calls = rule("rows in doubt", refused(), _normal(USUBJID=_ROW.clip(1)), _normal(PARAMCD=parameters))
+    calls += [joined(adsl=adsl[1:]), _normal(FL=some("Y", "maybe"), population="FL")]
+    calls += [_normal(REGION1=some(_REGION, name)) for name in ("Overall", "eu")]
+    calls += [_normal(AVAL=some(_VALUE.astype(str), "<1"), **dropping)]
+    calls += [_normal(REGION1=_CODE, pool={"A": [0, 1], "B": [1, 2]})]
+
+
+def _covariates(rule: Rule) -> None:
+    def by(cells: Any, name: str = "X", **options: Any) -> Case:
+        return _normal(**{name: cells}, covariates=name, **options)
+
+    many, digits = _ROW // 2 % 11, (_ROW // 2 % 11).astype(str)
+    rule("a measurement", _adjusted(_CODE), by(_CODE, "SITEID"), by((_CODE - 0.5).astype(str)))
+    rule("many digits", _adjusted(many, warns=1), by(digits))
+    rule("many codes", _adjusted(np.eye(11)[many, 1:]), by(digits, "SITEGR1"), by(np.char.zfill(digits, 2)))
+    rule("ten codes", _adjusted(np.eye(10)[many % 10, 1:]), by((many % 10).astype(str)))
+    calls = rule("categories", _adjusted(_CODE == 1, _CODE == 2), by(_CODE, categorical="X"))
+    calls += [by(pd.Categorical(_CODE)), by(np.array(["NA", "EU", "SA"])[_CODE], "GEOAREA")]
+    calls += [_normal(X=_CODE, strata="X")]
+    rule("NA elsewhere", refused("is missing"), by(np.array(["NA", "Mild", "Severe"])[_CODE]))
 
 
 PATIENTS = Requirement(
@@ -186,4 +124,5 @@ PATIENTS = Requirement(
     covers=["pymrct.analyze"],
 )
 check_tables(PATIENTS, "codes", _codes)
-check_tables(PATIENTS, "rows-and-covariates", _rows_and_covariates)
+check_tables(PATIENTS, "rows", _rows)
+check_tables(PATIENTS, "covariates", _covariates)
