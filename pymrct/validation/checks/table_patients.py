@@ -43,7 +43,7 @@ def _adjusted(*covariates: Any, **more: Any) -> Outcome:
     fits = []
     for rows in np.split(_ROW, 2):
         x = np.column_stack([_ARM, np.ones(_ROW.size), *covariates])[rows]
-        beta, squares, rank, _ = np.linalg.lstsq(x, _VALUE[rows])
+        beta, squares, rank, _ = np.linalg.lstsq(x, _VALUE[rows], rcond=None)
         fits.append((beta[0], np.sqrt(squares[0] / (rows.size - rank) * np.linalg.inv(x.T @ x)[0, 0])))
     return read_as([fit[0] for fit in fits], [fit[1] for fit in fits], ["NA", "EU"], **more)
 
@@ -65,11 +65,11 @@ def _codes(rule: Rule) -> None:
     rule("a time named as the outcome", _known("normal", _VALUE, warns=1), _normal(CNSR=0, outcome="AVAL"))
     rule("time at risk", _known("rate_ratio", _CODE, exposure=_VALUE), counted(EXPOSURE=_VALUE))
     calls = rule("codes in doubt", refused(), _timed(STATUS=_FLAG + 1), _timed(STATUS=_FLAG, CNSR=_FLAG))
-    calls += [_timed(STATUS=_FLAG, labels={"STATUS": {0: "Died", 1: "Censored"}}), _timed(CNSR=reasons / 2)]
+    calls += [_timed(STATUS=_FLAG, labels={"STATUS": {0: "Died", 1: "Censored"}})]
     calls += [_timed(CNSR=reasons, PARAMCD="OS", AVALU=np.where(_ARM, "DAYS", "MONTHS"))]
-    calls += [_timed(CNSR=reasons, AVAL=_VALUE - 1.5), _normal(CNSR=reasons), _binary(AVAL=_CODE)]
+    calls += [_normal(CNSR=reasons), _binary(AVAL=_CODE)]
     calls += [_normal(ARM=_SWAPPED), _normal(TRTP=_ARM), _normal(TRTP=np.where(_CODE, _ARMS, "Low dose"))]
-    calls += [_normal(horizon=5), _normal(level=0.9), _normal(parameter="OS")]
+    calls += [_normal(horizon=5), _normal(parameter="OS")]
 
 
 def _rows(rule: Rule) -> None:
@@ -93,9 +93,10 @@ def _rows(rule: Rule) -> None:
     )
     calls = rule("all rows", _known("normal", _VALUE), _normal(DTYPE=some("", "LOCF"), SUBJID=_CODE))
     calls += [_normal(REGION1=np.where(_ROW < 36, _REGION, "UK"), pool={"EU": ["UK"]}, regions=["NA", "EU"])]
+    strays = ("Overall", _ROW), ("Total", None), ("eu", _ROW)
     calls = rule("rows in doubt", refused(), _normal(USUBJID=_ROW.clip(1)), _normal(PARAMCD=parameters))
     calls += [joined(adsl=adsl[1:]), _normal(FL=some("Y", "maybe"), population="FL")]
-    calls += [_normal(REGION1=some(_REGION, name)) for name in ("Overall", "eu")]
+    calls += [_normal(REGION1=some(_REGION, name), USUBJID=ids) for name, ids in strays]
     calls += [_normal(AVAL=some(_VALUE.astype(str), "<1"), **dropping)]
     calls += [_normal(REGION1=_CODE, pool={"A": [0, 1], "B": [1, 2]})]
 

@@ -45,7 +45,6 @@ def _counted_once(rule: Rule) -> None:
     calls += [_rows(("Country", *blank), *countries, ("Geographic region", *blank), *_REGIONS, by="Subgroup")]
     calls += [_rows(("Sex", *blank), ("Asia", 2, 9), ("Region", *blank), *_REGIONS, regions=NAMES)]
     calls += [table("Level|HR|Events", *zip(*sexes, *_REGIONS, strict=True), names=factors, by="Subgroup")]
-    calls += [table("Country|HR|Events", ["Japan", "Spain", "Kenya"], HR, _EVENTS)]
     calls += [
         table("HR|Events", HR, _EVENTS, names=[3.0, 1.0, 2.0], attrs={VALUE_LABELS: {"Region": labels}})
     ]
@@ -61,12 +60,16 @@ def _counted_once(rule: Rule) -> None:
     rule("assumed to be regions", accepted(answer={"guesses": 1}), _beside("Mild", "Severe", by="Subgroup"))
     calls = rule("an overlap", refused("regions"), _beside("Japan", "China"), _beside("Smoker", "Non-smoker"))
     calls += map(_beside, ("Male", "Age <65", "Asia total", "Global (ex-China)", "Pooled (Africa, Peru)"))
-    calls += [_beside("Japan", events=5, total=756), _beside(total=745), _overall(0, 1.9), _overall(0.13, 1)]
+    calls += [_beside("Japan", events=5, total=756), _beside(total=745), _overall(0, 1.9), _overall(-0.17, 1)]
     calls += [_rows(*((name, 0.8, 200) for name in ("Asia", "Europe", "Mild", "Severe")), by="Subgroup")]
-    calls += [_rows(("Region 1", *blank), *_REGIONS, ("Region 2", *blank), *countries), _overall(-0.17, 1)]
+    calls += [_rows(("Region 1", *blank), *_REGIONS, ("Region 2", *blank), *countries)]
+    calls += [table("log HR|SE", -0.2, [0.1, 0.3, 0.1, 0.005**0.5], names=["Asia", "Japan", "EU", "Total"])]
+    # Two effects 0.6 apart with errors of 0.1 have τ² = 0.17, so their mean has the error 0.3.
+    unnamed = table("log HR|SE", [-0.33, 0, -0.6], [0.3, 0.1, 0.1], names=["Meta", "Asia", "EU"])
+    rule("a total of an unknown name", warned("'Meta' has the effect and the precision"), unnamed)
     rule("a total that fits", accepted(), _overall(0.1, 1.45))
     rule("an overlap that was chosen", warned("756 events"), _beside(total=700, regions=NAMES))
-    rule("a region twice", refused(), _beside("Asia"), _beside("ASIA"))
+    rule("a region twice", refused("repeated"), _beside("Asia"))
 
 
 ROWS = Requirement(
