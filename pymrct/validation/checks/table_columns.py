@@ -86,6 +86,10 @@ def _arms(rule: Rule) -> None:
         table("A|B", drug, other),
         table("Died|Control died", drug, other),
     )
+    beside = partial(_rising, "r1|n1|r0|n0|OR", *_TREATED, *_CONTROLS, _OR)
+    odds_se = np.sqrt(sum(1 / r + 1 / (n - r) for r, n in (_TREATED, _CONTROLS)))
+    rule("an odds ratio is passed over aloud", read_as(_RD, _RD_SE, warns=1), beside())
+    rule("counts give its precision", read_as(np.log(_OR), odds_se), beside(endpoint="odds_ratio"))
     rule("a ratio before n/N", _LOWER(), table("Drug|Placebo|HR|LL|UL", "50/99", "70/99", HR, *_CI))
     calls = rule(
         "three to one", read_as(-LOG, [4 / 300**0.5] * 3), table("HR|Events/N", HR, "100/600", ratio=3)

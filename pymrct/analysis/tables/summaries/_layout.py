@@ -104,7 +104,11 @@ def chosen(frame: pd.DataFrame, asked: Asked, request: Request) -> tuple[Layout,
             f"{option('endpoint', asked and asked.name)} does not suit the columns, which hold {held}.",
             field="endpoint",
         )
-    return suitable[0], [layout for layout in found if layout is not suitable[0]]
+    best = suitable[0]
+    counted = [one for one in suitable if one.role == "counts" and one.definition is best.definition]
+    if counted and not _is_complete(frame, best):  # The counts give the same ratio, and its precision too.
+        best = counted[0]
+    return best, [layout for layout in found if layout is not best]
 
 
 def is_difference(layout: Layout) -> bool:

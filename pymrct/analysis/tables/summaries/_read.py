@@ -186,7 +186,8 @@ def read_summaries(request: Request, asked: Asked, notes: list[str]) -> Reading:
     regions = _regions.pooled(_region_labels(frame, column.loc[frame.index]), pool, pools)
 
     whole = Table(frame, layout)
-    used = {one.name for role in (layout.role, "ratio", "log_ratio") for one in layout.roles.get(role, [])}
+    effects = () if layout.role == "counts" else (layout.role, "ratio", "log_ratio")
+    used = {one.name for role in effects for one in layout.roles.get(role, [])}
     unused = [one for one in others if one.role != "counts" and one.roles[one.role][0].name not in used]
     for other in (one.definition for one in unused if asked is None and one.definition):
         _columns.caution(
