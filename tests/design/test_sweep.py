@@ -1,4 +1,5 @@
 import math
+from fractions import Fraction
 
 import numpy as np
 import pytest
@@ -68,3 +69,11 @@ def test_later_changes_to_the_inputs_do_not_reach_the_result():
 def test_bad_input_is_named(change, message):
     with pytest.raises(mrct.InputError, match=message):
         mrct.sweep(**{"effect": 0.25, "tau": 0.1, "omega": 2, "fractions": [0.5, 0.5]} | change)
+
+
+def test_whole_numbers_and_fractions_are_taken_as_floats():
+    found, plain = (
+        mrct.sweep(effect=effect, tau=tau, omega=2, fractions=[0.5, 0.5])
+        for effect, tau in (([2**32, 2**33], [Fraction(2**30), 0]), ([2.0**32, 2.0**33], [2.0**30, 0.0]))
+    )
+    assert found.to_frame().equals(plain.to_frame())

@@ -119,3 +119,11 @@ def test_a_region_must_open_before_enrolment_closes():
     )
     with pytest.raises(mrct.InputError, match="China starts at 12"):
         mrct.design_random_effects(endpoint, FRACTIONS, tau=0)
+
+
+@pytest.mark.parametrize("options", [{}, {"tau": 0.05}])
+def test_a_constant_harm_is_named_before_its_events_are_sought(options):
+    endpoint = mrct.HazardRatio(1.2, control_hazard=0.04, follow_up=mrct.Schedule(6, events="required"))
+    function = mrct.design_random_effects if options else mrct.design_fixed_effects
+    with pytest.raises(mrct.InputError, match=r"log hazard ratio 0\.1823.*higher_is_better"):
+        function(endpoint, FRACTIONS, n_control=300, **options)

@@ -65,3 +65,9 @@ def test_method_names():
     ]
     with pytest.raises(InputError, match="Did you mean 'reml'"):
         tau2_source("RELM")
+
+
+@np.errstate(over="ignore")
+def test_reml_ends_where_the_spread_overflows():
+    found = ESTIMATORS["reml"].estimate(np.array([[0, 1e200], [0, 2]]), np.ones((2, 2)))
+    assert found[1] == pytest.approx(1)

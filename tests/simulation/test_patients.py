@@ -178,3 +178,12 @@ def test_the_kernels_stay_within_their_arrays(monkeypatch, event_driven):
         result = mrct.simulate(plan, trials=25, seed=1, jobs=1)
         pd.testing.assert_frame_equal(result.to_frame(), expected.to_frame())
         assert (result.power, result.irregularities) == (expected.power, expected.irregularities)
+
+
+def test_a_study_that_sees_no_event_ends_as_planned():
+    endpoint = mrct.HazardRatio(0.5, control_hazard=0.1, follow_up=mrct.Schedule(0, events=1, dropout=0.3))
+    plan = mrct.design_fixed_effects(endpoint, [0.5, 0.5], n_control=4)
+    trials = [mrct.virtual_trial(plan, seed=seed) for seed in range(30)]
+    ends = [trial["time"].max() for trial in trials if not trial["event"].any()]
+    assert len(ends) > 1
+    assert max(ends) == pytest.approx(plan.duration)

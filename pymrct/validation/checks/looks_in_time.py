@@ -35,7 +35,7 @@ def _plan(endpoint: Any, at: list[float], **options: Any) -> Any:
 def _figures(plan: Any) -> dict[str, Any]:
     names = ("stop_for_efficacy", "date", "at_events", "patients")
     by_look = {name: [getattr(look, name) for look in plan.by_look] for name in names}
-    return by_look | {"power": plan.power, "consistency": plan.consistency}
+    return by_look | {"power": plan.power, "consistency": plan.consistency, "at_stop": vars(plan.at_stop)}
 
 
 def _by_quadrature(variances: Any, means: Any, tau: float) -> dict[str, Any]:
@@ -80,6 +80,7 @@ IN_TIME.computed(
 def _in_events_by_quadrature(at: list[float], events: int, tau: float = 0) -> dict[str, Any]:
     seen = events * np.array([*at, 1])
     found = _by_quadrature((1 + _RATIO) ** 2 / _RATIO / np.outer(seen, _FRACTIONS), -math.log(0.7), tau)
+    found["at_stop"] = {"patients": None, "duration": None}
     return found | {"at_events": np.maximum(seen.round(), 1), "patients": [None] * 3, "date": [None] * 3}
 
 
@@ -98,6 +99,7 @@ def _in_unit(unit: float) -> dict[str, Any]:
     schedule = pymrct.Schedule(12 * unit, events="required", start=[4 * unit, 0])
     endpoint = pymrct.HazardRatio(0.7, control_hazard=0.05 / unit, follow_up=schedule)
     found = _figures(_plan(endpoint, [0.4, 0.7], n_control=_CONTROLS))
+    found["at_stop"] = found["at_stop"] | {"duration": found["at_stop"]["duration"] / unit}
     return found | {"date": np.divide(found["date"], unit)}
 
 

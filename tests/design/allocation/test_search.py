@@ -161,3 +161,20 @@ def test_of_equally_cheap_candidates_the_nearest_is_kept_whatever_its_total():
     state.near = np.array([40.0, 20.0])
     assert state.offer(np.array([[30.0, 25], [40, 20], [50, 15]]))
     assert state.best.tolist() == [40, 20]
+
+
+def test_branching_ends_at_single_allocations(monkeypatch):
+    monkeypatch.setattr(
+        _search, "prune", lambda _problem, low, high, *_: (low, high, np.ones(len(low), bool))
+    )
+    state = _search._Search(posed(**trial(0.01, [1.0] * 2)), first_only=False)
+    assert state.branch(np.ones(2), np.full(2, 3.0), 1000)
+
+
+def test_with_looks_every_cheaper_exchange_is_tried_from_the_smallest_up(monkeypatch):
+    problem, best, tried = posed(**trial(0.5, [1.0] * 3, cost=[2, 7, 3], **LOOK)), np.full(3, 40.0), []
+    monkeypatch.setattr(type(problem.model), "settle", lambda *_: best)
+    monkeypatch.setattr(_search, "first_feasible", lambda _problem, rows, near: tried.append(rows - near))
+    assert _search.search(problem).sizes.tolist() == [40] * 3
+    assert sorted(map(tuple, tried[0])) == sorted(set(map(tuple, _guesses.exchanges(problem.costs))))
+    assert np.diff(np.abs(tried[0]).sum(-1)).min() >= 0
