@@ -1,6 +1,7 @@
 """Allowing for rounding error."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -23,3 +24,8 @@ def round_up_all(counts: FloatArray) -> FloatArray:
 def is_rounding(spread: float, size: float) -> bool:
     """Whether values of this size can vary so much by rounding alone, as 5.3 − 5 and 140.3 − 140 do."""
     return spread <= 1e-12 * size
+
+
+def as_probability(value: Any) -> Any:
+    """A computed probability, or an array of them, without any error that took it beyond 0 or 1."""
+    return np.minimum(np.maximum(value, 0.0), 1.0)

@@ -9,6 +9,7 @@ from scipy.special import ndtri
 
 from pymrct import _checks
 from pymrct._numerics.normal import critical_value, planned_noncentrality
+from pymrct._numerics.rounding import as_probability
 from pymrct.compat import _r_values as r
 from pymrct.compat._r_values import Range, RList, given, scalar
 from pymrct.design.fixed._binary_draws import BinaryTrial, count_successes
@@ -105,7 +106,9 @@ class Trial(NamedTuple):
             return self.method1(0.0, fractions[0]) + self.method1(0.0, fractions[1]) - 1
         root = np.sqrt(fractions)
         joint = method2_if_independent if independent else method2_joint
-        return min(1.0, joint(self.z * root, root[:, None], [self.z - self.critical]) / self.power)
+        return float(
+            as_probability(joint(self.z * root, root[:, None], [self.z - self.critical]) / self.power)
+        )
 
 
 def normal_trial(

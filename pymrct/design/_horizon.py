@@ -4,6 +4,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.rounding import as_probability
 from pymrct.design._plan import Plan, arms_of, assumptions_of
 
 _STEPS = 400
@@ -22,7 +23,7 @@ def ending(plan: Plan) -> Ending:
     if not (plan.duration and timeline and timeline.stop_at_events):
         return None
     times, arms = plan.duration * _SPANS, np.array(arms_of(plan))
-    chances = np.array([survival.event_chances(float(time)) for time in times]).clip(0, 1)
+    chances = as_probability([survival.event_chances(float(time)) for time in times])
     mean, variance = ((arms * terms).sum((1, 2)) for terms in (chances, chances * (1 - chances)))
     ended = ndtr((mean - timeline.stop_at_events + 0.5) / np.sqrt(variance + 1e-12))
     return times, np.maximum.accumulate(ended)
@@ -43,7 +44,7 @@ def _stops_early(
     last_leaves = np.diff((1 - alive * followed) ** patients[..., None])
     censoring = -np.diff(followed) * (alive[..., 1:] + alive[..., :-1]) / 2
     by_censoring = censoring / np.maximum(-np.diff(alive * followed), 1e-300)
-    censored = (last_leaves * by_censoring.clip(0, 1)).sum(-1)
+    censored = (last_leaves * as_probability(by_censoring)).sum(-1)
     return censored, last_leaves.sum(-1) - censored
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.rounding import as_probability
 from pymrct.inference._criteria import Criteria
 from pymrct.inference._shrinkage import shrink, shrinkage_weight, shrunk_variances
 from pymrct.inference._tests import Z_TEST
@@ -149,7 +150,7 @@ def posterior(
     limits = origin + size * _mixture_limits(spread.mass, means, sds, tail)
 
     def chance(z: FloatArray) -> Any:
-        return np.minimum(spread.mass @ special.ndtr(z), 1.0)
+        return as_probability(spread.mass @ special.ndtr(z))
 
     # Given τ and μ, a region's effect is N(own·y + (1 − own)·μ, own·v).
     own, kept = shrinkage_weight(tau2[:, None], v), criteria.retention
@@ -160,7 +161,7 @@ def posterior(
     else:
         joint, mu_sd = criteria.in_units(size).joint, np.sqrt(overall.variance)
         rows = zip(mean.T + null, 1 - own.T, np.sqrt(own * v).T, strict=True)
-        retains = np.minimum([spread.mass @ joint(overall.estimate + null, mu_sd, *row) for row in rows], 1.0)
+        retains = as_probability([spread.mass @ joint(overall.estimate + null, mu_sd, *row) for row in rows])
     return Posterior(
         size * spread.quantiles(np.array([0.5, tail, 1 - tail])),
         limits[0],

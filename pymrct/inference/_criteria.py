@@ -9,6 +9,7 @@ from scipy.special import log_ndtr, ndtr
 from pymrct._numerics.arrays import BoolArray, FloatArray
 from pymrct._numerics.normal import TINY, nonzero, owen
 from pymrct._numerics.quadrature import integrate_panels
+from pymrct._numerics.rounding import as_probability
 from pymrct.inference._weighting import PerTrial, across_regions
 
 _Number = TypeVar("_Number", float, FloatArray)
@@ -34,7 +35,9 @@ class Probabilities(Generic[_Number]):
 def probabilities(joint: float, unconditional: float, power: float) -> Probabilities[float]:
     """The three forms from two of them. Without power there is no conditional probability."""
     joint = min(float(joint), power)
-    return Probabilities(joint / power if power > 0 else float("nan"), joint, float(unconditional))
+    return Probabilities(
+        joint / power if power > 0 else float("nan"), joint, float(as_probability(unconditional))
+    )
 
 
 @dataclass(frozen=True)
@@ -94,7 +97,7 @@ class Criteria:
         z = start + np.multiply.outer((_NODES + 1) / 2, end - start)
         values = np.exp(-0.5 * (z - noncentrality) ** 2 - power) * ndtr((z + lead - self.least(z)) / sd)
         undecided = np.tensordot(_WEIGHTS, values, 1) * (end - start) / np.sqrt(8 * np.pi)
-        return np.minimum(undecided + np.exp(log_ndtr(noncentrality - end) - power), 1.0)
+        return as_probability(undecided + np.exp(log_ndtr(noncentrality - end) - power))
 
     def joint(
         self, overall: Any, sd: Any, regional: Any, slope: Any, noise: Any, above: Any = -np.inf
@@ -120,7 +123,7 @@ class Criteria:
 
         starts, stops = edges[:, :-1].ravel(), edges[:, 1:].ravel()
         total = integrate_panels(integrand, starts, stops, owner, len(edges), closed=True)
-        return np.clip(total - ndtr(-low[:, 0]), 0.0, 1.0).reshape(arrays[0].shape)
+        return as_probability(total - ndtr(-low[:, 0])).reshape(arrays[0].shape)
 
     def method2(self, regional: FloatArray) -> BoolArray:
         """Whether each region's effect is on the favourable side."""
@@ -141,4 +144,4 @@ def method1_probability(
     h, reach = nonzero(noncentrality - critical), nonzero(noncentrality + bonus)
     steep = (critical + bonus) / spread
     joint = owen(h, reach / np.sqrt(1 + spread * spread), steep / h, (h * spread - steep) / reach)
-    return np.minimum(np.maximum(joint / ndtr(h), 0.0), 1.0)
+    return as_probability(joint / ndtr(h))

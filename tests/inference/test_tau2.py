@@ -71,3 +71,11 @@ def test_method_names():
 def test_reml_ends_where_the_spread_overflows():
     found = ESTIMATORS["reml"].estimate(np.array([[0, 1e200], [0, 2]]), np.ones((2, 2)))
     assert found[1] == pytest.approx(1)
+
+
+@pytest.mark.parametrize("method", ESTIMATORS)
+def test_a_huge_common_effect_costs_no_digits(method):
+    y, v = np.array([0, 3, -2, 7.0]), np.array([0.3, 1.1, 0.7, 2.9])
+    assert ESTIMATORS[method].estimate(y + 2.0**50, v) == pytest.approx(
+        ESTIMATORS[method].estimate(y, v), rel=1e-12
+    )

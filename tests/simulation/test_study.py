@@ -100,3 +100,9 @@ def test_the_example_regenerates_the_paper(examples, tmp_path):
     ):
         assert printed in tables
     assert len(list(tmp_path.glob("figure-*.png"))) == 5
+
+
+def test_a_study_gives_up_after_20_training_sets_for_each_design():
+    plan = mrct.design_random_effects(mrct.Normal([0.0011, 0.001, 0.0009], sd=1), THIRDS)
+    with pytest.raises(mrct.InfeasibleDesignError, match="Only 0 of 240 training sets"):
+        mrct.three_step_study(plan, designs=12, training=1_000_000, trials=1, seed=1)

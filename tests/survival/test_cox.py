@@ -95,3 +95,12 @@ def test_refusals(covariates, strata, message):
 def test_numbers_held_as_text_are_not_fitted_as_hundreds_of_categories():
     with pytest.raises(InputError, match="300 categories"):
         cox(np.arange(300), np.ones(300), np.arange(300).astype(str))
+
+
+def test_a_covariate_far_from_0_in_each_stratum_costs_no_digits():
+    draw = np.random.default_rng(0)
+    time, x, strata = draw.exponential(size=60), draw.integers(0, 9, 60), np.arange(60) % 3
+    near, far = (cox(time, [1] * 60, x + shift * strata, strata=strata).to_frame() for shift in (0, 2.0**30))
+    assert far[["coefficient", "se"]].to_numpy() == pytest.approx(
+        near[["coefficient", "se"]].to_numpy(), rel=1e-10
+    )

@@ -81,7 +81,7 @@ class _Extended:
             joint, failed = (
                 trial.extended(self.region, mean, weight, criteria, end) for end in (True, False)
             )
-            return probabilities(joint, min(joint + failed, 1), float(trial.stops().sum()))
+            return probabilities(joint, joint + failed, float(trial.stops().sum()))
         total, slope = self.weights.sum(), self.weights[self.region] / weight
         overall, sd, success = self.weights @ self.effects / total, total**-0.5, self.given.success
         noise = math.sqrt(max(1 / weight - slope * slope / total, 0.0))

@@ -133,7 +133,7 @@ class ExactBinary:
         for mass, position, significant in zip(mass1, beaten, self._significant, strict=True):
             np.cumsum(weight * significant[total0], out=running[1:])
             joint += float(mass @ running[position])
-        return min(joint, self.power), min(unconditional, 1.0)
+        return min(joint, self.power), unconditional
 
     def method2(self) -> tuple[float, float]:
         """P(every region shows a benefit, and the trial is significant), and without.
@@ -155,4 +155,4 @@ class ExactBinary:
             unconditional *= float(table.sum())
             spectrum = spectrum * fft.rfft2(table)
         table = fft.irfft2(spectrum, shape)[np.ix_(totals[0] % shape[0], totals[1] % shape[1])]
-        return min(max(float(table[self._significant].sum()), 0.0), self.power), min(unconditional, 1.0)
+        return min(max(float(table[self._significant].sum()), 0.0), self.power), unconditional

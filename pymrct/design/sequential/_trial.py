@@ -10,6 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 from pymrct._numerics.arrays import FloatArray
+from pymrct._numerics.rounding import as_probability
 from pymrct.design._assumptions import MOST_PATIENTS, Assumptions
 from pymrct.design._calendar import effective_size
 from pymrct.design.sequential._course import Course, course_of
@@ -126,17 +127,17 @@ class MonitoredTrial:
     ) -> FloatArray:
         """Each group's CP, given success at any look."""
         power = self.at(precision).stops().sum() or math.nan
-        return np.asarray(np.minimum(self.meets_method1(precision, members, raw).sum(axis=0) / power, 1.0))
+        return np.asarray(as_probability(self.meets_method1(precision, members, raw).sum(axis=0) / power))
 
     def method1(self, precision: FloatArray, _criteria: Criteria) -> list[Probabilities[float]]:
         power = float(self.at(precision).stops().sum())
         joint, failed = (self.meets_method1(precision, success=end).sum(axis=0) for end in (True, False))
-        return [probabilities(a, min(a + b, 1), power) for a, b in zip(joint, failed, strict=True)]
+        return [probabilities(a, a + b, power) for a, b in zip(joint, failed, strict=True)]
 
     def method2(self, precision: FloatArray) -> Probabilities[float]:
         trial = self.at(precision)
         joint, failed = trial.method2().sum(), trial.method2(success=False).sum()
-        return probabilities(joint, min(joint + failed, 1), float(trial.stops().sum()))
+        return probabilities(joint, joint + failed, float(trial.stops().sum()))
 
     def checked_size(self, fractions: FloatArray) -> float:
         """:meth:`size`, for a design whose every look can be held."""
