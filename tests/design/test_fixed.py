@@ -147,3 +147,19 @@ def test_bad_designs_are_refused_with_their_cause(endpoint, options, message):
 def test_bad_searches_are_refused_with_their_cause(options, message):
     with pytest.raises(mrct.InputError, match=message):
         mrct.design_fixed_effects(NORMAL, THREE).smallest_fraction(**options)
+
+
+@pytest.mark.parametrize(("gap", "series"), [(0.9e-7, 1), (1.1e-7, 4)])
+def test_method2_is_refined_until_its_conditional_probability_settles(monkeypatch, gap, series):
+    power, bands = 0.01, []
+    sums = 0.5 * power, (0.5 + gap) * power
+    monkeypatch.setattr(_method2, "_series", lambda *given: bands.append(given[-1]) or sums)
+    _method2.method2_joint(np.ones(3), np.full((3, 1), 3**-0.5), [norm.ppf(power)])
+    assert len(bands) == series
+    assert bands == sorted(bands)
+
+
+def test_method2_of_two_trials_does_not_depend_on_their_order():
+    mean, correlation = np.array([0.4, 1.5, 2.0]), np.array([[0.1, 0.3], [0.5, 0.2], [0.3, 0.7]])
+    found = _method2.method2_joint(mean, correlation, [0.5, 1.2])
+    assert _method2.method2_joint(mean, correlation[:, ::-1], [1.2, 0.5]) == pytest.approx(found, abs=1e-12)

@@ -5,11 +5,15 @@ import warnings
 
 import numpy as np
 import pytest
+from scipy.interpolate import CubicHermiteSpline
 
 import pymrct as mrct
 from pymrct.simulation._paper_study import _design
 from pymrct.simulation.compiled._layout import Scaled
-from pymrct.simulation.samplers._tuning import tuning
+from pymrct.simulation.engine._rules import rule_for
+from pymrct.simulation.quick._causes import _joined
+from pymrct.simulation.quick._draws import sources
+from pymrct.simulation.samplers._tuning import _slopes, tuning
 from pymrct.validation.cases import _plans as plans
 from pymrct.validation.cases._counted import COUNTED
 
@@ -84,3 +88,20 @@ def test_the_solved_factor_is_monotone_up_to_a_turning_point(shape, horizon):
     places = (1 - np.cos(np.linspace(0, math.pi, 100_001))) / 2
     steps = np.diff(solver.factor(solver.low + places * (solver.high - solver.low)))
     assert steps.min() > -1e-9 or steps.max() < 1e-9
+
+
+@pytest.mark.parametrize("sudden", range(6))
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_sudden_step_leaves_the_solved_factor_monotone(sudden, sign):
+    logs, means = (
+        sign * np.arange(7.0),
+        np.cumsum([0, *np.where(np.arange(6) == sudden, 50.0, 1 + np.arange(6))]),
+    )
+    solved = CubicHermiteSpline(means, logs, _slopes(means, logs))(np.linspace(0, means[-1], 5000))
+    assert (sign * np.diff(solved)).min() > -1e-12
+
+
+def test_one_batch_of_trials_can_explain_a_gap():
+    plan = mrct.design_fixed_effects(mrct.Normal(1, sd=1), [0.5, 0.5])
+    (draws,) = next(sources(plan, rule_for(plan))[0].batches(1)).looks
+    assert np.array_equal(_joined([draws]).overall.estimate, draws.overall.estimate)

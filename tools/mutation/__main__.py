@@ -75,7 +75,7 @@ def _hunt(
 def _options() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("only", nargs="*", default=[""], help="parts of paths, such as design/allocation")
-    parser.add_argument("--seed", type=int, default=4)
+    parser.add_argument("--seed", type=int, default=5)
     parser.add_argument("--size", type=int, default=400)
     parser.add_argument("--limit", type=float, default=8, help="the most seconds of cases for a mutant")
     parser.add_argument("--jobs", type=int, default=os.cpu_count())

@@ -24,6 +24,8 @@ PROCESSES = multiprocessing.get_context("forkserver")
 PROCESSES.set_forkserver_preload(
     ["__main__", "scipy.stats", "scipy.integrate", "pandas", "numba", "hypothesis", "mpmath", "joblib"]
 )
+_PATIENCE = ("-o", "faulthandler_timeout=90", "-o", "faulthandler_exit_on_timeout=true")
+_ENDLESS = "A test did not end."
 _LEFT_OUT = shutil.ignore_patterns(".*", "build")
 
 
@@ -57,9 +59,11 @@ def killed_by_cases(
 
 def _first_failed_test(mutant: Mutant, work: Path, tests: Sequence[str]) -> str | None:
     with _tree(mutant, work) as tree:
-        command = [sys.executable, "-m", "pytest", "-x", "-q", "-rfE", "--tb=no", *tests]
+        command = [sys.executable, "-m", "pytest", "-x", "-q", "-rfE", "--tb=no", *_PATIENCE, *tests]
         environment = os.environ | {"PYTHONPATH": str(tree)}
-        done = subprocess.run(command, cwd=tree, env=environment, capture_output=True, timeout=900)
+        done = subprocess.run(command, cwd=tree, env=environment, capture_output=True)
+    if b"Timeout (" in done.stderr:
+        return _ENDLESS
     failed = re.search(r"^(?:FAILED|ERROR) ([^\s\[]+)", done.stdout.decode(errors="replace"), re.MULTILINE)
     if done.returncode and not failed:
         raise RuntimeError(f"pytest broke off on {mutant.name}: {done.stderr.decode(errors='replace')}")
@@ -69,6 +73,6 @@ def _first_failed_test(mutant: Mutant, work: Path, tests: Sequence[str]) -> str 
 def killed_by_tests(mutant: Mutant, work: Path, files: Sequence[str]) -> Kill | None:
     if (test := _first_failed_test(mutant, work, files)) is None:
         return None
-    if _first_failed_test(undone(mutant), work, [test]):
+    if _first_failed_test(undone(mutant), work, files[:1] if test == _ENDLESS else [test]):
         raise RuntimeError(f"{test} fails without a mutant.")
     return "test", test
