@@ -78,6 +78,7 @@ class Traces:
         contexts = data.contexts_by_lineno(str(ROOT / file))
         counts = Counter(test.partition("::")[0] for at in contexts if at in lines for test in contexts[at])
         own = f"tests/{Path(file).parts[1]}/"
-        if lines is _EVERYWHERE:  # A test can depend on a constant or a signature without running a line.
+        # A test can depend on a constant, a signature or a kernel without running a traced line.
+        if lines is _EVERYWHERE or file != mutant.file:
             counts.update(test.relative_to(ROOT).as_posix() for test in (ROOT / own).rglob("test_*.py"))
         return sorted(filter(None, counts), key=lambda name: (not name.startswith(own), -counts[name]))
