@@ -105,3 +105,11 @@ def test_one_batch_of_trials_can_explain_a_gap():
     plan = mrct.design_fixed_effects(mrct.Normal(1, sd=1), [0.5, 0.5])
     (draws,) = next(sources(plan, rule_for(plan))[0].batches(1)).looks
     assert np.array_equal(_joined([draws]).overall.estimate, draws.overall.estimate)
+
+
+def test_follow_up_that_just_reaches_the_horizon_gives_an_rmst_at_a_look():
+    curves = {"treatment": mrct.Exponential(0.03), "control": mrct.Exponential(0.09)}
+    endpoint = mrct.RMST(**curves, horizon=10, censoring=mrct.UniformCensoring(10, 10))
+    plan = mrct.design_fixed_effects(endpoint, [0.5, 0.5], n_control=200, looks=mrct.Looks([0.7]))
+    assert plan.by_look[0].stop_for_efficacy > 0.95
+    assert sum(mrct.virtual_trial(plan, seed=seed).attrs["stopped"] == 1 for seed in range(10)) > 7

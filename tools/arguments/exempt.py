@@ -14,8 +14,7 @@ EXEMPT = {
 """No fault is planted in these."""
 
 ONLY_REFUSED = {
-    "*(drop_missing)": "Without it, a missing value is an error.",
-    "analyze(allow_unestimable)": "Without it, a region with no estimate is an error.",
+    "regional_effect_dr(drop_missing)": "Without it, a missing value is an error.",
     "regional_effect_dr(treatment)": "Without it, a third arm is an error.",
     "*Ratio(higher_is_better)": "The other direction makes the benefit a harm, or the margin invalid.",
 }
