@@ -26,19 +26,19 @@ def test_the_limits_of_tau_cut_off_their_tails(regions, spread, prior, tail):
 @pytest.mark.parametrize("tight", [3, 60])
 def test_two_narrow_peaks_far_apart_both_count(tight):
     """Precise regions that agree speak for a tiny τ, and one far-off region for a large one."""
-    estimate = np.array([*1e-3 * np.sin(np.arange(tight) ** 2), 0.0])
+    agreeing = 1e-3 * np.sin(np.arange(tight) ** 2)
     variance, tau = np.array([1e-6] * tight + [1.0]), np.geomspace(1e-12, 1e3, 20_001)
 
     def density(far):
-        estimate[-1] = far
+        estimate = np.append(agreeing, far)
         weight = 1 / (variance + tau[:, None] ** 2)
         mean = weight @ estimate / weight.sum(1)
         squares = (weight * (estimate - mean[:, None]) ** 2).sum(1) + (tau / 50) ** 2
         logs = (np.log(weight).sum(1) - np.log(weight.sum(1)) - squares) / 2 + np.log(tau)
         return np.exp(logs - logs.max()), mean, weight.sum(1)
 
-    brentq(lambda far: np.average(tau > 0.1, weights=density(far)[0]) - 0.3, 1, 40, xtol=1e-3)
-    mass, mean, precision = density(estimate[-1])
-    found = posterior(estimate, variance, 50, Criteria(0.5, 0.0), 0.025)
+    far = brentq(lambda far: np.average(tau > 0.1, weights=density(far)[0]) - 0.3, 1, 40, xtol=1e-3)
+    mass, mean, precision = density(far)
+    found = posterior(np.append(agreeing, far), variance, 50, Criteria(0.5, 0.0), 0.025)
     below = ndtr((np.sort(found.overall)[:, None] - mean) * np.sqrt(precision)) @ mass / mass.sum()
     assert below == pytest.approx([0.025, 0.5, 0.975], abs=1e-8)

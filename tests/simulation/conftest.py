@@ -1,6 +1,7 @@
 import pytest
 
 import pymrct as mrct
+from pymrct.simulation.compiled import _kernels, _random
 
 
 @pytest.fixture(scope="session")
@@ -14,3 +15,16 @@ def event_driven():
     schedule = mrct.Schedule(18, end=36, events="required", start={"Asia": 6}, dropout=0.005)
     endpoint = mrct.HazardRatio(0.6, control_hazard=0.05, follow_up=schedule)
     return mrct.design_random_effects(endpoint, {"Asia": 0.2, "EU": 0.3, "US": 0.3, "ROW": 0.2}, tau=0.1)
+
+
+@pytest.fixture
+def uncompile(monkeypatch):
+    """Once this is called, Python runs the kernels, and so checks every index."""
+
+    def replace():
+        for module in (_kernels, _random):
+            for name, kernel in vars(module).items():
+                if hasattr(kernel, "py_func"):
+                    monkeypatch.setattr(module, name, kernel.py_func)
+
+    return replace

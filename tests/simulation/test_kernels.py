@@ -6,16 +6,13 @@ import numpy as np
 import pytest
 
 import pymrct as mrct
-from pymrct.simulation.compiled import _kernels, _random
+from pymrct.simulation.compiled import _kernels
 
 
 @pytest.fixture
-def draws(monkeypatch):
-    """Generators for many small cases. Python runs the kernels, and so checks every index."""
-    for module in (_kernels, _random):
-        for name, kernel in vars(module).items():
-            if hasattr(kernel, "py_func"):
-                monkeypatch.setattr(module, name, kernel.py_func)
+def draws(uncompile):
+    """Generators for many small cases."""
+    uncompile()
     return map(np.random.default_rng, range(150))
 
 

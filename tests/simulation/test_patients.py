@@ -6,7 +6,7 @@ import pytest
 from scipy import integrate, stats
 
 import pymrct as mrct
-from pymrct.simulation.compiled import _kernels, _random
+from pymrct.simulation.compiled import _kernels
 from pymrct.simulation.compiled._layout import Scaled
 from pymrct.simulation.samplers._tuning import scaled_curve, tuning
 from pymrct.validation.cases._plans import EXTENDED, SURVIVAL, plan_of
@@ -155,7 +155,7 @@ def test_the_kernels_draw_numpys_random_numbers():
 
 
 @pytest.mark.filterwarnings("ignore:overflow encountered in scalar add")
-def test_the_kernels_stay_within_their_arrays(monkeypatch, event_driven):
+def test_the_kernels_stay_within_their_arrays(uncompile, event_driven):
     """Compiled code checks no index, but the same code run by Python does."""
     rare = mrct.HazardRatio(0.5, control_hazard=0.1, follow_up=2)
     late = mrct.Schedule(2, events=9, start={"B": 1.9}, dropout=0.1)
@@ -170,10 +170,7 @@ def test_the_kernels_stay_within_their_arrays(monkeypatch, event_driven):
         plan_of(**EXTENDED["a cohort after an end at events"]),
     ]
     compiled = [mrct.simulate(plan, trials=25, seed=1, jobs=1) for plan in plans]
-    for module in (_kernels, _random):
-        for name, kernel in vars(module).items():
-            if hasattr(kernel, "py_func"):
-                monkeypatch.setattr(module, name, kernel.py_func)
+    uncompile()
     for plan, expected in zip(plans, compiled, strict=True):
         result = mrct.simulate(plan, trials=25, seed=1, jobs=1)
         pd.testing.assert_frame_equal(result.to_frame(), expected.to_frame())

@@ -73,6 +73,6 @@ def _first_failed_test(mutant: Mutant, work: Path, tests: Sequence[str]) -> str 
 def killed_by_tests(mutant: Mutant, work: Path, files: Sequence[str]) -> Kill | None:
     if (test := _first_failed_test(mutant, work, files)) is None:
         return None
-    if _first_failed_test(undone(mutant), work, files[:1] if test == _ENDLESS else [test]):
+    if _first_failed_test(undone(mutant), work, files if test == _ENDLESS else [test]):
         raise RuntimeError(f"{test} fails without a mutant.")
     return "test", test
